@@ -1,0 +1,85 @@
+"""What precesses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import kwant
+import numpy as np
+
+from ._common import Array, Axis, Site, integer, real_number, unit_vector
+
+
+@dataclass(frozen=True, kw_only=True)
+class Magnet:
+    """The part of a Kwant system that precesses. Every other magnetic term stays static.
+
+    Parameters
+    ----------
+    lead : int or sequence of int, optional
+        A semi-infinite magnetic lead, with the sites that ``attach_lead`` added for it.
+    sites : callable or sequence of sites, optional
+        Sites whose on-site exchange precesses, chosen as in `kwant.operator`.
+    exchange : float or callable, optional
+        J, or a function from a site to J. Adds −(J/2) m·σ to `sites`, in place of
+        reading the exchange from the system.
+    parameter : str or callable, optional
+        The name of the system's parameter that receives the unit vector m, or a
+        function from m to a dict of parameters. It excludes the three above.
+    axis : "x", "y", "z" or vector
+        The magnetization at rest.
+    """
+
+    lead: int | Iterable[int] | None = None
+    sites: Callable[[Site], bool] | Iterable[Site] | None = None
+    exchange: float | Callable[[Site], float] | None = None
+    parameter: str | Callable[[Array], Mapping[str, Any]] | None = None
+    axis: Axis = (0, 0, 1)
+
+    def __post_init__(self) -> None:
+        self._check_form()
+        object.__setattr__(self, "axis", tuple(unit_vector(self.axis).tolist()))
+        if isinstance(self.lead, Iterable):
+            object.__setattr__(self, "lead", tuple(integer(n, "lead") for n in self.lead) or None)
+            self._check_form()
+        elif self.lead is not None:
+            integer(self.lead, "lead")
+        if isinstance(self.sites, kwant.builder.Site):
+            object.__setattr__(self, "sites", (self.sites,))
+        elif isinstance(self.sites, Iterable):
+            object.__setattr__(self, "sites", tuple(self.sites))  # A generator runs only once.
+        elif not (self.sites is None or callable(self.sites)):
+            raise TypeError("sites must be a predicate on sites or a sequence of sites.")
+        if not (self.exchange is None or callable(self.exchange)):
+            real_number(self.exchange, "exchange")
+
+    def _check_form(self) -> None:
+        if self.parameter is not None:
+            if not (self.lead is None and self.sites is None and self.exchange is None):
+                raise ValueError(
+                    "parameter= already moves all that depends on it, leads included. "
+                    "Leave out lead=, sites= and exchange=."
+                )
+            if not (isinstance(self.parameter, str) or callable(self.parameter)):
+                raise TypeError("parameter must be a name, or a function from m to a dict.")
+        elif self.exchange is not None and self.sites is None:
+            raise ValueError("exchange= needs sites= to say where it is added.")
+        elif self.lead is None and self.sites is None:
+            raise ValueError("Say what precesses: give lead=, sites= or parameter=.")
+
+    @property
+    def _leads(self) -> tuple[int, ...]:
+        if self.lead is None:
+            return ()
+        return tuple(self.lead) if isinstance(self.lead, Iterable) else (self.lead,)
+
+    @property
+    def _frame(self) -> Array:
+        """Rows x', y', z': the laboratory axes after the shortest rotation from z to `axis`."""
+        x, y, z = axis = unit_vector(self.axis)
+        tilt = np.hypot(x, y)
+        cos, sin = (x / tilt, y / tilt) if tilt else (1.0, 0.0)
+        polar, azimuthal = np.array([z * cos, z * sin, -tilt]), np.array([-sin, cos, 0])
+        return np.array([cos * polar - sin * azimuthal, sin * polar + cos * azimuthal, axis])

@@ -1,0 +1,102 @@
+"""Where spin lives among a system's orbitals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._common import Array, adjoint
+
+_PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_CHOICES = '"first", "last", three matrices (sx, sy, sz), a dict by site family, or SpinLattices'
+
+
+@dataclass(frozen=True)
+class SpinLattices:
+    """A layout with one lattice for each spin. Sites with equal tags form a pair.
+
+    Parameters
+    ----------
+    up, down : lattice or sequence of lattices
+        Sublattices and members of a sequence pair up in their order.
+    """
+
+    up: Any
+    down: Any
+
+    def __post_init__(self) -> None:
+        up, down = _families(self.up), _families(self.down)
+        if len(up) != len(down) or len({*up, *down}) != 2 * len(up):
+            raise ValueError(
+                "SpinLattices needs as many lattices for up as for down, all distinct. "
+                "Kwant treats equal lattices as one unless each has its own name=."
+            )
+
+    @property
+    def _pairs(self) -> list[tuple[Any, Any]]:
+        return list(zip(_families(self.up), _families(self.down), strict=True))
+
+
+_Layout = str | Sequence[Any] | Array | Mapping[Any, Any] | SpinLattices | None
+
+
+def _families(lattices: Any) -> list[Any]:
+    """The site families in a lattice or in a sequence of lattices."""
+    if isinstance(lattices, list | tuple):
+        return [family for lattice in lattices for family in _families(lattice)]
+    return list(getattr(lattices, "sublattices", [lattices]))
+
+
+def _site_matrices(layout: _Layout, family: Any, norbs: int) -> Array:
+    """σx, σy, σz on one site of `family`, in an array of shape (3, norbs, norbs)."""
+    if isinstance(layout, Mapping):
+        by_family = {member: entry for key, entry in layout.items() for member in _families(key)}
+        if family not in by_family:
+            raise ValueError(f"The dict spin= lacks {family}. Add it, with None if it has no spin.")
+        layout = by_family[family]
+        if layout is None:
+            return np.zeros((3, norbs, norbs), complex)
+    if norbs % 2:
+        raise ValueError(
+            f"{family} is spinless: its sites have {norbs} orbital(s). Give them spin (norbs=2), "
+            "pass spin=SpinLattices(up, down), or mark the family with None in a dict spin=."
+        )
+    if layout is None:
+        if norbs != 2:
+            raise ValueError(
+                f"{family} has {norbs} orbitals on a site, so spin= must say where spin is: "
+                f"{_CHOICES}."
+            )
+        return _PAULI
+    if isinstance(layout, str):
+        if layout not in ("first", "last"):
+            raise ValueError(f"spin={layout!r} is unknown. Use {_CHOICES}.")
+        rest = np.eye(norbs // 2)[None]
+        return np.kron(_PAULI, rest) if layout == "first" else np.kron(rest, _PAULI)
+    return _checked_matrices(layout, family, norbs)
+
+
+def _checked_matrices(layout: Any, family: Any, norbs: int) -> Array:
+    try:
+        matrices = np.array(layout, complex)
+    except (TypeError, ValueError):
+        raise TypeError(f"spin= must be {_CHOICES}, not {layout!r}.") from None
+    if matrices.shape != (3, norbs, norbs):
+        raise ValueError(
+            f"spin= must hold three {norbs}×{norbs} matrices for {family}, not an array of shape "
+            f"{matrices.shape}. Use a dict by family if their numbers of orbitals differ."
+        )
+    faults = (
+        matrices - adjoint(matrices),
+        matrices @ matrices - np.eye(norbs),
+        matrices[0] @ matrices[1] - 1j * matrices[2],
+    )
+    if not all(np.abs(fault).max() < 1e-12 for fault in faults):
+        raise ValueError(
+            "The spin matrices break the Pauli algebra. They must be Hermitian, with σ² = 1 and "
+            "σx σy = iσz, to full precision. Pass σ itself, not S = σ/2."
+        )
+    return matrices
