@@ -1,0 +1,113 @@
+"""What a system's parameters cannot change: its sites, bonds and orbitals."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import kwant
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .._common import Array, Site, System
+from ..spin import _Layout
+from .orbitals import Orbitals, by_family
+
+
+@dataclass(frozen=True)
+class Geometry:
+    sites: Sequence[Site]
+    bonds: Array  # Rows (to, from), in the order of kwant.operator.Current.
+    orbitals: Orbitals
+
+    @classmethod
+    def of(cls, syst: System, norbs: Array, layout: _Layout) -> Geometry:
+        orbitals = Orbitals.of(syst.sites, norbs, layout)
+        if len(orbitals.unpaired):
+            raise ValueError(
+                f"The spin lattices do not pair up: {syst.sites[orbitals.unpaired[0]]} has no "
+                "partner. Give both lattices the same tags."
+            )
+        if not orbitals.pauli[2].nnz:
+            raise ValueError("The system is spinless: spin= gives no site family a spin.")
+        bonds = np.fromiter(chain.from_iterable(syst.graph), int, 2 * syst.graph.num_edges)
+        return cls(syst.sites, bonds.reshape(-1, 2), orbitals)
+
+    @cached_property
+    def positions(self) -> Array | None:
+        """An array (sites, dimensions), or None if a site family has no positions."""
+        parts = []
+        for family, members in by_family(self.sites):
+            sites = [self.sites[index] for index in members.tolist()]
+            if type(family).__dict__.get("pos") is kwant.lattice.Monatomic.pos:
+                tags = np.fromiter(chain.from_iterable(site[1] for site in sites), float)
+                places = tags.reshape(len(sites), -1) @ family.prim_vecs + family.offset
+            elif hasattr(family, "pos"):
+                places = np.array([site.pos for site in sites], float)
+            else:
+                return None
+            parts.append((members, places))
+        positions = np.zeros((len(self.sites), max(places.shape[1] for _, places in parts)))
+        for members, places in parts:
+            positions[members, : places.shape[1]] = places
+        return positions
+
+    def layout(self) -> tuple[Array, Array, Array]:
+        """Coordinates (dimensions, nodes) that keep neighbours close, and the ends of each edge."""
+        tails, heads = self.orbitals.node_of_site[self.bonds.T]
+        tails, heads = tails[tails < heads], heads[tails < heads]
+        if self.positions is not None:
+            return self.positions.T, tails, heads
+        links = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), (len(self.sites),) * 2)
+        return np.argsort(reverse_cuthill_mckee(links))[None].astype(float), tails, heads
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("sites", "bonds", "orbitals")}
+
+    @cached_property
+    def _site_index(self) -> dict[Any, int]:
+        # A family caches its hash, which is stale in another process. Its repr is not.
+        return {(repr(family), tag): index for index, (family, tag) in enumerate(self.sites)}
+
+    def _index(self, site: Any) -> int:
+        if isinstance(site, kwant.builder.Site):
+            index = self._site_index.get((repr(site.family), site.tag), -1)
+        elif isinstance(site, numbers.Integral) and not isinstance(site, bool):
+            index = int(site)
+        else:
+            raise TypeError(f"Expected a Kwant site, such as lat(0, 0), or its number: {site!r}.")
+        if not 0 <= index < len(self.sites):
+            raise ValueError(f"{site} is not in the system. Choose among syst.sites.")
+        return index
+
+    def select_sites(self, where: Any) -> Array:
+        """Site numbers for None (all), a predicate, one site, or a sequence of sites."""
+        if where is None:
+            return np.arange(len(self.sites))
+        if callable(where):
+            return np.flatnonzero([bool(where(site)) for site in self.sites])
+        if isinstance(where, kwant.builder.Site | numbers.Integral):
+            where = [where]
+        return np.array([self._index(site) for site in where], int)
+
+    def select_bonds(self, where: Any) -> Array:
+        """Bond numbers for None (all), a predicate on two sites, or a sequence of pairs."""
+        if where is None:
+            return np.arange(len(self.bonds))
+        if callable(where):
+            sites = self.sites
+            return np.flatnonzero([bool(where(sites[a], sites[b])) for a, b in self.bonds.tolist()])
+        numbering = {(a, b): number for number, (a, b) in enumerate(self.bonds.tolist())}
+        chosen = []
+        for pair in where:
+            if isinstance(pair, kwant.builder.Site) or len(pair) != 2:
+                raise TypeError("where must list pairs of sites, such as [(lat(1), lat(0))].")
+            if (ends := (self._index(pair[0]), self._index(pair[1]))) not in numbering:
+                raise ValueError(f"No hopping joins {pair[0]} and {pair[1]}. Choose neighbours.")
+            chosen.append(numbering[ends])
+        return np.array(chosen, int)
