@@ -1,0 +1,46 @@
+"""The Green's function of an open system: an eliminated interior with a dense term on its ports."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._common import Array, adjoint
+from .elimination import Elimination, tame_inverse
+
+_ZERO_LEVEL = 1e-13
+
+
+def generalized_inverse(matrices: Array) -> tuple[Array, Array]:
+    """Inverses, and a mask of the singular matrices, whose null vectors are left out."""
+    inverse, wild = tame_inverse(matrices, 1 / _ZERO_LEVEL)
+    if len(wild):
+        u, values, v = np.linalg.svd(matrices[wild])
+        reciprocal = 1 / np.where(values > _ZERO_LEVEL, values, np.inf)
+        inverse[wild] = adjoint(v) * reciprocal[:, None] @ adjoint(u)
+    singular = np.zeros(len(matrices), bool)
+    singular[wild] = True
+    return inverse, singular
+
+
+class Resolvent:
+    """(z − H − Σ)⁻¹ for a batch of energies, where Σ acts on the ports."""
+
+    def __init__(self, elimination: Elimination, selfenergy: Array) -> None:
+        self.elimination = elimination
+        self._ports = count = selfenergy.shape[-1]
+        matrix = elimination.schur.astype(complex)
+        matrix[:, :count, :count] -= selfenergy
+        self.root, self.singular = generalized_inverse(matrix)
+
+    @property
+    def on_ports(self) -> Array:
+        return self.root[:, : self._ports, : self._ports]
+
+    def respond(self, sources: Array) -> Array:
+        """The solution on the root's unknowns, for sources on the leading ones."""
+        return self.root[:, :, : sources.shape[1]] @ sources
+
+    def solve(self, sources: Array) -> Array:
+        """The solution on all variables, for sources on all variables."""
+        condensed, inside = self.elimination.condense(sources)
+        return self.elimination.extend(self.respond(condensed), inside)
