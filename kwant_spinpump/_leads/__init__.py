@@ -1,0 +1,1 @@
+"""Self-energies, channels, band edges and occupations of leads, static and precessing."""
