@@ -1,0 +1,95 @@
+"""The Floquet problem of a magnet that is too large for the ports."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._common import Array, Sparse
+from .._solvers.elimination import Pencil
+from .._solvers.resolvent import Resolvent
+from .ladder import Ladder, Pairs, Waves, overlap
+from .sources import Sources
+
+
+class FilmLadder(Ladder):
+    """The exact solution copies the whole device for each sideband."""
+
+    @cached_property
+    def _resting(self) -> Resolvent:
+        return self.network.at_rest(self.energies.ravel())
+
+    def _by_sideband(self, waves: Array) -> Array:
+        return waves.reshape(self.batch, self.count, self.network.active, waves.shape[-1])
+
+    def _by_energy(self, waves: Array) -> Array:
+        return waves.reshape(self.batch * self.count, *waves.shape[2:])
+
+    def _free(self, sources: Sources) -> Array:
+        root = self._resting.respond(self._by_energy(self._dense(sources)))
+        return self._by_sideband(self._resting.elimination.extend(root))
+
+    def _propagate(self, sources: Array) -> Array:
+        return self._by_sideband(self._resting.solve(self._by_energy(sources)))
+
+    @cached_property
+    def _copied(self) -> tuple[Resolvent, Array]:
+        """The resolvent of all copies, and where each (sideband, port) sits among its ports."""
+        network, count = self.network, self.count
+        plan = network.model.plan(network.ports, count)
+        matrix: Sparse = sparse.kron(sparse.identity(count), network.device.hamiltonian, "csr")
+        quanta = np.repeat(np.arange(count) * self.motion.frequency, network.active)
+        for order, values in self._drive.items():
+            matrix = matrix + sparse.kron(
+                sparse.eye(count, k=-order), network.drive_matrix(values), "csr"
+            )
+        place = np.zeros(plan.size, int)
+        place[plan.ports] = np.arange(len(plan.ports))
+        place = place.reshape(count, -1)[:, network.ports]
+        selfenergy = np.zeros((self.batch, place.size, place.size), complex)
+        for contact, rungs in zip(network.contacts, self.rungs, strict=True):
+            for order, band in rungs.selfenergy.items():
+                to, origin = overlap(count, order)
+                rows, columns = place[to][:, contact, None], place[origin][:, None, contact]
+                selfenergy[:, rows, columns] += band[:, to]
+        elimination = Pencil(plan, matrix - sparse.diags(quanta)).eliminate(
+            self.energies[:, 0], keep=True
+        )
+        return Resolvent(elimination, selfenergy), place
+
+    def exact(self, sources: Sources) -> Waves:
+        resolvent, place = self._copied
+        dense = self._dense(sources)
+        root = resolvent.root[:, :, place.ravel()] @ dense.reshape(
+            self.batch, place.size, dense.shape[-1]
+        )
+        return Waves(self._by_sideband(resolvent.elimination.extend(root)), sources, None)
+
+    def green_on_ports(self, columns: Array) -> Array:
+        resolvent, place = self._copied
+        return resolvent.root[:, place[:, :, None, None], place[columns]]
+
+    def green_on_pattern(self, pairs: Pairs) -> Array:
+        resolvent, pattern = self._copied[0], self.network.model.pattern
+        rows, columns = self.network.active * np.transpose(pairs)[..., None]
+        entries = resolvent.elimination.plan.locate(
+            (rows + pattern.row).ravel(), (columns + pattern.col).ravel()
+        )
+        index = np.arange(self.batch)
+        values = resolvent.elimination.sample(
+            resolvent.root, index, index, entries, green=index >= 0
+        )
+        return values.reshape(self.batch, len(pairs), -1)
+
+    def density(self, waves: Waves, order: int, weights: Array) -> Array:
+        left, right = (waves.values[:, part] for part in overlap(self.count, order))
+        total = np.zeros((self.batch, self.network.model.pattern.nnz, len(weights)), complex)
+        for pair in range(left.shape[1]):
+            used = np.flatnonzero(weights[:, :, pair].any((0, 1)))
+            chosen = np.moveaxis(weights[:, :, pair, used], 0, -1)
+            total += self.network.products(
+                left[:, pair][..., used], right[:, pair][..., used], chosen
+            )
+        return np.moveaxis(total, -1, 0)

@@ -1,0 +1,94 @@
+"""Blocks G(E, E + kΩ) of the Green's function between chosen orbitals."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from .._common import Array, largest, warn
+from .accuracy import warn_unless_converged
+from .ladder import Ladder
+from .ladders import SIDEBAND_REMEDY, Ladders, sideband_counts
+from .model import Model
+from .motion import Motion
+from .network import Network, chunks
+from .sources import Sources
+
+
+def static_green(model: Model, energies: Array, rows: Array, columns: Array) -> Array:
+    network = Network(model, extra=[rows, columns])
+    batch = model.batch(network.numbers_per_energy(), "These sites", "Ask for fewer sites at once")
+    blocks = []
+    for part in chunks(len(energies), batch):
+        resolvent = network.at_rest(energies[part])
+        if resolvent.singular.any():
+            energy = energies[part][resolvent.singular][0] * model.device.unit
+            warn(
+                f"G is singular at the energy {energy:g}, where a bound state or a band edge lies. "
+                "That state is left out. Move the energy slightly to include it."
+            )
+        blocks.append(resolvent.on_ports[:, network.port_of[rows, None], network.port_of[columns]])
+    return np.concatenate(blocks)
+
+
+def floquet_green(
+    motion: Motion,
+    energies: Array,
+    rows: Array,
+    columns: Array,
+    harmonic: int,
+    order: int | None,
+    rtol: float,
+) -> Array:
+    """To all orders, or the term with `order` factors of the oscillating part of H."""
+    ladders = Ladders(motion, rtol, [rows, columns])
+
+    def block(reach: int) -> Array:
+        sidebands = np.arange(min(harmonic, 0) - reach, max(harmonic, 0) + reach + 1)
+        maker = ladders.maker(len(sidebands), len(columns), exact=order is None)
+        blocks = []
+        for part in chunks(len(energies), maker.batch):
+            ladder = maker.build(motion, energies[part, None] + sidebands * motion.frequency)
+            network = ladder.network
+            sources = Sources.unit(
+                ladder.batch, np.array([harmonic - sidebands[0]]), network.port_of[columns]
+            )
+            waves = ladder.exact(sources).values if order is None else _term(ladder, sources, order)
+            blocks.append(waves[:, -sidebands[0], network.active_of[rows]])
+        return np.concatenate(blocks)
+
+    for shorter, result in pairwise(map(block, sideband_counts(motion, max(1, order or 0)))):
+        ratio = largest(result - shorter) / (rtol * largest(result) + 1e-15)
+        if ratio <= 1:
+            break
+    warn_unless_converged(ratio, "The sum over sidebands", SIDEBAND_REMEDY)
+    return result
+
+
+def _term(ladder: Ladder, sources: Sources, order: int) -> Array:
+    """g (V g)^order, where g belongs to the time average of H, as in the paper."""
+    network, count = ladder.network, ladder.batch * ladder.count
+    mean = network.resolvent(
+        ladder.energies.ravel(),
+        [
+            rungs.selfenergy[0].reshape(count, *rungs.selfenergy[0].shape[2:])
+            for rungs in ladder.rungs
+        ],
+        network.drive_matrix(ladder.motion.harmonics[0]),
+    )
+
+    def propagate(sources: Array) -> Array:
+        flat = sources.reshape(count, *sources.shape[2:])
+        return (mean.on_ports @ flat if network.compact else mean.solve(flat)).reshape(
+            sources.shape
+        )
+
+    waves = np.zeros((ladder.batch, ladder.count, network.active, sources.width), complex)
+    waves[:, :, network.active_of[network.ports]] = sources.dense(
+        ladder.batch, ladder.count, len(network.ports)
+    )
+    waves = propagate(waves)
+    for _ in range(order):
+        waves = propagate(ladder.push(waves, lambda harmonic: harmonic != 0))
+    return waves

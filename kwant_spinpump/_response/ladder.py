@@ -1,0 +1,116 @@
+"""The Floquet problem on a finite ladder of sidebands, for a batch of energies.
+
+Waves are arrays (batch, sideband, orbital, column).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common import Array, times
+from .._leads.sidebands import Rungs, static_rungs
+from .motion import Motion
+from .network import Network
+from .sources import Sources
+
+Pairs = Sequence[tuple[int, int]]
+
+
+def overlap(count: int, order: int) -> tuple[slice, slice]:
+    """The sidebands n and n − order for which both are among `count`."""
+    length = max(count - abs(order), 0)
+    to, origin = max(order, 0), max(-order, 0)
+    return slice(to, to + length), slice(origin, origin + length)
+
+
+def apply_bands(bands: dict[int, Array], waves: Array) -> Array:
+    """Σ_l bands[l][:, n] waves[:, n − l]."""
+    result = np.zeros_like(waves)
+    for order, band in bands.items():
+        to, origin = overlap(waves.shape[1], order)
+        result[:, to] += band[:, to] @ waves[:, origin]
+    return result
+
+
+@dataclass(frozen=True)
+class Waves:
+    """ψ = g (s + Vψ), with g the Green's function of the resting device."""
+
+    values: Array  # On the active orbitals.
+    sources: Sources
+    push: Array | None  # Vψ on the driven orbitals. A compact network needs it to look inside.
+
+
+class Ladder(ABC):
+    """What both kinds of network share: the leads, and the coupling V about the resting magnet."""
+
+    def __init__(self, network: Network, motion: Motion, energies: Array) -> None:
+        """`energies` has the shape (batch, sideband)."""
+        self.network, self.motion, self.energies = network, motion, energies
+        self.batch, self.count = energies.shape
+        resting = [static_rungs(lead, energies) for lead in network.model.leads]
+        self.rungs: list[Rungs] = list(resting)
+        self._lead_changes = {}
+        for number, lead in motion.rotating_leads.items():
+            self.rungs[number] = lead.rungs(energies)
+            bands = self.rungs[number].selfenergy
+            self._lead_changes[number] = bands | {0: bands[0] - resting[number].selfenergy[0]}
+        self._drive = {k: v for k, v in motion.harmonics.items() if abs(k) < self.count}
+
+    def contact(self, lead: int) -> Array:
+        return self.network.active_of[self.network.model.leads[lead].contact.orbitals]
+
+    def push(self, waves: Array, orders: Callable[[int], bool] = lambda order: True) -> Array:
+        """Vψ, from the harmonics of V that `orders` accepts."""
+        result = np.zeros_like(waves)
+        for order in filter(orders, self._drive):
+            to, origin = overlap(self.count, order)
+            if self._drive[order].any():
+                result[:, to] += times(
+                    self.network.drive_matrix(self._drive[order]), waves[:, origin]
+                )
+        for lead, bands in self._lead_changes.items():
+            chosen = {order: bands[order] for order in filter(orders, bands)}
+            result[:, :, self.contact(lead)] += apply_bands(chosen, waves[:, :, self.contact(lead)])
+        return result
+
+    def born(self, sources: Sources, order: int) -> Waves:
+        """The series g s + g V g s + … about the resting magnet, up to V^order."""
+        total = term = self._free(sources)
+        pushes = np.zeros_like(total[:, :, self.network.driven])
+        for _ in range(order):
+            push = self.push(term)
+            term = self._propagate(push)
+            total, pushes = total + term, pushes + push[:, :, self.network.driven]
+        return Waves(total, sources, pushes)
+
+    def _dense(self, sources: Sources) -> Array:
+        return sources.dense(self.batch, self.count, len(self.network.ports))
+
+    @abstractmethod
+    def _free(self, sources: Sources) -> Array:
+        """g applied to sources on the ports."""
+
+    @abstractmethod
+    def _propagate(self, sources: Array) -> Array:
+        """g applied to sources on the active orbitals."""
+
+    @abstractmethod
+    def exact(self, sources: Sources) -> Waves:
+        """The solution to all orders in V."""
+
+    @abstractmethod
+    def green_on_ports(self, columns: Array) -> Array:
+        """G between all sidebands and those in `columns`: (batch, n, port, column, port)."""
+
+    @abstractmethod
+    def green_on_pattern(self, pairs: Pairs) -> Array:
+        """G between pairs of sidebands on the model's pattern: (batch, pair, entries)."""
+
+    @abstractmethod
+    def density(self, waves: Waves, order: int, weights: Array) -> Array:
+        """Σ_m weights[rule, b, m, column] ψ_(m+order) ψ_m† on the pattern: (rule, b, entries)."""

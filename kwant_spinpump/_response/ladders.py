@@ -1,0 +1,70 @@
+"""Choosing the ladder for a job, and its number of sidebands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from .._common import Array
+from .._solvers.memo import Memo
+from .._solvers.plan import Plan
+from .film_ladder import FilmLadder
+from .ladder import Ladder
+from .motion import Motion
+from .network import Network
+from .port_ladder import PortLadder
+
+_MOST_SIDEBANDS = 256
+SIDEBAND_REMEDY = (
+    'Raise rtol, lower the cone angle, or use method="adiabatic" if the frequency is low'
+)
+
+
+def sideband_counts(motion: Motion, start: int, least: int = 1) -> Iterator[int]:
+    """Ever larger reaches of the ladder. Each step is wide enough to change the result."""
+    least = max(least, min(2, max(map(abs, motion.harmonics))))
+    reach = start
+    yield reach
+    while reach == start or reach < _MOST_SIDEBANDS:
+        reach += max(least, reach // 4)
+        yield reach
+
+
+@dataclass(frozen=True)
+class LadderMaker:
+    build: Callable[[Motion, Array], Ladder]  # Takes energies of the shape (batch, sideband).
+    batch: int
+
+
+class Ladders:
+    """Makes the ladders of one calculation, which share their static solutions."""
+
+    def __init__(self, motion: Motion, accuracy: float, extra: Iterable[Array] = ()) -> None:
+        self._motion, self._accuracy, self._extra = motion, accuracy, list(extra)
+        self._memos: dict[Plan, Memo] = {}
+
+    def maker(
+        self, count: int, columns: int, *, exact: bool = True, outputs: int = 0
+    ) -> LadderMaker:
+        """For `count` sidebands, waves of `columns` columns, and so many numbers of results."""
+        model = self._motion.model
+        network = Network(model, sidebands=count if exact else 1, extra=self._extra)
+        ports, bands = len(network.ports), min(len(self._motion.harmonics) + 2, 2 * count)
+        numbers = outputs + 6 * count * network.active * columns
+        if network.compact:
+            numbers += count * ports * (3 * ports + exact * 3 * bands * len(network.driven))
+        else:
+            numbers += (count**2 if exact else count) * network.numbers_per_energy()
+        remedy = 'Use method="perturbative" or "adiabatic"' if exact else 'Use method="adiabatic"'
+        batch = model.batch(numbers, f"{count} sidebands on {ports} ports", remedy)
+        if not network.compact:
+            return LadderMaker(
+                lambda motion, energies: FilmLadder(network, motion, energies), batch
+            )
+        if network.plan not in self._memos:
+            capacity = int(model.memory_limit / 8 / (16 * ports**2))
+            self._memos[network.plan] = Memo(network.green, capacity)
+        memo = self._memos[network.plan]
+        return LadderMaker(
+            lambda motion, energies: PortLadder(network, motion, energies, memo), batch
+        )

@@ -1,0 +1,121 @@
+"""The Floquet problem of a magnet that is among the ports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._common import Array, adjoint
+from .._solvers.banded import solve_banded
+from .ladder import Ladder, Pairs, Waves, overlap
+from .motion import Motion
+from .network import Network, add_block, as_slice
+from .sources import Sources
+
+
+class PortLadder(Ladder):
+    """Sidebands meet only on the magnet, so the problem is small, dense and block-banded."""
+
+    def __init__(
+        self, network: Network, motion: Motion, energies: Array, green: Callable[[Array], Array]
+    ) -> None:
+        super().__init__(network, motion, energies)
+        self._g = green(energies.ravel()).reshape(*energies.shape, network.active, network.active)
+        self._driven = as_slice(network.driven)
+
+    def _free(self, sources: Sources) -> Array:
+        return sources.through({0: self._g})
+
+    def _propagate(self, sources: Array) -> Array:
+        return self._g[..., self._driven] @ sources[:, :, self._driven]
+
+    @cached_property
+    def _coupling(self) -> dict[int, Array]:
+        """The bands of V on the driven orbitals."""
+        model = self.network.model
+        size = len(model.driven)
+        place = np.zeros(model.device.size, int)
+        place[model.driven] = np.arange(size)
+        shape = (self.batch, self.count, size, size)
+        bands = {
+            order: np.broadcast_to(model.device.drive.matrix(values, place, size).toarray(), shape)
+            for order, values in self._drive.items()
+        }
+        for lead, changes in self._lead_changes.items():
+            for order, change in changes.items():
+                bands[order] = np.array(bands.get(order, np.zeros(shape)), complex)
+                add_block(bands[order], place[model.leads[lead].contact.orbitals], change)
+        return bands
+
+    @cached_property
+    def _steps(self) -> dict[int, Array]:
+        """The bands of Vg, from the ports to the driven orbitals."""
+        rows = self._g[:, :, self._driven]
+        return {
+            order: band @ np.roll(rows, order, axis=1) for order, band in self._coupling.items()
+        }
+
+    def _scatter(self, first_push: Array) -> Array:
+        """(1 − Vg)⁻¹ on the driven orbitals."""
+        bands = {order: -step[..., self._driven] for order, step in self._steps.items()}
+        bands[0] += np.eye(bands[0].shape[-1])
+        return solve_banded(bands, first_push)
+
+    def exact(self, sources: Sources) -> Waves:
+        push = self._scatter(sources.through(self._steps))
+        waves = self._g[..., self._driven] @ push
+        waves += self._free(sources)
+        return Waves(waves, sources, push)
+
+    def _t_matrix(self, columns: Array) -> Array:
+        """(1 − Vg)⁻¹ V: (batch, n, driven, column, driven)."""
+        size = len(self.network.driven)
+        first = np.zeros((self.batch, self.count, size, len(columns), size), complex)
+        for index, column in enumerate(columns):
+            for order, band in self._coupling.items():
+                if 0 <= column + order < self.count:
+                    first[:, column + order, :, index] = band[:, column + order]
+        return self._scatter(first.reshape(*first.shape[:3], -1)).reshape(first.shape)
+
+    def green_on_ports(self, columns: Array) -> Array:
+        size = self.network.active
+        sources = Sources.unit(self.batch, columns, np.arange(size))
+        return self.exact(sources).values.reshape(self.batch, self.count, size, len(columns), size)
+
+    def green_on_pattern(self, pairs: Pairs) -> Array:
+        rows, columns = np.transpose(pairs)
+        distinct, index = np.unique(columns, return_inverse=True)
+        size = self.network.active
+        middle = np.zeros((self.batch, len(pairs), size, size), complex)
+        add_block(
+            middle, self.network.driven, self._t_matrix(distinct)[:, rows, :, index].swapaxes(0, 1)
+        )
+        values = self.network.dress(
+            self.energies[:, rows].ravel(),
+            middle.reshape(-1, size, size),
+            self.energies[:, columns].ravel(),
+            bare=np.tile(rows == columns, self.batch),
+        )
+        return values.reshape(self.batch, len(pairs), -1)
+
+    def density(self, waves: Waves, order: int, weights: Array) -> Array:
+        pushed = self._dense(waves.sources)
+        pushed[:, :, self._driven] += waves.push
+        to, origin = overlap(self.count, order)
+        total = np.zeros((len(weights), self.batch, self.network.model.pattern.nnz), complex)
+        for node in range(self.batch):
+            rule, pair = np.nonzero(weights[:, node].any(-1))
+            # Pairs of sidebands lead, so that both rules find their factors in one batch.
+            rule, pair = rule[np.argsort(pair)], np.sort(pair)
+            left, right = pushed[node, to], adjoint(pushed[node, origin])
+            middle = [
+                left[m] * weights[r, node, m] @ right[m] for r, m in zip(rule, pair, strict=True)
+            ]
+            energies = self.energies[node]
+            values = self.network.dress(
+                energies[to][pair], np.array(middle), energies[origin][pair]
+            )
+            np.add.at(total[:, node], rule, values)
+        return total

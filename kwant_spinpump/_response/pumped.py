@@ -1,0 +1,167 @@
+"""The pumped part by the methods "floquet" and "perturbative": energies and sidebands to `rtol`."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from .._common import Array
+from .._solvers import fermi
+from .._solvers.panels import Nodes, Panel, cover
+from .._solvers.quadrature import (
+    NARROWEST_PANEL,
+    Integral,
+    Integrand,
+    Values,
+    integrate,
+    rough_sum,
+    row_sizes,
+)
+from .accuracy import (
+    Estimate,
+    Request,
+    at_least,
+    by_row,
+    current_tolerance,
+    excess,
+    one_channel,
+    warn_unless_converged,
+)
+from .inflow import into_leads
+from .ladders import SIDEBAND_REMEDY, Ladders, sideband_counts
+from .motion import Motion
+from .terms import Terms
+
+
+class Pumped:
+    """One Fermi energy. `gains[k]` multiplies harmonic k later, which its tolerance allows for."""
+
+    def __init__(
+        self, motion: Motion, request: Request, energy: float, gains: Array | None = None
+    ) -> None:
+        """With `gains`, the waves are expanded in the drive."""
+        self._motion, self._request, self._energy = motion, request, energy
+        self._born_order = None if gains is None else max(1, request.harmonics)
+        self._gains = np.ones(request.harmonics + 1) if gains is None else gains
+        self._ladders = Ladders(motion, request.rtol)
+        self._channels = motion.model.channel_count(energy) + 1
+        # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
+        # and one ladder serves waves that enter in every sideband.
+        self._thermal = fermi.THERMAL_REACH * request.temperature
+        self._folded = self._thermal <= 8 * abs(motion.frequency)
+
+    def _sidebands(self, reach: int) -> Array:
+        if not self._folded:
+            return np.arange(-reach, reach + 1)
+        reach += int(np.ceil(self._thermal / abs(self._motion.frequency)))
+        return np.arange(-reach, reach)
+
+    def _window(self, reach: int) -> tuple[float, float]:
+        frequency = self._motion.frequency
+        if self._folded:
+            return min(0, frequency), max(0, frequency)
+        # Uneven ends keep the nodes off the Fermi energy, which is often a special point.
+        width = self._thermal + (reach + 1) * abs(frequency)
+        return -width, 1.0137 * width
+
+    def _panels(self, reach: int) -> list[Panel]:
+        low, high = self._window(reach)
+        offsets = self._energy + self._sidebands(reach) * self._motion.frequency
+        edges = self._motion.band_edges(offsets.min() + low, offsets.max() + high)
+        return cover(low, high, (np.unique(edges)[:, None] - offsets).ravel())
+
+    def _integrand(self, reach: int, *, inside: bool = False) -> tuple[Integrand, int]:
+        motion, request, sidebands = self._motion, self._request, self._sidebands(reach)
+        entries = np.flatnonzero(self._folded | (sidebands == 0))
+        outputs = 4 * (request.harmonics + 1) * motion.model.pattern.nnz if inside else 0
+        maker = self._ladders.maker(
+            len(sidebands),
+            len(entries) * self._channels,
+            exact=self._born_order is None,
+            outputs=outputs,
+        )
+
+        def integrand(nodes: Nodes) -> Values:
+            energies = self._energy + (nodes.x[:, None] + sidebands * motion.frequency)
+            terms = Terms(
+                maker.build(motion, energies), nodes, sidebands, entries, self._born_order
+            )
+            values = terms.dc(request.conserved)
+            values["current"] = request.observable(values["current"])
+            if request.harmonics or request.local:
+                values["inflow"] = terms.inflow(request.harmonics)
+                values["stored"] = terms.stored(request.harmonics)
+            if inside:
+                values["density"] = terms.density(request.harmonics)
+            return values
+
+        return integrand, maker.batch
+
+    def _tolerance(self, values: Values, share: float = 1) -> Values:
+        motion, rtol = self._motion, share * self._request.rtol
+        allowed = current_tolerance(values, rtol, motion.frequency, motion.amplitude)
+        floor = 1e-14 * abs(motion.frequency) * motion.amplitude * np.sqrt(self._gains[0])
+        for name in values.keys() & {"inflow", "density"}:
+            allowed[name] = by_row(values[name], rtol, floor, self._gains)
+        if "stored" in values:
+            allowed["stored"] = allowed["inflow"]
+        return allowed | {
+            "probe": by_row(values["probe"], 10 * rtol, 1e-20 * abs(motion.frequency))
+        }
+
+    def _integrate(self, reach: int, panels: list[Panel], *, inside: bool = False) -> Integral:
+        integrand, batch = self._integrand(reach, inside=inside)
+        temperature = self._request.temperature
+        return integrate(integrand, panels, temperature, lambda v: self._tolerance(v, 0.5), batch)
+
+    def _rough(self, reach: int, panels: list[Panel]) -> Values:
+        integrand, batch = self._integrand(reach)
+        return rough_sum(integrand, panels, self._request.temperature, batch)
+
+    def _converge_sidebands(self) -> tuple[int, Integral, Values]:
+        """The reach, the integral, and how much the last sidebands changed it."""
+        pilots: dict[int, Values] = {}
+        for shorter, reach in pairwise(sideband_counts(self._motion, self._request.harmonics + 1)):
+            # One energy tells when an integration is worth trying.
+            panel = [Panel(*self._window(reach), power=1, level=1)]
+            for size in (shorter, reach):
+                if not (self._folded and size in pilots):
+                    pilots[size] = self._rough(size, panel)
+            change = _difference(pilots[reach], pilots[shorter])
+            if excess(change, self._tolerance(pilots[reach], 0.5)) > 1:
+                continue
+            integral = self._integrate(reach, self._panels(reach))
+            change = _difference(integral.rough, self._rough(shorter, integral.panels))
+            if excess(change, self._tolerance(integral.values, 0.5)) <= 1:
+                return reach, integral, change
+        integral = self._integrate(reach, self._panels(reach))
+        return reach, integral, _difference(integral.rough, self._rough(shorter, integral.panels))
+
+    def solve(self) -> Estimate:
+        truncation: Values = {}
+        if self._born_order is None:
+            reach, integral, truncation = self._converge_sidebands()
+        else:
+            reach = self._born_order
+            integral = self._integrate(reach, self._panels(reach))
+        if self._request.local:
+            integral = self._integrate(reach, integral.panels, inside=True)
+        values = dict(integral.values)
+        errors = {name: error + truncation.get(name, 0) for name, error in integral.errors.items()}
+        # Next to a band edge, the spacing of floating-point energies limits the accuracy.
+        unresolved = any(p.power == 2 and p.width <= NARROWEST_PANEL for p in integral.panels)
+        typical = one_channel(self._motion.frequency, self._motion.amplitude) if unresolved else {}
+        warn_unless_converged(
+            excess(errors, self._tolerance(at_least(values, typical))),
+            "The sum over energies and sidebands",
+            SIDEBAND_REMEDY,
+        )
+        if "inflow" in values:
+            values["ac"] = into_leads(self._motion.model, values["inflow"][1:])
+            values["ac"][..., 0] -= values["stored"][1:]
+        return Estimate(values, errors)
+
+
+def _difference(a: Values, b: Values) -> Values:
+    return {name: row_sizes(a[name] - b[name]) for name in a}

@@ -1,0 +1,312 @@
+"""The object that users hold."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._common import Array, System, integer, lead_number, real_array, real_number
+from ._device.device import Reading
+from ._response import methods
+from ._response.accuracy import Request
+from ._response.linear import linear_response
+from ._response.model import Model
+from ._response.motion import Motion
+from .magnet import Magnet
+from .precession import Precession
+from .results import Currents, DampingBudget, GreensFunction, LocalQuantities
+from .spin import _Layout
+
+
+class SpinPump:
+    """A Kwant system with a magnet that precesses. Units are ħ = k_B = 1, and S = σ/2.
+
+    Parameters
+    ----------
+    syst : kwant.builder.FiniteSystem
+        A finalized builder with leads. It is read once and never changed.
+    magnet : Magnet
+    params : dict, optional
+        The system's parameters, as for Kwant's solvers.
+    spin : optional
+        Where spin lives: None (two orbitals on each site, ↑ then ↓), "first" or "last" (its place
+        in a Kronecker product with the orbitals), three Pauli matrices, `SpinLattices`, or a dict
+        from site family to one of the first four, where None means no spin.
+    memory_limit : float
+        In bytes. A job that would need more is refused before it allocates.
+    """
+
+    def __init__(
+        self,
+        syst: System,
+        magnet: Magnet,
+        *,
+        params: Mapping[str, Any] | None = None,
+        spin: _Layout = None,
+        memory_limit: float = 8 * 2**30,
+    ) -> None:
+        if not isinstance(magnet, Magnet):
+            raise TypeError(f"magnet must be a Magnet, such as sp.Magnet(lead=0), not {magnet!r}.")
+        if not real_number(memory_limit, "memory_limit") > 0:
+            raise ValueError("memory_limit must be a positive number of bytes.")
+        self._reading = Reading(syst, magnet, spin, _mapping({} if params is None else params))
+        self._model = Model(self._reading.device, memory_limit)
+
+    @property
+    def syst(self) -> System:
+        return self._reading.syst
+
+    @property
+    def magnet(self) -> Magnet:
+        return self._reading.magnet
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._reading.params)
+
+    @property
+    def parameters(self) -> frozenset[str]:
+        """The names that the system and its leads take, less those that the magnet sets."""
+        return self._reading.parameters
+
+    @property
+    def magnetic_sites(self) -> Array:
+        """The indices in ``syst.sites`` of the sites that precess."""
+        device = self._model.device
+        return np.unique(device.geometry.orbitals.site_of[device.drive.rows])
+
+    @property
+    def magnetic_leads(self) -> tuple[int, ...]:
+        """The numbers of the leads that precess."""
+        return tuple(self._model.device.precessing)
+
+    def __repr__(self) -> str:
+        return (
+            f"<SpinPump with {len(self.syst.sites)} sites and {len(self.syst.leads)} lead(s); "
+            f"{len(self.magnetic_sites)} site(s) and leads {list(self.magnetic_leads)} precess>"
+        )
+
+    def with_params(self, params: Mapping[str, Any]) -> SpinPump:
+        """A pump with these parameters changed. It reuses what they do not affect."""
+        old, new = self._reading, copy.copy(self)
+        new._reading = Reading(old.syst, old.magnet, old.layout, old.params | _mapping(params), old)
+        new._model = Model(new._reading.device, self._model.memory_limit, self._model)
+        return new
+
+    def mixing_conductance(
+        self,
+        energy: ArrayLike,
+        lead: int | None = None,
+        *,
+        temperature: float = 0,
+        rtol: float = 1e-6,
+    ) -> Array:
+        """The complex g↑↓ toward `lead`, with the shape of `energy`.
+
+        Re g = 4π I_dc / (Ω sin²θ) for small θ and Ω, with I_dc the spin current along the axis.
+        Im g = 2π (K_xx + K_yy), where I_i = K_ij dm_j/dt. `lead` may be left out if there is one
+        normal lead. `rtol` applies to the average over −df/dE.
+        """
+        energies, request = self._request(energy, temperature, rtol)
+        normal = [n for n, p in enumerate(request.conserved) if np.trace(p) > 2.5]
+        if lead is None and len(normal) != 1:
+            raise ValueError(
+                f"The system has {len(normal)} normal leads that conserve spin, {normal}. "
+                + ("Choose one with lead=." if normal else "Attach one, or use damping().")
+            )
+        lead = normal[0] if lead is None else lead_number(lead, len(request.conserved))
+        if lead not in normal:
+            raise ValueError(
+                f"Lead {lead} does not conserve all components of spin, so g↑↓ has no single value "
+                f"in it. Choose among the leads {normal}, or use damping_budget() or current()."
+            )
+        g = linear_response(self._model, energies.ravel(), request, mixing=[lead])[0]
+        return g.reshape(energies.shape)[()]
+
+    def damping(self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6) -> Array:
+        """The tensor D_ij = Re Tr[∂_i S ∂_j S†]/4π, of the shape (…, 3, 3).
+
+        The absorbed power is ṁ·D·ṁ.
+        """
+        energies, request = self._request(energy, temperature, rtol)
+        tensor = linear_response(self._model, energies.ravel(), request, damping=True)[1]
+        return tensor.reshape(*energies.shape, 3, 3)
+
+    def damping_budget(
+        self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6
+    ) -> DampingBudget:
+        """The damping, split into spin that reaches the reservoirs and spin lost on the way."""
+        energies, request = self._request(energy, temperature, rtol)
+        axis = self._model.device.frame[2]
+        leads = np.flatnonzero(request.conserved @ axis @ axis > 1 - 1e-12).tolist()
+        g, tensor = linear_response(
+            self._model, energies.ravel(), request, mixing=leads, damping=True
+        )
+        shares = g.real.reshape(*energies.shape, len(leads)) / (4 * np.pi)
+        return DampingBudget(tensor.reshape(*energies.shape, 3, 3), tuple(leads), shares)
+
+    def current(
+        self,
+        energy: ArrayLike,
+        precession: Precession,
+        *,
+        temperature: float = 0,
+        method: str = "floquet",
+        harmonics: int = 0,
+        fermi_sea: bool = False,
+        rtol: float = 1e-6,
+    ) -> Currents:
+        """The spin and charge currents into all leads.
+
+        Parameters
+        ----------
+        energy : float or array_like
+            The Fermi energy. Its shape leads that of every value.
+        precession : Precession
+        temperature : float
+        method : "floquet", "perturbative" or "adiabatic"
+            All orders, the leading order in θ, or the first order in Ω.
+        harmonics : int
+            The highest harmonic to compute.
+        fermi_sea : bool
+            Add the Fermi sea to the harmonics. It carries no dc current into a lead.
+        rtol : float
+            The tolerance, relative to the largest current of each harmonic.
+        """
+        energies, request = self._request(energy, temperature, rtol, harmonics)
+        return self._solve(energies, precession, method, request, fermi_sea)[0]
+
+    def local(
+        self,
+        energy: float,
+        precession: Precession,
+        *,
+        temperature: float = 0,
+        method: str = "floquet",
+        harmonics: int = 0,
+        fermi_sea: bool = False,
+        rtol: float = 1e-6,
+    ) -> LocalQuantities:
+        """Currents on every bond, and spin and torque on every site, at one Fermi energy.
+
+        The options are those of `current`. The result is the pumped part, or with
+        ``fermi_sea=True`` the full expectation value.
+        """
+        energies, request = self._request(
+            real_number(energy, "energy"), temperature, rtol, harmonics, local=True
+        )
+        leads, values = self._solve(energies, precession, method, request, fermi_sea)
+        device = self._model.device
+        return LocalQuantities(
+            method,
+            leads.frequency,
+            leads.harmonics,
+            leads.axis,
+            leads,
+            bool(fermi_sea),
+            float(values["local error"][0]),
+            device.geometry,
+            values["bonds"][0] * device.unit,
+            values["sites"][0],
+            values["torque"][0] * device.unit,
+        )
+
+    def greens_function(
+        self,
+        energy: ArrayLike,
+        precession: Precession | None = None,
+        *,
+        order: int | None = None,
+        rtol: float = 1e-8,
+    ) -> GreensFunction:
+        """The paper's D_k(E) = G(E, E + kΩ), as a function of sites and of k.
+
+        Without `precession` it is the static G of the resting magnet. With `order` it is the term
+        g (H₁ g)^order, where g belongs to the time average of H, and H₁ is the rest of H.
+        """
+        if order is not None and integer(order, "order") < 0:
+            raise ValueError("order must not be negative.")
+        if order and precession is None:
+            raise ValueError(f"The term of order {order} needs a drive. Pass a Precession.")
+        motion = None if precession is None else self._motion(precession)
+        return GreensFunction(
+            real_array(energy, "energy"), order, self._model, motion, _tolerance(rtol)
+        )
+
+    def _motion(self, precession: Precession) -> Motion:
+        if not isinstance(precession, Precession):
+            raise TypeError(f"Expected sp.Precession(frequency, cone_angle), not {precession!r}.")
+        return Motion.of(self._model, precession)
+
+    def _request(
+        self,
+        energy: ArrayLike,
+        temperature: float,
+        rtol: float,
+        harmonics: int = 0,
+        local: bool = False,
+    ) -> tuple[Array, Request]:
+        """The checked arguments, in the device's unit."""
+        model, unit = self._model, self._model.device.unit
+        energies = real_array(energy, "energy") / unit
+        if not energies.size:
+            raise ValueError("energy is an empty array. Give at least one energy.")
+        if (temperature := real_number(temperature, "temperature")) < 0:
+            raise ValueError("temperature is negative. Give k_B T ≥ 0 in the Hamiltonian's unit.")
+        if integer(harmonics, "harmonics") < 0:
+            raise ValueError(
+                "harmonics is negative. Give the highest harmonic wanted, or 0 for dc."
+            )
+        conserved = model.conserved(energies.ravel())
+        conserved[list(model.device.precessing)] = 0
+        return energies, Request(
+            temperature / unit, _tolerance(rtol), conserved, int(harmonics), local
+        )
+
+    def _solve(
+        self,
+        energies: Array,
+        precession: Precession,
+        method: str,
+        request: Request,
+        fermi_sea: bool,
+    ) -> tuple[Currents, dict[str, Array]]:
+        if method not in methods.METHODS:
+            raise ValueError(f"The method {method!r} is unknown. Choose among {methods.METHODS}.")
+        device = self._model.device
+        values = methods.solve(
+            method, self._motion(precession), request, energies.ravel(), fermi_sea
+        )
+
+        def shaped(name: str) -> Array:
+            return values[name].reshape(energies.shape + values[name].shape[1:])
+
+        currents = Currents(
+            method,
+            precession.frequency,
+            request.harmonics,
+            device.frame[2],
+            (shaped("power") * device.unit**2)[()],
+            (shaped("error") * device.unit)[()],
+            np.moveaxis(shaped("leads"), energies.ndim, 0) * device.unit,
+            shaped("conductance"),
+            request.conserved,
+        )
+        return currents, values
+
+
+def _mapping(params: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(params, Mapping):
+        raise TypeError(f"params must be a dict from names to values, not {type(params).__name__}.")
+    return dict(params)
+
+
+def _tolerance(rtol: float) -> float:
+    if not 0 < real_number(rtol, "rtol") < 1:
+        raise ValueError(f"rtol must lie between 0 and 1, not {rtol!r}.")
+    return float(rtol)

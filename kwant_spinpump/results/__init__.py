@@ -1,0 +1,17 @@
+"""What the methods of `SpinPump` return. Results are immutable, pickle, and print as tables."""
+
+from ._currents import Currents
+from ._damping import DampingBudget
+from ._green import GreensFunction
+from ._local import LocalQuantities
+from ._profile import DecayFit, Profile, fit_decay
+
+__all__ = [
+    "Currents",
+    "DampingBudget",
+    "DecayFit",
+    "GreensFunction",
+    "LocalQuantities",
+    "Profile",
+    "fit_decay",
+]

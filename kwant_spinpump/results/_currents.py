@@ -1,0 +1,109 @@
+"""Currents into the leads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import null_space
+
+from .._common import Array, Axis, describe_direction, lead_number, real_array
+from ._harmonic import Harmonic
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Currents(Harmonic):
+    """Currents from the device into its leads, X(t) = Σ_k X_k e^(−ikΩt).
+
+    Values have the shape of the energy. They count particles, or spin in ħ, per ħ/[energy].
+
+    Attributes
+    ----------
+    absorbed_power : float or array
+        The mean power that the electrons take from the magnet, in [energy]²/ħ.
+    error : float or array
+        An estimate of the absolute numerical error of the dc currents. It does not cover the
+        orders that "perturbative" and "adiabatic" leave out.
+    method, frequency, harmonics, axis
+        What was asked for, and the magnet's axis.
+    """
+
+    absorbed_power: Array
+    error: Array
+    _values: Array  # (harmonic, …, lead, 4)
+    _conductance: Array  # (…, to, from), with a zero diagonal.
+    _conserved: Array
+
+    def _series(self, lead: int, axis: Axis | None) -> Array:
+        lead, direction = lead_number(lead, len(self._conserved)), self._direction(axis)
+        if not self._conserves(lead, direction):
+            raise ValueError(
+                f"Lead {lead} does not conserve spin along {describe_direction(direction)}, so "
+                "that current has no single value in it. Ask for charge, a conserved component or "
+                "another lead, or use SpinPump.local for the current on a bond."
+            )
+        return self._values[..., lead, 1:] @ direction
+
+    def _conserves(self, lead: int, direction: Array) -> bool:
+        return bool(np.linalg.norm(self._conserved[lead] @ direction - direction) < 1e-7)
+
+    def spin(self, lead: int, axis: Axis | None = None, harmonic: int = 0) -> Array:
+        """The current of S·axis into `lead`, by default along the magnet's axis."""
+        return self._pick(self._series(lead, axis), harmonic)
+
+    def charge(self, lead: int, harmonic: int = 0) -> Array:
+        """The particle current into `lead`. Multiply it by the carrier's charge."""
+        return self._pick(self._values[..., lead_number(lead, len(self._conserved)), 0], harmonic)
+
+    def spin_signal(self, lead: int, times: ArrayLike, axis: Axis | None = None) -> Array:
+        """The spin current at `times`, from the computed harmonics. The energy's shape leads."""
+        return self._signal(self._series(lead, axis), times)
+
+    def charge_signal(self, lead: int, times: ArrayLike) -> Array:
+        """The particle current at `times`, from the computed harmonics."""
+        return self._signal(self._values[..., lead_number(lead, len(self._conserved)), 0], times)
+
+    def _signal(self, series: Array, times: ArrayLike) -> Array:
+        if not self.harmonics:
+            raise ValueError("A signal needs harmonics. Pass harmonics=1 or more to current().")
+        orders = np.arange(len(series))
+        phases = np.exp(
+            -1j * self.frequency * np.multiply.outer(real_array(times, "times"), orders)
+        )
+        return np.tensordot(series, phases * np.where(orders, 2, 1), (0, -1)).real[()]
+
+    def voltages(self, ground: int | None = None) -> Array:
+        """The shifts μ_α of the chemical potentials at which no dc charge flows: (…, lead).
+
+        Divide by the carrier's charge for volts. The shifts have the mean 0, or are 0 on the lead
+        `ground`. They are linear in the pumped current, with time-averaged conductances.
+        """
+        shifts: Array = np.zeros(self._conductance.shape[:-1])
+        for index in np.ndindex(shifts.shape[:-1]):
+            transfer = self._conductance[index]
+            connected = np.flatnonzero(transfer.sum(0) + transfer.sum(1))
+            if len(connected) > 1:
+                matrix = (np.diag(transfer.sum(0)) - transfer)[np.ix_(connected, connected)]
+                basis = null_space(np.ones((1, len(connected))))
+                pumped = self._values[0][index][connected, 0].real
+                shifts[index][connected] = (
+                    basis @ np.linalg.lstsq(matrix @ basis, pumped, rcond=1e-14)[0]
+                )
+        if ground is not None:
+            shifts = shifts - shifts[..., lead_number(ground, shifts.shape[-1]), None]
+        return shifts
+
+    def _table(self) -> tuple[str, list[Sequence[Any]], str]:
+        rows: list[Sequence[Any]] = [["lead", "charge", "spin x", "spin y", "spin z"]]
+        for lead in range(len(self._conserved)):
+            spins = [self.spin(lead, n) if self._conserves(lead, n) else "—" for n in np.eye(3)]
+            rows.append([lead, self.charge(lead), *spins])
+        return (
+            f"dc currents into the leads ({self.method}, Ω = {self.frequency:g})",
+            rows,
+            "Units: particles and ħ per ħ/[energy]. —: not conserved. "
+            f"Error: {np.max(self.error, initial=0):.1g}",
+        )

@@ -1,0 +1,55 @@
+"""Where the spin goes that the magnet loses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+from ._table import Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DampingBudget(Result):
+    """The damping of circular precession, split by where the spin goes. All values are in ħ.
+
+    Attributes
+    ----------
+    tensor : array
+        D, as from `SpinPump.damping`.
+    """
+
+    tensor: Array
+    _reservoirs: tuple[int, ...]
+    _shares: Array  # (…, reservoir)
+
+    @property
+    def total(self) -> Array:
+        """The mean of D across the axis."""
+        return np.trace(self.tensor, axis1=-2, axis2=-1) / 2
+
+    @property
+    def by_lead(self) -> Mapping[int, Array]:
+        """Re g↑↓/4π of each static lead that conserves spin along the axis."""
+        shares = np.moveaxis(self._shares, -1, 0)
+        return MappingProxyType(dict(zip(self._reservoirs, shares, strict=True)))
+
+    @property
+    def carried(self) -> Array:
+        """The part that reaches those leads."""
+        return self._shares.sum(-1)
+
+    @property
+    def lost(self) -> Array:
+        """The rest, which goes to the lattice and to static magnets."""
+        return self.total - self.carried
+
+    def _table(self) -> tuple[str, list[Sequence[Any]], str]:
+        parts = [(f"into lead {lead}", share) for lead, share in self.by_lead.items()]
+        parts += [("lost on the way", self.lost), ("total", self.total)]
+        rows = [(name, value, 4 * np.pi * value) for name, value in parts]
+        return "Damping", [("part", "D [ħ]", "4πD [ħ]"), *rows], ""
