@@ -6,6 +6,7 @@ import importlib
 import inspect
 import numbers
 import warnings
+from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
@@ -29,8 +30,15 @@ class ConvergenceWarning(SpinPumpWarning):
     """A result missed its tolerance, or its method is out of its range."""
 
 
+# While this holds a list, warnings go there. Unlike warning filters, it is safe under threads.
+collected_warnings: ContextVar[list[Warning] | None] = ContextVar("warnings", default=None)
+
+
 def warn(message: str, category: type[Warning] = SpinPumpWarning) -> None:
     """Warn at the user's line that called into this package."""
+    if (collected := collected_warnings.get()) is not None:
+        collected.append(category(message))
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         level, frame = level + 1, frame.f_back
@@ -106,10 +114,15 @@ def largest(matrix: Sparse | Array) -> float:
     return float(np.abs(values).max(initial=0))
 
 
+def dense_if_small(*matrices: Sparse) -> list[Sparse | Array]:
+    """Every sparse operation has an overhead that dwarfs the arithmetic on a small matrix."""
+    return [matrix.toarray() if max(matrix.shape) <= 64 else matrix for matrix in matrices]
+
+
 def times(operator: Sparse, stack: Array) -> Array:
     """Multiply every matrix of a stack by one sparse operator, from the left."""
-    if operator.shape[0] * operator.shape[1] <= 64**2:
-        return operator.toarray() @ stack
+    if isinstance(operator := dense_if_small(operator)[0], np.ndarray):
+        return operator @ stack
     moved = np.moveaxis(stack, -2, 0)
     product = operator @ moved.reshape(len(moved), -1)
     return np.moveaxis(product.reshape(len(product), *moved.shape[1:]), 0, -2)

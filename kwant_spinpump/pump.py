@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._common import Array, System, integer, lead_number, real_array, real_number
 from ._device.device import Reading
+from ._device.evaluate import wrapped_periods
 from ._response import methods
 from ._response.accuracy import Request
 from ._response.linear import linear_response
@@ -73,6 +74,11 @@ class SpinPump:
     def parameters(self) -> frozenset[str]:
         """The names that the system and its leads take, less those that the magnet sets."""
         return self._reading.parameters
+
+    @property
+    def periods(self) -> dict[str, Array]:
+        """For a system from `kwant.wraparound`, the period that belongs to each momentum."""
+        return wrapped_periods(self.syst)
 
     @property
     def magnetic_sites(self) -> Array:

@@ -7,8 +7,8 @@ from scipy.special import expit
 from systems import assert_close
 
 from kwant_spinpump._solvers.dissection import Graph
-from kwant_spinpump._solvers.elimination import Pencil
 from kwant_spinpump._solvers.fermi import imaginary_poles
+from kwant_spinpump._solvers.pencil import Pencil
 from kwant_spinpump._solvers.plan import Plan
 from kwant_spinpump._solvers.resolvent import Resolvent
 

@@ -58,9 +58,16 @@ def check_complete(syst: System, params: Params) -> None:
         )
 
 
+def wrapped_periods(syst: System) -> dict[str, Array]:
+    """The momenta of a wraparound system, each with the period to which it belongs."""
+    if not hasattr(syst, "_momentum_names"):
+        return {}
+    return dict(zip(syst._momentum_names, np.array(syst._wrapped_symmetry.periods), strict=True))
+
+
 def at_other_momenta(syst: System, part: System, params: Params) -> Params | None:
     """`params` with the wraparound momenta moved, or None if `part` of `syst` has none."""
-    momenta = {"k_x", "k_y", "k_z", *getattr(syst, "_momentum_names", ())} & parameter_names(part)
+    momenta = {"k_x", "k_y", "k_z", *wrapped_periods(syst)} & parameter_names(part)
     shifted = {name: params[name] + 0.73 + 0.31 * n for n, name in enumerate(sorted(momenta))}
     return {**params, **shifted} if shifted else None
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Sparse, describe_direction, largest
+from .._common import Array, Sparse, dense_if_small, describe_direction, largest
 from .evaluate import ROUNDING
 
 _MISALIGNMENT = 1e-9
@@ -28,8 +28,7 @@ class SpinParts:
     @classmethod
     def of(cls, matrix: Sparse, pauli: Sequence[Sparse]) -> SpinParts:
         noise = ROUNDING * largest(matrix)
-        if matrix.shape[0] <= 32:  # Sparse arithmetic has a large overhead.
-            matrix, pauli = matrix.toarray(), [sigma.toarray() for sigma in pauli]
+        matrix, *pauli = dense_if_small(matrix, *pauli)
         products = [matrix, *(sigma @ matrix for sigma in pauli)]
         # Averaging over spin flips leaves what commutes with spin.
         parts = [sum((s @ product @ s for s in pauli), product) / 4 for product in products]
@@ -88,8 +87,7 @@ def entries(matrix: Sparse | Array, rows: Array, columns: Array) -> Array:
 def conserved_directions(matrix: Sparse, pauli: Sequence[Sparse], only_z: bool) -> Array:
     """The 3×3 projector on the directions n for which n·σ commutes with `matrix`."""
     scale = largest(matrix) or 1.0
-    if matrix.shape[0] <= 32:
-        matrix, pauli = matrix.toarray(), [sigma.toarray() for sigma in pauli]
+    matrix, *pauli = dense_if_small(matrix, *pauli)
     commutators = [(sigma @ matrix - matrix @ sigma) / scale for sigma in pauli]
     pattern = sum(map(abs, commutators[1:]), abs(commutators[0])).nonzero()
     values = np.array([entries(commutator, *pattern) for commutator in commutators])

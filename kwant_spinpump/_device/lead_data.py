@@ -115,6 +115,17 @@ class OpaqueLead:
 LeadData = PeriodicLead | OpaqueLead
 
 
+def _twice(matrix: Sparse) -> Sparse:
+    """block_diag for two copies of a CSR matrix, without its overhead."""
+    size, indices, starts = matrix.shape[0], matrix.indices, matrix.indptr
+    arrays = (
+        np.tile(matrix.data, 2),
+        np.r_[indices, indices + size],
+        np.r_[starts, starts[1:] + matrix.nnz],
+    )
+    return sparse.csr_matrix(arrays, (2 * size, 2 * size))
+
+
 class LeadReader:
     """Reads one periodic lead of a system, at any parameters."""
 
@@ -131,7 +142,7 @@ class LeadReader:
                 f"The sites at which {self.name} is attached need its number of orbitals."
             )
         self._both = self._stack(self._both)
-        self._pauli = [sparse.block_diag([sigma, sigma], "csr") for sigma in self.orbitals.pauli]
+        self._pauli = [_twice(sigma) for sigma in self.orbitals.pauli]
 
     def _stack(self, matrix: Sparse) -> Sparse:
         """The matrix [[h, V], [0, 0]] of two whole cells."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Sparse, System, largest, real_array, warn
+from .._common import Array, Sparse, System, dense_if_small, largest, real_array, warn
 from ..magnet import Magnet
 from . import evaluate
 from .drive import Drive
@@ -59,44 +59,35 @@ class MagneticSites:
         frame: Array,
     ) -> tuple[Sparse, Drive]:
         """The Hamiltonian with any added exchange, and the drive."""
-        sites = self.all
+        layout, sites = geometry.orbitals, self.all
         if not len(sites):
             return matrix, Drive.empty()
-        orbitals = geometry.orbitals.on(sites)
-        site_of, node_of = geometry.orbitals.site_of[orbitals], geometry.orbitals.node_of[orbitals]
-        pauli, block = geometry.orbitals.pauli_on(orbitals), matrix[orbitals][:, orbitals]
-        is_read = np.isin(site_of, sites if self.added is None else self.padding)
-
-        parts = SpinParts.of(block, pauli)
-        found = parts.on_site_exchange(node_of) * is_read[parts.rows]
+        orbitals = layout.on(sites)
+        pauli, block = layout.pauli_on(orbitals), matrix[orbitals][:, orbitals]
+        is_read = np.isin(layout.site_of[orbitals], sites if self.added is None else self.padding)
+        change = None
         if is_read.any() and (moved := evaluate.at_other_momenta(syst, syst, params)) is not None:
-            change = SpinParts.of(evaluate.submatrix(syst, sites, moved) - block, pauli)
-            on_site = change.on_site_exchange(node_of) * is_read[change.rows]
-            parts.check_no_momentum(on_site, "the magnet's sites")
-        parts.check_along(found, frame[2], "the magnet's sites")
-        exchange = parts.matrix(frame[2] @ found * (np.abs(frame[2] @ found) > parts.noise))
-        if max(largest(sigma @ exchange - exchange @ sigma) for sigma in pauli) > 10 * parts.noise:
+            change = evaluate.submatrix(syst, sites, moved) - block
+        exchange = _exchange_in(block, change, pauli, layout.node_of[orbitals], is_read, frame[2])
+        if self.added is not None:
+            added = np.zeros(len(geometry.sites))
+            added[self.named] = -self.added / 2
+            diagonal = added[layout.site_of]
+            exchange = exchange + sparse.diags(diagonal[orbitals])
+            matrix = matrix + along(frame[2], layout.pauli) @ sparse.diags(diagonal)
+
+        exchange, *pauli = dense_if_small(exchange, *pauli)
+        faults = [sigma @ exchange - exchange @ sigma for sigma in pauli]
+        if max(map(largest, faults)) > 10 * evaluate.ROUNDING * max(
+            largest(block), largest(exchange)
+        ):
             raise ValueError(
                 "In this basis of spin= the exchange cannot be told from spin-orbit coupling. "
                 "Use Magnet(parameter=...)."
             )
-        between_nodes = node_of[parts.rows] != node_of[parts.columns]
-        if largest(frame[2] @ parts.exchange[:, between_nodes]) > 10 * parts.noise:
-            warn(
-                "Hoppings among the magnet's sites have an exchange-like part, which stays static. "
-                "If it should precess too, use Magnet(parameter=...)."
-            )
-
-        added = np.zeros(len(geometry.sites))
-        if self.added is not None:
-            added[self.named] = -self.added / 2
-            exchange = exchange + sparse.diags(added[site_of])
-            matrix = matrix + along(frame[2], geometry.orbitals.pauli) @ sparse.diags(
-                added[geometry.orbitals.site_of]
-            )
         terms = [along(direction, pauli) @ exchange for direction in frame]
         drive = Drive.of(orbitals, terms, np.eye(3, dtype=int))
-        if len(self.named) and not np.isin(geometry.orbitals.site_of[drive.rows], self.named).any():
+        if len(self.named) and not np.isin(layout.site_of[drive.rows], self.named).any():
             raise ValueError(
                 "The magnet's sites have no exchange. Check sites=, or add one with a nonzero "
                 "exchange=J on sites that have spin."
@@ -128,3 +119,25 @@ class MagneticSites:
                     "but were not named, so they stay static. If they belong to the magnet, add "
                     "them with Magnet(lead=..., sites=...)."
                 )
+
+
+def _exchange_in(
+    block: Sparse, change: Sparse, pauli: list[Sparse], node_of: Array, is_read: Array, axis: Array
+) -> Sparse:
+    """X of the on-site terms σ·axis X on the orbitals `is_read`.
+
+    `change` is what other wraparound momenta add to `block`, or None if there are none.
+    """
+    parts, whose = SpinParts.of(block, pauli), "the magnet's sites"
+    if change is not None:
+        moved = SpinParts.of(change, pauli)
+        parts.check_no_momentum(moved.on_site_exchange(node_of) * is_read[moved.rows], whose)
+    found = parts.on_site_exchange(node_of) * is_read[parts.rows]
+    parts.check_along(found, axis, whose)
+    between_nodes = node_of[parts.rows] != node_of[parts.columns]
+    if largest(axis @ parts.exchange[:, between_nodes]) > 10 * parts.noise:
+        warn(
+            "Hoppings among the magnet's sites have an exchange-like part, which stays static. "
+            "If it should precess too, use Magnet(parameter=...)."
+        )
+    return parts.matrix(axis @ found * (np.abs(axis @ found) > parts.noise))

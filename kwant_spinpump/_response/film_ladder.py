@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._common import Array, Sparse
-from .._solvers.elimination import Pencil
+from .._solvers.pencil import Pencil
 from .._solvers.resolvent import Resolvent
 from .ladder import Ladder, Pairs, Waves, overlap
 from .sources import Sources
@@ -28,7 +28,7 @@ class FilmLadder(Ladder):
         return waves.reshape(self.batch * self.count, *waves.shape[2:])
 
     def _free(self, sources: Sources) -> Array:
-        root = self._resting.respond(self._by_energy(self._dense(sources)))
+        root = self._resting.respond(self._by_energy(self.dense(sources)))
         return self._by_sideband(self._resting.elimination.extend(root))
 
     def _propagate(self, sources: Array) -> Array:
@@ -61,11 +61,12 @@ class FilmLadder(Ladder):
 
     def exact(self, sources: Sources) -> Waves:
         resolvent, place = self._copied
-        dense = self._dense(sources)
+        dense = self.dense(sources)
         root = resolvent.root[:, :, place.ravel()] @ dense.reshape(
             self.batch, place.size, dense.shape[-1]
         )
-        return Waves(self._by_sideband(resolvent.elimination.extend(root)), sources, None)
+        waves = self._by_sideband(resolvent.elimination.extend(root))
+        return Waves.known(sources, self.push(waves)[:, :, self.network.driven], waves)
 
     def green_on_ports(self, columns: Array) -> Array:
         resolvent, place = self._copied
@@ -84,7 +85,8 @@ class FilmLadder(Ladder):
         return values.reshape(self.batch, len(pairs), -1)
 
     def density(self, waves: Waves, order: int, weights: Array) -> Array:
-        left, right = (waves.values[:, part] for part in overlap(self.count, order))
+        values = waves.on(np.arange(self.network.active))
+        left, right = (values[:, part] for part in overlap(self.count, order))
         total = np.zeros((self.batch, self.network.model.pattern.nnz, len(weights)), complex)
         for pair in range(left.shape[1]):
             used = np.flatnonzero(weights[:, :, pair].any((0, 1)))

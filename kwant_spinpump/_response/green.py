@@ -42,7 +42,7 @@ def floquet_green(
     rtol: float,
 ) -> Array:
     """To all orders, or the term with `order` factors of the oscillating part of H."""
-    ladders = Ladders(motion, rtol, [rows, columns])
+    ladders = Ladders(motion, extra=[rows, columns])
 
     def block(reach: int) -> Array:
         sidebands = np.arange(min(harmonic, 0) - reach, max(harmonic, 0) + reach + 1)
@@ -54,8 +54,12 @@ def floquet_green(
             sources = Sources.unit(
                 ladder.batch, np.array([harmonic - sidebands[0]]), network.port_of[columns]
             )
-            waves = ladder.exact(sources).values if order is None else _term(ladder, sources, order)
-            blocks.append(waves[:, -sidebands[0], network.active_of[rows]])
+            active = network.active_of[rows]
+            if order is None:
+                waves = ladder.exact(sources).on(active)
+            else:
+                waves = _term(ladder, sources, order)[:, :, active]
+            blocks.append(waves[:, -sidebands[0]])
         return np.concatenate(blocks)
 
     for shorter, result in pairwise(map(block, sideband_counts(motion, max(1, order or 0)))):
@@ -68,26 +72,17 @@ def floquet_green(
 
 def _term(ladder: Ladder, sources: Sources, order: int) -> Array:
     """g (V g)^order, where g belongs to the time average of H, as in the paper."""
-    network, count = ladder.network, ladder.batch * ladder.count
-    mean = network.resolvent(
-        ladder.energies.ravel(),
-        [
-            rungs.selfenergy[0].reshape(count, *rungs.selfenergy[0].shape[2:])
-            for rungs in ladder.rungs
-        ],
-        network.drive_matrix(ladder.motion.harmonics[0]),
-    )
+    network, energies = ladder.network, ladder.energies.ravel()
+    selfenergies = [np.concatenate(rungs.selfenergy[0]) for rungs in ladder.rungs]
+    change = network.drive_matrix(ladder.motion.harmonics[0])
+    mean = network.resolvent(energies, selfenergies, change)
 
-    def propagate(sources: Array) -> Array:
-        flat = sources.reshape(count, *sources.shape[2:])
-        return (mean.on_ports @ flat if network.compact else mean.solve(flat)).reshape(
-            sources.shape
-        )
+    def propagate(stack: Array) -> Array:
+        flat = np.concatenate(stack)
+        return (mean.on_ports @ flat if network.compact else mean.solve(flat)).reshape(stack.shape)
 
     waves = np.zeros((ladder.batch, ladder.count, network.active, sources.width), complex)
-    waves[:, :, network.active_of[network.ports]] = sources.dense(
-        ladder.batch, ladder.count, len(network.ports)
-    )
+    waves[:, :, network.active_of[network.ports]] = ladder.dense(sources)
     waves = propagate(waves)
     for _ in range(order):
         waves = propagate(ladder.push(waves, lambda harmonic: harmonic != 0))

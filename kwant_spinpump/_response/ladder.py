@@ -14,7 +14,7 @@ import numpy as np
 from .._common import Array, times
 from .._leads.sidebands import Rungs, static_rungs
 from .motion import Motion
-from .network import Network
+from .network import Network, as_slice
 from .sources import Sources
 
 Pairs = Sequence[tuple[int, int]]
@@ -40,9 +40,13 @@ def apply_bands(bands: dict[int, Array], waves: Array) -> Array:
 class Waves:
     """ψ = g (s + Vψ), with g the Green's function of the resting device."""
 
-    values: Array  # On the active orbitals.
     sources: Sources
-    push: Array | None  # Vψ on the driven orbitals. A compact network needs it to look inside.
+    push: Array  # Vψ on the driven orbitals.
+    on: Callable[[Array], Array]  # ψ on the given active orbitals.
+
+    @classmethod
+    def known(cls, sources: Sources, push: Array, values: Array) -> Waves:
+        return cls(sources, push, lambda rows: values[:, :, as_slice(rows)])
 
 
 class Ladder(ABC):
@@ -86,10 +90,16 @@ class Ladder(ABC):
             push = self.push(term)
             term = self._propagate(push)
             total, pushes = total + term, pushes + push[:, :, self.network.driven]
-        return Waves(total, sources, pushes)
+        return Waves.known(sources, pushes, total)
 
-    def _dense(self, sources: Sources) -> Array:
-        return sources.dense(self.batch, self.count, len(self.network.ports))
+    @property
+    def identity(self) -> Array:
+        """On the ports, for every energy."""
+        size = len(self.network.ports)
+        return np.broadcast_to(np.eye(size), (self.batch, self.count, size, size))
+
+    def dense(self, sources: Sources) -> Array:
+        return sources.through({0: self.identity})
 
     @abstractmethod
     def _free(self, sources: Sources) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from .._common import Array
+from .._common import Array, largest
 from .._solvers.memo import Memo
 from .._solvers.plan import Plan
 from .film_ladder import FilmLadder
@@ -15,6 +15,7 @@ from .network import Network
 from .port_ladder import PortLadder
 
 _MOST_SIDEBANDS = 256
+_SMALL_DEVICE = 200
 SIDEBAND_REMEDY = (
     'Raise rtol, lower the cone angle, or use method="adiabatic" if the frequency is low'
 )
@@ -39,8 +40,13 @@ class LadderMaker:
 class Ladders:
     """Makes the ladders of one calculation, which share their static solutions."""
 
-    def __init__(self, motion: Motion, accuracy: float, extra: Iterable[Array] = ()) -> None:
-        self._motion, self._accuracy, self._extra = motion, accuracy, list(extra)
+    def __init__(self, motion: Motion, *, rtol: float = 0, extra: Iterable[Array] = ()) -> None:
+        """`rtol` allows interpolation between static solutions. `extra` orbitals become ports."""
+        self._motion, self._extra = motion, list(extra)
+        device = motion.model.device
+        # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
+        tolerance = rtol / 30 / max(1, largest(device.drive.coefficients))
+        self._tolerance = tolerance if device.size > _SMALL_DEVICE and tolerance > 1e-11 else 0
         self._memos: dict[Plan, Memo] = {}
 
     def maker(
@@ -63,7 +69,7 @@ class Ladders:
             )
         if network.plan not in self._memos:
             capacity = int(model.memory_limit / 8 / (16 * ports**2))
-            self._memos[network.plan] = Memo(network.green, capacity)
+            self._memos[network.plan] = Memo(network.green, capacity, self._tolerance)
         memo = self._memos[network.plan]
         return LadderMaker(
             lambda motion, energies: PortLadder(network, motion, energies, memo), batch

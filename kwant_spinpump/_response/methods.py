@@ -72,7 +72,7 @@ def _perturbative(motion: Motion, request: Request, wider: Request, energy: floa
     gains, tiny = factor ** -_leading_orders(wider.harmonics), motion.scaled(factor)
     estimate = Pumped(tiny, wider, energy, gains).solve()
     # For a plain tilt, a quarter of sin²θ of each wave changes its sideband.
-    moved = 4 * gains[0] * estimate.values["moved"][0] / (estimate.values["probe"][0] or np.inf)
+    moved = 4 * gains[0] * estimate.values["moved"][0] / (estimate.values["present"][0] or np.inf)
     if max(moved, 2 * (1 - motion.lowest_height)) > _PERTURBATIVE_RANGE:
         warn(
             'The "perturbative" method is out of its range: the cone angle is large, or a '
@@ -149,7 +149,7 @@ def _sea_terms(method: str, motion: Motion, harmonics: int) -> list[tuple[Motion
 def _sea(method: str, motion: Motion, request: Request, wider: Request, energy: float) -> Values:
     for lead in motion.model.leads:
         lead.check_analytic(energy)
-    ladders, terms = Ladders(motion, request.rtol), _sea_terms(method, motion, request.harmonics)
+    ladders, terms = Ladders(motion), _sea_terms(method, motion, request.harmonics)
 
     def total(reach: int) -> Values:
         result: Values = {}

@@ -12,11 +12,11 @@ from .._common import Array, Sparse
 from .._device.device import Device
 from .._leads.static import BlockStore, StaticLead
 from .._solvers.dissection import Graph
-from .._solvers.elimination import Pencil
+from .._solvers.pencil import Pencil
 from .._solvers.plan import Plan
 
 _BYTES = 16
-_PREFERRED_BATCH_BYTES = 2**26
+_PREFERRED_BATCH_BYTES = 2**27
 _PLANS_KEPT = 4
 
 

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from .._common import Array, Sparse, adjoint
-from .._solvers.elimination import Elimination, Pencil
+from .._solvers.elimination import Elimination
+from .._solvers.pencil import Pencil
 from .._solvers.plan import Located
 from .._solvers.resolvent import Resolvent
 from .model import Model

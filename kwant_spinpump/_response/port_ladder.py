@@ -65,9 +65,12 @@ class PortLadder(Ladder):
 
     def exact(self, sources: Sources) -> Waves:
         push = self._scatter(sources.through(self._steps))
-        waves = self._g[..., self._driven] @ push
-        waves += self._free(sources)
-        return Waves(waves, sources, push)
+
+        def on(rows: Array) -> Array:
+            g = self._g[:, :, as_slice(rows)]
+            return sources.through({0: g}, onto=g[..., self._driven] @ push)
+
+        return Waves(sources, push, on)
 
     def _t_matrix(self, columns: Array) -> Array:
         """(1 − Vg)⁻¹ V: (batch, n, driven, column, driven)."""
@@ -82,7 +85,8 @@ class PortLadder(Ladder):
     def green_on_ports(self, columns: Array) -> Array:
         size = self.network.active
         sources = Sources.unit(self.batch, columns, np.arange(size))
-        return self.exact(sources).values.reshape(self.batch, self.count, size, len(columns), size)
+        waves = self.exact(sources).on(np.arange(size))
+        return waves.reshape(self.batch, self.count, size, len(columns), size)
 
     def green_on_pattern(self, pairs: Pairs) -> Array:
         rows, columns = np.transpose(pairs)
@@ -101,7 +105,7 @@ class PortLadder(Ladder):
         return values.reshape(self.batch, len(pairs), -1)
 
     def density(self, waves: Waves, order: int, weights: Array) -> Array:
-        pushed = self._dense(waves.sources)
+        pushed = self.dense(waves.sources)
         pushed[:, :, self._driven] += waves.push
         to, origin = overlap(self.count, order)
         total = np.zeros((len(weights), self.batch, self.network.model.pattern.nnz), complex)

@@ -28,10 +28,12 @@ from .accuracy import (
     one_channel,
     warn_unless_converged,
 )
+from .alternating import density_terms, inflow_terms, stored_terms
+from .direct import dc_terms
 from .inflow import into_leads
 from .ladders import SIDEBAND_REMEDY, Ladders, sideband_counts
 from .motion import Motion
-from .terms import Terms
+from .scattered import Scattered
 
 
 class Pumped:
@@ -44,7 +46,7 @@ class Pumped:
         self._motion, self._request, self._energy = motion, request, energy
         self._born_order = None if gains is None else max(1, request.harmonics)
         self._gains = np.ones(request.harmonics + 1) if gains is None else gains
-        self._ladders = Ladders(motion, request.rtol)
+        self._ladders = Ladders(motion, rtol=request.rtol)
         self._channels = motion.model.channel_count(energy) + 1
         # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
         # and one ladder serves waves that enter in every sideband.
@@ -65,8 +67,9 @@ class Pumped:
         width = self._thermal + (reach + 1) * abs(frequency)
         return -width, 1.0137 * width
 
-    def _panels(self, reach: int) -> list[Panel]:
-        low, high = self._window(reach)
+    def _panels(self, reach: int, longest: int) -> list[Panel]:
+        """Wide enough for the `longest` ladder, and split at the band edges that `reach` meets."""
+        low, high = self._window(longest)
         offsets = self._energy + self._sidebands(reach) * self._motion.frequency
         edges = self._motion.band_edges(offsets.min() + low, offsets.max() + high)
         return cover(low, high, (np.unique(edges)[:, None] - offsets).ravel())
@@ -84,16 +87,21 @@ class Pumped:
 
         def integrand(nodes: Nodes) -> Values:
             energies = self._energy + (nodes.x[:, None] + sidebands * motion.frequency)
-            terms = Terms(
-                maker.build(motion, energies), nodes, sidebands, entries, self._born_order
-            )
-            values = terms.dc(request.conserved)
+            ladder = maker.build(motion, energies)
+            scattered = Scattered(ladder, nodes, sidebands, entries, self._born_order)
+            values = dc_terms(scattered, request.conserved)
             values["current"] = request.observable(values["current"])
+            # The long tails of the waves on the magnet betray a narrow resonance.
+            values["probe"] = scattered.near_fermi_level(scattered.waves.push)
+            if self._born_order:
+                on_magnet = scattered.waves.on(ladder.network.driven)
+                values["present"] = scattered.near_fermi_level(on_magnet)
+                values["moved"] = scattered.near_fermi_level(on_magnet, moved=True)
             if request.harmonics or request.local:
-                values["inflow"] = terms.inflow(request.harmonics)
-                values["stored"] = terms.stored(request.harmonics)
+                values["inflow"] = inflow_terms(scattered, request.harmonics)
+                values["stored"] = stored_terms(scattered, request.harmonics)
             if inside:
-                values["density"] = terms.density(request.harmonics)
+                values["density"] = density_terms(scattered, request.harmonics)
             return values
 
         return integrand, maker.batch
@@ -106,9 +114,8 @@ class Pumped:
             allowed[name] = by_row(values[name], rtol, floor, self._gains)
         if "stored" in values:
             allowed["stored"] = allowed["inflow"]
-        return allowed | {
-            "probe": by_row(values["probe"], 10 * rtol, 1e-20 * abs(motion.frequency))
-        }
+        faint = 1e-26 * abs(motion.frequency) * motion.amplitude**2
+        return allowed | {"probe": by_row(values["probe"], 10 * rtol, faint)}
 
     def _integrate(self, reach: int, panels: list[Panel], *, inside: bool = False) -> Integral:
         integrand, batch = self._integrand(reach, inside=inside)
@@ -119,24 +126,32 @@ class Pumped:
         integrand, batch = self._integrand(reach)
         return rough_sum(integrand, panels, self._request.temperature, batch)
 
+    def _first_reach(self) -> int:
+        """Each sideband weighs about sin²θ/4 of the one before. A film pays dearly for too many."""
+        guess = np.log(self._request.rtol) / (2 * np.log(self._motion.amplitude / 2))
+        most = 3 if self._motion.model.prefers_ports() else 1
+        return max(int(min(guess, most)), self._request.harmonics + 1)
+
     def _converge_sidebands(self) -> tuple[int, Integral, Values]:
-        """The reach, the integral, and how much the last sidebands changed it."""
+        """A sufficient reach, its integral, and how much more sidebands change that."""
         pilots: dict[int, Values] = {}
-        for shorter, reach in pairwise(sideband_counts(self._motion, self._request.harmonics + 1)):
+        steps = list(pairwise(sideband_counts(self._motion, self._first_reach())))
+        for reach, longer in steps:
             # One energy tells when an integration is worth trying.
-            panel = [Panel(*self._window(reach), power=1, level=1)]
-            for size in (shorter, reach):
+            panel = [Panel(*self._window(longer), power=1, level=1)]
+            for size in (longer, reach):
                 if not (self._folded and size in pilots):
                     pilots[size] = self._rough(size, panel)
-            change = _difference(pilots[reach], pilots[shorter])
-            if excess(change, self._tolerance(pilots[reach], 0.5)) > 1:
+            change = _difference(pilots[longer], pilots[reach])
+            if reach != steps[-1][0] and excess(change, self._tolerance(pilots[longer], 0.4)) > 1:
                 continue
-            integral = self._integrate(reach, self._panels(reach))
-            change = _difference(integral.rough, self._rough(shorter, integral.panels))
-            if excess(change, self._tolerance(integral.values, 0.5)) <= 1:
-                return reach, integral, change
-        integral = self._integrate(reach, self._panels(reach))
-        return reach, integral, _difference(integral.rough, self._rough(shorter, integral.panels))
+            integral = self._integrate(reach, self._panels(reach, longer))
+            if len(integral.panels) > 1:  # Otherwise all is smooth, and one energy speaks for all.
+                change = _difference(integral.rough, self._rough(longer, integral.panels))
+            if excess(change, self._tolerance(integral.values, 0.4)) <= 1:
+                break
+        # Still longer ladders would add a little more.
+        return reach, integral, {name: 1.25 * error for name, error in change.items()}
 
     def solve(self) -> Estimate:
         truncation: Values = {}
@@ -144,7 +159,7 @@ class Pumped:
             reach, integral, truncation = self._converge_sidebands()
         else:
             reach = self._born_order
-            integral = self._integrate(reach, self._panels(reach))
+            integral = self._integrate(reach, self._panels(reach, reach))
         if self._request.local:
             integral = self._integrate(reach, integral.panels, inside=True)
         values = dict(integral.values)

@@ -28,25 +28,19 @@ class Sources:
     width: int
     pieces: list[Piece]
 
-    def through(self, bands: dict[int, Array]) -> Array:
-        """Σ_l bands[l][:, n] sources[:, n − l], for bands whose last axis runs over the ports."""
+    def through(self, bands: dict[int, Array], onto: Array | None = None) -> Array:
+        """Σ_l bands[l][:, n] sources[:, n − l], added `onto` an array if one is given."""
         batch, count, rows, _ = next(iter(bands.values())).shape
-        result = np.zeros((batch, count, rows, self.sets, self.width), complex)
-        by_set = result.transpose(1, 3, 0, 2, 4)
-        for order, band in bands.items():
-            for piece in self.pieces:
-                to = piece.sidebands + order
-                sets = np.flatnonzero(
-                    (np.minimum(to, to - order) >= 0) & (np.maximum(to, to - order) < count)
-                )
-                block = (
-                    band[:, as_slice(to[sets])][..., as_slice(piece.ports)] @ piece.values[:, sets]
-                )
-                by_set[to[sets], sets, :, :, piece.columns] += block.swapaxes(0, 1)
+        shape = batch, count, rows, self.sets, self.width
+        result = np.zeros(shape, complex) if onto is None else onto.reshape(shape)
+        for piece in self.pieces:
+            ports = as_slice(piece.ports)
+            for index, sideband in enumerate(piece.sidebands.tolist()):
+                for order, band in bands.items():
+                    if 0 <= sideband < count and 0 <= (to := sideband + order) < count:
+                        block = band[:, to][..., ports] @ piece.values[:, index]
+                        result[:, to, :, index, piece.columns] += block
         return result.reshape(batch, count, rows, self.sets * self.width)
-
-    def dense(self, batch: int, count: int, ports: int) -> Array:
-        return self.through({0: np.broadcast_to(np.eye(ports), (batch, count, ports, ports))})
 
     @classmethod
     def unit(cls, batch: int, sidebands: Array, ports: Array) -> Sources:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._common import Array
-from .resolvent import generalized_inverse
+from .dense import generalized_inverse
 
 
 def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from .._common import Array
 
-_LEAF_SIZE = 64
+_LEAF_SIZE = 48
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,27 @@ def dissect(graph: Graph, sizes: Array, is_port: Array) -> Tree:
     return Tree(number[owner], number[parent[order]], number[rim_fronts], rim_nodes)
 
 
+def _layer_numbers(graph: Graph) -> Array:
+    """Coordinates along axes and diagonals, in units of the longest common hop along each.
+
+    The direction in which a domain has most layers has the thinnest cut. On a square lattice that
+    is mostly a diagonal, which halves the work.
+    """
+    dimensions, count = graph.positions.shape
+    diagonals = [(1, *signs) for signs in product((1, -1), repeat=dimensions - 1)]
+    directions = np.unique([*np.eye(dimensions), *diagonals[: 4 * (dimensions <= 3)]], axis=0)
+    coordinates = directions @ graph.positions
+    sample = np.random.default_rng(0).permutation(len(graph.tails))[:1000]
+    hops = np.abs(coordinates[:, graph.tails[sample]] - coordinates[:, graph.heads[sample]])
+    steps = np.quantile(hops, 0.95, axis=1) if len(sample) else np.ones(len(directions))
+    coordinates /= np.maximum(steps, 1e-3 * steps.max() or 1)[:, None]
+    # The last coordinate tells apart nodes that share a position.
+    return np.vstack([coordinates, np.linspace(0, 1e-6, count)])
+
+
 def _bisect(graph: Graph, sizes: Array, is_port: Array) -> tuple[Array, Array, Array]:
     """Split all domains of one depth at once. A domain keeps only its separator."""
-    extent = np.ptp(graph.positions, axis=1).max() or 1.0
-    # The last coordinate tells apart nodes that share a position.
-    positions = np.vstack([graph.positions / extent, np.linspace(0, 1e-9, len(sizes))])
+    positions = _layer_numbers(graph)
     owner = np.where(is_port, 0, 1)
     parent, depth = np.array([0, 0]), np.array([0, 1])
     nodes, tails, heads = np.flatnonzero(~is_port), graph.tails, graph.heads

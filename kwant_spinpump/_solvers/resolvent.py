@@ -2,24 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from .._common import Array, adjoint
-from .elimination import Elimination, tame_inverse
-
-_ZERO_LEVEL = 1e-13
-
-
-def generalized_inverse(matrices: Array) -> tuple[Array, Array]:
-    """Inverses, and a mask of the singular matrices, whose null vectors are left out."""
-    inverse, wild = tame_inverse(matrices, 1 / _ZERO_LEVEL)
-    if len(wild):
-        u, values, v = np.linalg.svd(matrices[wild])
-        reciprocal = 1 / np.where(values > _ZERO_LEVEL, values, np.inf)
-        inverse[wild] = adjoint(v) * reciprocal[:, None] @ adjoint(u)
-    singular = np.zeros(len(matrices), bool)
-    singular[wild] = True
-    return inverse, singular
+from .._common import Array
+from .dense import generalized_inverse
+from .elimination import Elimination
 
 
 class Resolvent:
