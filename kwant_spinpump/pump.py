@@ -301,6 +301,7 @@ class SpinPump:
             (shaped("error") * device.unit)[()],
             np.moveaxis(shaped("leads"), energies.ndim, 0) * device.unit,
             shaped("conductance"),
+            float(values["conductance excess"].max()),
             request.conserved,
         )
         return currents, values

@@ -94,7 +94,7 @@ MESSY = {"rashba": 0.2, "potential": 0.4, "field": 0.15}
 
 def components(current, lead=None, harmonic=0):
     """[charge, spin x, y, z] into a lead, by default the last one."""
-    lead = current.voltages().shape[-1] - 1 if lead is None else lead
+    lead = len(current._conserved) - 1 if lead is None else lead
     spins = [current.spin(lead, axis, harmonic) for axis in "xyz"]
     return np.array([current.charge(lead, harmonic), *spins])
 

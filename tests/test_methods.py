@@ -209,7 +209,7 @@ def test_arrays_of_energies(method):
 
 
 def test_too_few_sidebands_warn(monkeypatch):
-    monkeypatch.setattr("kwant_spinpump._response.ladders._MOST_SIDEBANDS", 2)
+    monkeypatch.setattr("kwant_spinpump._response.reach._LONGEST", 2)
     with pytest.warns(sp.ConvergenceWarning, match="did not converge"):
         current = strip_pump(**MESSY).current(-0.5, sp.Precession(0.05, 1.2))
     assert current.error > 1e-6 * abs(current.spin(0))
@@ -226,3 +226,12 @@ def test_an_integrand_that_is_too_rough_warns(monkeypatch):
     pump = sp.SpinPump(syst.finalized(), sp.Magnet(sites=[lat(0, 0)]))
     with pytest.warns(sp.ConvergenceWarning, match="did not converge"):
         pump.mixing_conductance(-0.5, temperature=0.01)
+
+
+@pytest.mark.parametrize("energy", [-0.7, -1.0])
+def test_interpolated_static_solutions_change_nothing(energy, monkeypatch):
+    """The device is large enough to interpolate. The second energy is a band edge."""
+    pump, precession = strip_pump(length=24, width=8, **MESSY), sp.Precession(0.003, 0.5)
+    interpolated = components(pump.current(energy, precession))
+    monkeypatch.setattr("kwant_spinpump._response.ladders._SMALL_DEVICE", np.inf)
+    assert_close(interpolated, components(pump.current(energy, precession, rtol=1e-8)), 1e-6)

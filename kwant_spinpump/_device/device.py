@@ -13,6 +13,7 @@ from .._common import Array, Sparse, System, largest, lead_number, warn
 from ..magnet import Magnet
 from ..spin import _Layout
 from . import evaluate
+from .assemble import bonds_of
 from .drive import Drive, fit_drive, probe_directions
 from .evaluate import Params
 from .geometry import Geometry
@@ -138,11 +139,12 @@ class Reading:
         )
 
     def _read_device(self, earlier: Reading | None) -> None:
-        matrix, norbs = evaluate.hamiltonian(self.syst, self._rest, "The Hamiltonian")
+        bonds = bonds_of(self.syst) if earlier is None else earlier._geometry.bonds
+        matrix, norbs = evaluate.device_hamiltonian(self.syst, bonds, self._rest)
         if earlier is not None and np.array_equal(norbs, earlier._geometry.orbitals.norbs):
             self._geometry, self._sites = earlier._geometry, earlier._sites
         else:
-            self._geometry = Geometry.of(self.syst, norbs, self.layout)
+            self._geometry = Geometry.of(self.syst, bonds, norbs, self.layout)
             self._sites = MagneticSites.of(self.syst, self.magnet, self._geometry)
         self._matrix, self._drive = self._sites.drive(
             self.syst, self._rest, matrix, self._geometry, self.magnet._frame
@@ -153,7 +155,9 @@ class Reading:
     def _parametric_drive(self) -> Drive:
         frame, layout = self.magnet._frame, self._geometry.orbitals
         turned = self._params_for(probe_directions(1)[0] @ frame)
-        change = evaluate.hamiltonian(self.syst, turned, "The Hamiltonian")[0] - self._matrix
+        change = (
+            evaluate.device_hamiltonian(self.syst, self._geometry.bonds, turned)[0] - self._matrix
+        )
         moving = abs(change) > evaluate.ROUNDING / 100 * abs(self._matrix) if change.nnz else change
         sites = np.unique(layout.site_of[moving.nonzero()[0]])
         if not len(sites):

@@ -9,6 +9,7 @@ import kwant
 import numpy as np
 
 from .._common import Array, Sparse, System, largest, warn
+from .assemble import assemble
 
 Params = Mapping[str, Any]
 # Relative size below which a matrix element is taken for rounding.
@@ -72,10 +73,16 @@ def at_other_momenta(syst: System, part: System, params: Params) -> Params | Non
     return {**params, **shifted} if shifted else None
 
 
-def hamiltonian(syst: System, params: Params, what: str) -> tuple[Sparse, Array]:
-    """The whole Hamiltonian as a CSR matrix, and the number of orbitals on each site."""
-    matrix, norbs, _ = syst.hamiltonian_submatrix(sparse=True, return_norb=True, params=params)
-    return _hermitian(matrix.tocsr(), what), np.array(norbs, int)
+def device_hamiltonian(syst: System, bonds: Array, params: Params) -> tuple[Sparse, Array]:
+    """A CSR matrix, and the number of orbitals on each site."""
+    matrix, norbs = assemble(syst, bonds, params)
+    return _hermitian(matrix, "The Hamiltonian"), norbs
+
+
+def lead_hamiltonian(lead: System, params: Params, name: str) -> tuple[Sparse, Array]:
+    """The same for a lead's cell, followed by the interface of the previous cell."""
+    matrix, norbs, _ = lead.hamiltonian_submatrix(sparse=True, return_norb=True, params=params)
+    return _hermitian(matrix.tocsr(), name.capitalize()), np.array(norbs, int)
 
 
 def submatrix(syst: System, sites: Array, params: Params) -> Sparse:

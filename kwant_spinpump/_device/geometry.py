@@ -6,7 +6,6 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import kwant
@@ -16,7 +15,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._common import Array, Site, System
 from ..spin import _Layout
-from .orbitals import Orbitals, by_family
+from .orbitals import Orbitals
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Geometry:
     orbitals: Orbitals
 
     @classmethod
-    def of(cls, syst: System, norbs: Array, layout: _Layout) -> Geometry:
+    def of(cls, syst: System, bonds: Array, norbs: Array, layout: _Layout) -> Geometry:
         orbitals = Orbitals.of(syst.sites, norbs, layout)
         if len(orbitals.unpaired):
             raise ValueError(
@@ -35,17 +34,16 @@ class Geometry:
             )
         if not orbitals.pauli[2].nnz:
             raise ValueError("The system is spinless: spin= gives no site family a spin.")
-        bonds = np.fromiter(chain.from_iterable(syst.graph), int, 2 * syst.graph.num_edges)
-        return cls(syst.sites, bonds.reshape(-1, 2), orbitals)
+        return cls(syst.sites, bonds, orbitals)
 
     @cached_property
     def positions(self) -> Array | None:
         """An array (sites, dimensions), or None if a site family has no positions."""
         parts = []
-        for family, members in by_family(self.sites):
+        for family, members in self.orbitals.families:
             sites = [self.sites[index] for index in members.tolist()]
             if type(family).__dict__.get("pos") is kwant.lattice.Monatomic.pos:
-                tags = np.fromiter(chain.from_iterable(site[1] for site in sites), float)
+                tags = np.frombuffer(b"".join([site[1] for site in sites]), int)
                 places = tags.reshape(len(sites), -1) @ family.prim_vecs + family.offset
             elif hasattr(family, "pos"):
                 places = np.array([site.pos for site in sites], float)
@@ -72,11 +70,13 @@ class Geometry:
     @cached_property
     def _site_index(self) -> dict[Any, int]:
         # A family caches its hash, which is stale in another process. Its repr is not.
-        return {(repr(family), tag): index for index, (family, tag) in enumerate(self.sites)}
+        return {
+            (family.canonical_repr, tag): index for index, (family, tag) in enumerate(self.sites)
+        }
 
     def _index(self, site: Any) -> int:
         if isinstance(site, kwant.builder.Site):
-            index = self._site_index.get((repr(site.family), site.tag), -1)
+            index = self._site_index.get((site[0].canonical_repr, site[1]), -1)
         elif isinstance(site, numbers.Integral) and not isinstance(site, bool):
             index = int(site)
         else:

@@ -133,7 +133,7 @@ class LeadReader:
         self._syst, self._lead, self._contact = syst, syst.leads[contact.number], contact
         self.name = f"lead {contact.number}"
         self._params = params
-        self._both, norbs = evaluate.hamiltonian(self._lead, params, self.name.capitalize())
+        self._both, norbs = evaluate.lead_hamiltonian(self._lead, params, self.name)
         cell = self._lead.cell_size
         self.orbitals = Orbitals.of(self._lead.sites[:cell], norbs[:cell], layout)
         self._size = int(norbs[:cell].sum())
@@ -154,7 +154,7 @@ class LeadReader:
         return Cells(matrix[: self._size, : self._size], matrix[: self._size, self._size :])
 
     def _at(self, params: Params) -> Sparse:
-        return self._stack(evaluate.hamiltonian(self._lead, params, self.name.capitalize())[0])
+        return self._stack(evaluate.lead_hamiltonian(self._lead, params, self.name)[0])
 
     def differs_at(self, params: Params) -> bool:
         return largest(self._at(params) - self._both) > evaluate.ROUNDING * largest(self._both)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,17 @@ from .._common import Array, Site, Sparse
 from ..spin import _PAULI, SpinLattices, _Layout, _site_matrices
 
 
-def by_family(sites: Sequence[Site]) -> Iterator[tuple[Any, Array]]:
-    """Site families, each with the indices of its sites."""
-    identities = np.array([id(site[0]) for site in sites])
-    for first in np.unique(identities, return_index=True)[1]:
-        yield sites[first].family, np.flatnonzero(identities == identities[first])
+def _by_family(sites: Sequence[Site]) -> list[tuple[Any, Array]]:
+    identities = np.fromiter(map(id, map(itemgetter(0), sites)), np.uint64, len(sites))
+    firsts = np.unique(identities, return_index=True)[1]
+    return [(sites[n].family, np.flatnonzero(identities == identities[n])) for n in np.sort(firsts)]
 
 
 @dataclass(frozen=True)
 class Orbitals:
     """A node is a place that carries spin: one site, or a pair from two spin lattices."""
 
+    families: list[tuple[Any, Array]]  # Each with the indices of its sites.
     norbs: Array
     partner: Array  # The other site of each site's node, or the site itself.
     pauli: tuple[Sparse, ...]  # σx, σy, σz
@@ -32,7 +33,7 @@ class Orbitals:
 
     @classmethod
     def of(cls, sites: Sequence[Site], norbs: Array, layout: _Layout) -> Orbitals:
-        starts = np.cumsum(norbs) - norbs
+        families, starts = _by_family(sites), np.cumsum(norbs) - norbs
         partner, unpaired = np.arange(len(sites)), []
         blocks = []  # Rows of orbitals, with the three matrices that act on each row.
         if isinstance(layout, SpinLattices):
@@ -45,12 +46,12 @@ class Orbitals:
                 orbitals = starts[[up, down]][present] + np.arange(norbs[max(up, down)])[:, None]
                 blocks.append((orbitals, _PAULI[:, present][:, :, present]))
         else:
-            for family, members in by_family(sites):
+            for family, members in families:
                 for count in np.unique(norbs[members]).tolist():
                     orbitals = starts[members[norbs[members] == count], None] + np.arange(count)
                     blocks.append((orbitals, _site_matrices(layout, family, count)))
         pauli = tuple(_block_matrix(blocks, component, norbs.sum()) for component in range(3))
-        return cls(norbs, partner, pauli, np.array(unpaired, int))
+        return cls(families, norbs, partner, pauli, np.array(unpaired, int))
 
     @cached_property
     def site_of(self) -> Array:

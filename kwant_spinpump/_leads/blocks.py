@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -12,11 +13,12 @@ import numpy as np
 from kwant.physics.leads import compute_block_modes
 
 from .._common import Array, adjoint, largest
+from .touching import limit_at_touching
 
 _CACHE_BYTES = 2**26
 _NUDGES = (0, *(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1)))
 _SLOWEST_MODE = 1e-7
-_LARGEST_SELFENERGY = 1e7
+_LARGEST_SELFENERGY = 1e9
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ class GeneralBlock:
         cell = self._cell - (energy if energy.imag else energy.real) * np.eye(len(self._cell))
         try:
             # The public modes() adds nothing needed here, and is ten times slower for a small cell.
-            waves, _, velocities, forces, values, root = compute_block_modes(
+            waves, momenta, velocities, forces, values, root = compute_block_modes(
                 cell, self._hopping, 1e6, None, None, None, None
             )
             count = len(velocities) // 2
@@ -132,26 +134,55 @@ class GeneralBlock:
         count *= not energy.imag
         incoming = root @ (forces[:, :count] - reduced @ values[:, :count])
         outgoing = root @ (1j * (reduced - adjoint(reduced)) @ values[:, count : 2 * count])
+        waves = waves[:, : 2 * count] / np.linalg.norm(waves[:, : 2 * count], axis=0)
         if not energy.imag:
-            width = 1j * (selfenergy - adjoint(selfenergy))
+            # Where modes merge, Kwant may return wrong ones without an error.
+            bloch, width = np.exp(1j * momenta), 1j * (selfenergy - adjoint(selfenergy))
+            hops = self._hopping @ waves / bloch + adjoint(self._hopping) @ waves * bloch
             fault = max(largest(width - w @ adjoint(w)) for w in (incoming, outgoing))
             size = largest(selfenergy)
-            if not (size < _LARGEST_SELFENERGY and fault <= 1e-6 * max(size, 1)):
+            overlaps = adjoint(values[:, 2 * count :]) @ forces[:, 2 * count :]
+            if not (
+                size < _LARGEST_SELFENERGY
+                and max(fault / max(size, 1), largest(cell @ waves + hops)) <= 1e-6
+                and largest(overlaps - adjoint(overlaps)) < 1e-10  # Decaying modes carry nothing.
+                and np.all(np.abs(velocities) > _SLOWEST_MODE)
+            ):
                 return None
-            if np.any(np.abs(velocities) < _SLOWEST_MODE):
-                return None
-        waves = waves[:, : 2 * count] / np.linalg.norm(waves[:, : 2 * count], axis=0)
         weights = np.array([np.linalg.norm(p @ waves, axis=0) ** 2 for p in self._projectors])
-        scale = self._scale
-        weights = weights.reshape(2 * len(self._projectors), count)
-        return selfenergy * scale, incoming * scale**0.5, outgoing * scale**0.5, weights
+        return selfenergy, incoming, outgoing, weights.reshape(2 * len(self._projectors), count)
+
+    @cached_property
+    def _levels_at_rest(self) -> Array:
+        """The bands at k = 0 and π, where they may touch."""
+        hops = self._hopping + adjoint(self._hopping)
+        return np.linalg.eigvalsh([self._cell + hops, self._cell - hops])
+
+    def _solve_at_touching(self, energy: complex) -> tuple[Array, ...] | None:
+        levels = self._levels_at_rest
+        if self._projectors or np.abs(levels - energy).min() > 2e-15 * largest(levels):
+            return None
+        limit = limit_at_touching(self._cell - energy.real * np.eye(len(self._cell)), self._hopping)
+        if limit is None:
+            return None
+        channels = limit[1][: self._contact]
+        return limit[0][: self._contact, : self._contact], channels, channels, channels[:0]
 
     def _solve_nearby(self, energy: complex) -> tuple[Any, ...]:
         for nudge in _NUDGES:
             with np.errstate(all="ignore"):
-                solution = self._solve(energy / self._scale + nudge)
+                nearby = energy / self._scale + nudge
+                solution = self._solve_at_touching(nearby) or self._solve(nearby)
             if solution is not None:
-                return *solution, nudge != 0
+                selfenergy, incoming, outgoing, weights = solution
+                root = np.sqrt(self._scale)
+                return (
+                    selfenergy * self._scale,
+                    incoming * root,
+                    outgoing * root,
+                    weights,
+                    nudge != 0,
+                )
         raise ValueError(
             "The modes of a lead cannot be found at or near this energy, as happens on a flat "
             "band. Move the energy slightly, or give the band some dispersion."
@@ -190,7 +221,12 @@ class GeneralBlock:
         bound = self._scale * (np.abs(self._cell) + 2 * np.abs(self._hopping)).sum(1).max()
         low, high = np.clip([low, high], -2 * bound, 2 * bound)
         grid = np.linspace(low, high, 2 + min(int(10 * (high - low) / self._scale), 200)).tolist()
-        return np.array([edge for a, b in pairwise(grid) for edge in between(a, b)])
+        edges = [edge for a, b in pairwise(grid) for edge in between(a, b)]
+        # Bands may also touch without changing the number of channels.
+        for level in self._scale * self._levels_at_rest.ravel():
+            if low <= level <= high and all(abs(level - e) > 1e-7 * self._scale for e in edges):
+                edges.append(level)
+        return np.array(edges)
 
 
 Block = SeparableBlock | GeneralBlock

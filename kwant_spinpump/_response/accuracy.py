@@ -9,6 +9,9 @@ import numpy as np
 from .._common import Array, ConvergenceWarning, warn
 from .._solvers.quadrature import Values, row_sizes
 
+# As a share of one open channel. An amplitude that a symmetry forbids is still about 1e-11.
+NEGLIGIBLE = 1e-19
+
 
 @dataclass(frozen=True)
 class Request:
@@ -49,12 +52,13 @@ def by_row(values: Array, rtol: float, floor: float = 0, gain: Array | float = 1
 
 def current_tolerance(values: Values, rtol: float, frequency: float, amplitude: float) -> Values:
     """Errors allowed in the dc results. Currents that cancel are judged by the gross flow."""
-    gross = 1e-20 * abs(frequency) * amplitude**2 + np.abs(values["gross"])
-    return {
-        "current": by_row(values["current"], rtol) + max(1e-4 * rtol, 1e-13) * gross,
-        "power": by_row(values["power"], rtol) + 1e-13 * gross * abs(frequency),
-        "conductance": by_row(values["conductance"], rtol, 1e-26),
+    channel = one_channel(frequency, amplitude)
+    allowed = {
+        name: by_row(values[name], rtol, NEGLIGIBLE * channel[name])
+        for name in ("current", "power", "conductance")
     }
+    allowed["current"] += max(1e-4 * rtol, 1e-13) * np.abs(values["gross"])
+    return allowed
 
 
 def one_channel(frequency: float, amplitude: float) -> dict[str, float]:

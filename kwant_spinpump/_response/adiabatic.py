@@ -12,6 +12,7 @@ from .._leads.static import channel_spin
 from .._solvers.elimination import Elimination
 from .._solvers.quadrature import Values, row_sizes
 from .accuracy import (
+    NEGLIGIBLE,
     Estimate,
     Request,
     by_row,
@@ -76,7 +77,7 @@ class Adiabatic:
             total: Values = {}
             for tau in 2 * np.pi * instants:
                 frozen, generators = self._freeze(tau, energies, surfaces, shared)
-                singular[frozen.singular] = True
+                singular[frozen.singular(range(len(surfaces)))] = True
                 for name, term in self._terms(tau, frozen, generators, spins).items():
                     total[name] = total.get(name, 0) + term / len(instants)
             return total
@@ -111,7 +112,7 @@ class Adiabatic:
         # The dc current is what is left of larger alternating terms.
         size = values["term size"][index]
         rounded = excess(errors, allowed | {"current": allowed["current"] + 1e-15 * size})
-        flows = values["gross"][index] * abs(self._motion.frequency) > 1e-24 * size**2
+        flows = values["gross"][index] * abs(self._motion.frequency) > NEGLIGIBLE * size**2
         return excess(errors, allowed) if flows.all() else rounded, rounded
 
     def _freeze(
@@ -214,7 +215,9 @@ class Adiabatic:
         energies = energies[:: -(-len(energies) // 64)]
         low, high = (network.green(energies + shift * motion.frequency) for shift in (-0.47, 0.53))
         sizes = np.linalg.norm(low, axis=(1, 2)) + np.linalg.norm(high, axis=(1, 2)) + 1e-300
-        estimates = [largest(2 * np.linalg.norm(high - low, axis=(1, 2)) / sizes)]
+        # G is Hermitian where no channel is open, and nothing is pumped there.
+        is_open = np.linalg.norm(low + high - adjoint(low + high), axis=(1, 2)) > 1e-10 * sizes
+        estimates = [largest(2 * is_open * np.linalg.norm(high - low, axis=(1, 2)) / sizes)]
         for lead in self._model.device.precessing.values():
             assert lead.exchange is not None
             splitting = 2 * abs(lead.exchange.within.diagonal().mean()) + 4 * largest(

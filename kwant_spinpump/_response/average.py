@@ -17,6 +17,7 @@ from .model import Model
 from .network import chunks
 
 _LIMIT_STEPS = (1e-11, 1e-9, 1e-7, 1e-5)
+_HOPELESS = 1e4
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class FermiAverage:
         values, singular = self._in_batches(energies)
         errors = {name: np.zeros(array.shape[:2]) for name, array in values.items()}
         for index in np.flatnonzero(singular):
-            limit = self._limit(energies[index])
+            limit = self._limit(energies[index], {name: v[index] for name, v in values.items()})
             for name in values:
                 values[name][index], errors[name][index] = limit.values[name], limit.errors[name]
         return Estimate(values, errors)
@@ -63,18 +64,22 @@ class FermiAverage:
         )
         return Estimate(integral.values, integral.errors)
 
-    def _limit(self, energy: float) -> Estimate:
+    def _limit(self, energy: float, direct: Values) -> Estimate:
         """Extrapolate in the square root of the distance, from the side with fewer channels.
 
         That serves a band edge, a bound state and a pole of a self-energy alike. Short steps
         amplify rounding, so longer ones take over for as long as they agree and do better.
+        Where extrapolation fails, the `direct` values are at least physical.
         """
         below, above = (self.model.channel_count(energy + step) for step in (-1e-7, 1e-7))
         roots = np.arange(1, 6)
         rules = np.array([(-1.0) ** (roots + 1) * binom(order, roots) for order in (5, 4)])
         best, best_excess = None, np.inf
         for step in _LIMIT_STEPS:
-            samples = self._in_batches(energy + (1 if above < below else -1) * step * roots**2)[0]
+            nearby = energy + (1 if above < below else -1) * step * roots**2
+            if step < _LIMIT_STEPS[-1] and self.model.doubtful(nearby).any():
+                continue
+            samples = self._in_batches(nearby)[0]
             limits = {name: np.tensordot(rules, array, 1) for name, array in samples.items()}
             values = {name: pair[0] for name, pair in limits.items()}
             errors = {name: row_sizes(pair[0] - pair[1]) for name, pair in limits.items()}
@@ -91,7 +96,7 @@ class FermiAverage:
             f"The limit at the singular energy {energy * self.model.device.unit:g}",
             "Move the energy slightly, or use a finite temperature",
         )
-        return best
+        return best if best_excess < _HOPELESS else Estimate(direct, best.errors)
 
 
 def _stack(estimates: list[Estimate]) -> Estimate:

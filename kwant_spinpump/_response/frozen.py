@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -60,14 +60,16 @@ class Frozen:
         """Σ \\|Ψ\\|². Its tails betray a narrow resonance long before those of a current do."""
         return (self._driven * self._driven.conj()).real.sum((1, 2))
 
-    @property
-    def singular(self) -> Array:
-        """Where a lead is singular, or G is large without a resonance to account for it."""
+    def singular(self, leads: Iterable[int]) -> Array:
+        """Where a lead is singular, or G is large without a resonance to account for it.
+
+        G does not matter if none of `leads` has an open channel.
+        """
         size = np.abs(self.resolvent.root).max((1, 2))
-        dark = (size > _NEARLY_SINGULAR) & (
-            np.abs(self.waves).max((1, 2), initial=0) ** 2 < 1e-3 * size
-        )
-        return np.any([self.resolvent.singular, dark, *(s.doubtful for s in self.surfaces)], axis=0)
+        resonant = np.abs(self.waves).max((1, 2), initial=0) ** 2 > 1e-3 * size
+        dark = self.resolvent.singular | (size > _NEARLY_SINGULAR) & ~resonant
+        is_open = np.any([self.surfaces[lead].incoming.any((1, 2)) for lead in leads], axis=0)
+        return np.any([dark & is_open, *(surface.doubtful for surface in self.surfaces)], axis=0)
 
     def on_contact(self, lead: int, waves: Array) -> Array:
         return waves[:, self._rows[lead]]

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
 from .._common import Array, largest, warn
-from .accuracy import warn_unless_converged
 from .ladder import Ladder
-from .ladders import SIDEBAND_REMEDY, Ladders, sideband_counts
+from .ladders import Ladders
 from .model import Model
 from .motion import Motion
 from .network import Network, chunks
+from .reach import converged, reaches
 from .sources import Sources
 
 
@@ -62,12 +60,10 @@ def floquet_green(
             blocks.append(waves[:, -sidebands[0]])
         return np.concatenate(blocks)
 
-    for shorter, result in pairwise(map(block, sideband_counts(motion, max(1, order or 0)))):
-        ratio = largest(result - shorter) / (rtol * largest(result) + 1e-15)
-        if ratio <= 1:
-            break
-    warn_unless_converged(ratio, "The sum over sidebands", SIDEBAND_REMEDY)
-    return result
+    def judge(shorter: Array, longer: Array) -> float:
+        return largest(longer - shorter) / (rtol * largest(longer) + 1e-15)
+
+    return converged(block, reaches(motion, max(1, order or 0)), judge, rtol)
 
 
 def _term(ladder: Ladder, sources: Sources, order: int) -> Array:

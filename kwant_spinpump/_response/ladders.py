@@ -1,8 +1,8 @@
-"""Choosing the ladder for a job, and its number of sidebands."""
+"""Choosing the kind of ladder for a job, and how many energies it takes at once."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from .._common import Array, largest
@@ -14,21 +14,7 @@ from .motion import Motion
 from .network import Network
 from .port_ladder import PortLadder
 
-_MOST_SIDEBANDS = 256
 _SMALL_DEVICE = 200
-SIDEBAND_REMEDY = (
-    'Raise rtol, lower the cone angle, or use method="adiabatic" if the frequency is low'
-)
-
-
-def sideband_counts(motion: Motion, start: int, least: int = 1) -> Iterator[int]:
-    """Ever larger reaches of the ladder. Each step is wide enough to change the result."""
-    least = max(least, min(2, max(map(abs, motion.harmonics))))
-    reach = start
-    yield reach
-    while reach == start or reach < _MOST_SIDEBANDS:
-        reach += max(least, reach // 4)
-        yield reach
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from .._common import Array
 from .._device.orbitals import along
 from .._leads.static import channel_spin
 from .._solvers.quadrature import Values
-from .accuracy import Request, by_row
+from .accuracy import NEGLIGIBLE, Request, by_row
 from .average import FermiAverage
 from .frozen import Frozen, traces
 from .model import Model
@@ -37,13 +37,15 @@ def linear_response(
         for velocity, turn in zip(np.eye(3)[:2], (frame[1], -frame[0]), strict=True)
     ]
 
+    leads = range(len(model.leads)) if damping else mixing
+
     def evaluate(energies: Array) -> tuple[Values, Array]:
         surfaces = [lead.surface(energies) for lead in model.leads]
         frozen = Frozen(network, network.eliminate(energies), surfaces)
         forces = [frozen.force(*move) for move in moves]
         g = np.zeros((len(energies), 1, len(mixing)), complex)
         tensor = np.zeros((len(energies), 1, 2, 2))
-        for lead in range(len(surfaces)) if damping else mixing:
+        for lead in leads:
             smatrix = frozen.smatrix(lead)
             emitted = frozen.emitted(smatrix)
             changes = [
@@ -56,10 +58,10 @@ def linear_response(
             if lead in mixing:
                 g[:, 0, mixing.index(lead)] = _mixing(frozen, lead, smatrix, *changes)
         values = {"mixing": g, "damping": tensor, "probe": frozen.weight_on_magnet[:, None]}
-        return values, frozen.singular
+        return values, frozen.singular(leads)
 
     def tolerance(values: Values) -> Values:
-        allowed = {name: by_row(array, request.rtol, 1e-26) for name, array in values.items()}
+        allowed = {name: by_row(array, request.rtol, NEGLIGIBLE) for name, array in values.items()}
         return allowed | {"probe": 10 * allowed["probe"]}
 
     channels = len(model.contacts) if network.compact else model.channel_count(energies[0]) + 1

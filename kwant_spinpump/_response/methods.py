@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from .._common import Array, ConvergenceWarning, warn
 from .._solvers.quadrature import Values, row_sizes
-from .accuracy import Estimate, Request, by_row, excess, warn_unless_converged
+from .accuracy import Estimate, Request, by_row, excess
 from .adiabatic import Adiabatic
 from .fields import fields, moving_hoppings
 from .inflow import into_leads
-from .ladders import SIDEBAND_REMEDY, Ladders, sideband_counts
+from .ladders import Ladders
 from .motion import Motion
 from .pumped import Pumped
+from .reach import converged, reaches
 from .sea import fermi_sea
 
 METHODS = ("floquet", "perturbative", "adiabatic")
@@ -30,8 +30,8 @@ _BY_HARMONIC = ("leads", "stored", "bonds", "sites", "torque")
 def solve(method: str, motion: Motion, request: Request, energies: Array, sea: bool) -> Values:
     """Arrays with a leading axis for the energy.
 
-    They are "leads" (harmonic, lead, 4), "power", "conductance" and "error", and for a local
-    request the arrays of `fields` with "local error".
+    They are "leads" (harmonic, lead, 4), "power", "error", "conductance" and its "conductance
+    excess" over the tolerance. A local request adds the arrays of `fields`, and "local error".
     """
     extra = max(map(abs, moving_hoppings(motion)), default=0) if request.local else 0
     wider = replace(request, harmonics=request.harmonics + extra)
@@ -79,12 +79,12 @@ def _perturbative(motion: Motion, request: Request, wider: Request, energy: floa
             'resonance amplifies the drive. Use method="floquet".',
             ConvergenceWarning,
         )
-    return {
-        name: _by_harmonic(gains, array)
-        if name in _BY_HARMONIC
-        else gains[0] ** (name != "conductance") * array
-        for name, array in _report(tiny, request, estimate, motion.frequency).items()
-    }
+    report = _report(tiny, request, estimate, motion.frequency)
+    for name in report.keys() & _BY_HARMONIC:
+        report[name] = _by_harmonic(gains, report[name])
+    for name in report.keys() & {"power", "error", "local error"}:
+        report[name] = gains[0] * report[name]
+    return report
 
 
 def _by_harmonic(factors: Array, array: Array) -> Array:
@@ -119,6 +119,7 @@ def _report(motion: Motion, request: Request, estimate: Estimate, frequency: flo
         "stored": stored,
         "power": values["power"][0],
         "conductance": values["conductance"][0],
+        "conductance excess": values.get("conductance excess", np.zeros(1))[0],
         "error": estimate.errors["current"][0],
     }
     if request.local:
@@ -163,15 +164,12 @@ def _sea(method: str, motion: Motion, request: Request, wider: Request, energy: 
                 result[name] = result.get(name, 0) + _by_harmonic(factors, array)
         return result
 
+    def judge(shorter: Values, longer: Values) -> float:
+        # The sea is much larger than the pumped part that it is added to.
+        noise = 1e-12 * max(1, *(np.abs(factors).min() for _, factors in terms))
+        allowed = {name: by_row(array, request.rtol / 100, noise) for name, array in longer.items()}
+        return excess({name: row_sizes(longer[name] - shorter[name]) for name in longer}, allowed)
+
     if not motion.amplitude:
         return total(wider.harmonics)
-    reaches = sideband_counts(motion, wider.harmonics + 1, least=2)
-    noise = 1e-12 * max(1, *(np.abs(factors).min() for _, factors in terms))
-    for shorter, result in pairwise(map(total, reaches)):
-        # The sea is much larger than the pumped part that it is added to.
-        allowed = {name: by_row(array, request.rtol / 100, noise) for name, array in result.items()}
-        ratio = excess({name: row_sizes(result[name] - shorter[name]) for name in result}, allowed)
-        if ratio <= 1:
-            break
-    warn_unless_converged(ratio, "The sum over the Fermi sea's sidebands", SIDEBAND_REMEDY)
-    return result
+    return converged(total, reaches(motion, wider.harmonics + 1, least=2), judge, request.rtol)

@@ -84,6 +84,10 @@ class Model:
     def channel_count(self, energy: float) -> int:
         return sum(lead.surface(np.array([energy])).incoming.shape[2] for lead in self.leads)
 
+    def doubtful(self, energies: Array) -> Array:
+        """Where the modes of a lead could only be found at a slightly different energy."""
+        return np.any([lead.surface(energies).doubtful for lead in self.leads], axis=0)
+
     def conserved(self, energies: Array) -> Array:
         """For each lead at rest, the projector on the spin directions that it conserves."""
         return np.array([lead.conserved(energies) for lead in self.leads])

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, largest
 from .._solvers import fermi
 from .._solvers.panels import Nodes, Panel, cover
 from .._solvers.quadrature import (
@@ -31,9 +31,12 @@ from .accuracy import (
 from .alternating import density_terms, inflow_terms, stored_terms
 from .direct import dc_terms
 from .inflow import into_leads
-from .ladders import SIDEBAND_REMEDY, Ladders, sideband_counts
+from .ladders import Ladders
 from .motion import Motion
+from .reach import REMEDY, Progress, reaches
 from .scattered import Scattered
+
+_ROUNDS_FOR_CONDUCTANCE = 8
 
 
 class Pumped:
@@ -46,7 +49,9 @@ class Pumped:
         self._motion, self._request, self._energy = motion, request, energy
         self._born_order = None if gains is None else max(1, request.harmonics)
         self._gains = np.ones(request.harmonics + 1) if gains is None else gains
-        self._ladders = Ladders(motion, rtol=request.rtol)
+        # A large self-energy amplifies errors of the static Green's function.
+        leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.model.leads]
+        self._ladders = Ladders(motion, rtol=request.rtol / max(1, *map(largest, leads)))
         self._channels = motion.model.channel_count(energy) + 1
         # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
         # and one ladder serves waves that enter in every sideband.
@@ -114,13 +119,22 @@ class Pumped:
             allowed[name] = by_row(values[name], rtol, floor, self._gains)
         if "stored" in values:
             allowed["stored"] = allowed["inflow"]
-        faint = 1e-26 * abs(motion.frequency) * motion.amplitude**2
+        faint = 1e-22 * abs(motion.frequency) * motion.amplitude**2
         return allowed | {"probe": by_row(values["probe"], 10 * rtol, faint)}
 
     def _integrate(self, reach: int, panels: list[Panel], *, inside: bool = False) -> Integral:
         integrand, batch = self._integrand(reach, inside=inside)
-        temperature = self._request.temperature
-        return integrate(integrand, panels, temperature, lambda v: self._tolerance(v, 0.5), batch)
+        rounds = count()
+
+        def tolerance(values: Values) -> Values:
+            allowed = self._tolerance(values, 0.5)
+            # The conductances are values at one energy, which may be singular. Only voltages need
+            # them, and warn if they are poor.
+            if next(rounds) >= _ROUNDS_FOR_CONDUCTANCE:
+                del allowed["conductance"]
+            return allowed
+
+        return integrate(integrand, panels, self._request.temperature, tolerance, batch)
 
     def _rough(self, reach: int, panels: list[Panel]) -> Values:
         integrand, batch = self._integrand(reach)
@@ -135,20 +149,22 @@ class Pumped:
     def _converge_sidebands(self) -> tuple[int, Integral, Values]:
         """A sufficient reach, its integral, and how much more sidebands change that."""
         pilots: dict[int, Values] = {}
-        steps = list(pairwise(sideband_counts(self._motion, self._first_reach())))
-        for reach, longer in steps:
+        trial, final = Progress(self._request.rtol), Progress(self._request.rtol)
+        promising = False
+        for reach, longer in pairwise(reaches(self._motion, self._first_reach())):
             # One energy tells when an integration is worth trying.
             panel = [Panel(*self._window(longer), power=1, level=1)]
             for size in (longer, reach):
                 if not (self._folded and size in pilots):
                     pilots[size] = self._rough(size, panel)
             change = _difference(pilots[longer], pilots[reach])
-            if reach != steps[-1][0] and excess(change, self._tolerance(pilots[longer], 0.4)) > 1:
+            ratio = excess(change, self._tolerance(pilots[longer], 0.4))
+            if not (promising := promising or trial.ends(longer, ratio)):
                 continue
             integral = self._integrate(reach, self._panels(reach, longer))
             if len(integral.panels) > 1:  # Otherwise all is smooth, and one energy speaks for all.
                 change = _difference(integral.rough, self._rough(longer, integral.panels))
-            if excess(change, self._tolerance(integral.values, 0.4)) <= 1:
+            if final.ends(longer, excess(change, self._tolerance(integral.values, 0.4))):
                 break
         # Still longer ladders would add a little more.
         return reach, integral, {name: 1.25 * error for name, error in change.items()}
@@ -167,10 +183,10 @@ class Pumped:
         # Next to a band edge, the spacing of floating-point energies limits the accuracy.
         unresolved = any(p.power == 2 and p.width <= NARROWEST_PANEL for p in integral.panels)
         typical = one_channel(self._motion.frequency, self._motion.amplitude) if unresolved else {}
+        allowed = self._tolerance(at_least(values, typical))
+        values["conductance excess"] = errors["conductance"] / allowed.pop("conductance")
         warn_unless_converged(
-            excess(errors, self._tolerance(at_least(values, typical))),
-            "The sum over energies and sidebands",
-            SIDEBAND_REMEDY,
+            excess(errors, allowed), "The sum over energies and sidebands", REMEDY
         )
         if "inflow" in values:
             values["ac"] = into_leads(self._motion.model, values["inflow"][1:])

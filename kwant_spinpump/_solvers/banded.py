@@ -17,6 +17,8 @@ def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
     the relative accuracy of blocks of x that are far smaller than their neighbours.
     """
     count, reach = sources.shape[1], max(map(abs, bands))
+    if reach > max(2, count // 8):
+        return _solve_as_dense(bands, sources)
     blocks = {(n, n - k): band[:, n] for k, band in bands.items() for n in range(count)}
     # Columns that are still zero need no work on the way down.
     used = (sources != 0).any((0, 2)) * np.arange(1, sources.shape[3] + 1)
@@ -39,3 +41,14 @@ def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
             if (n, column) in blocks:
                 sources[:, n] -= blocks[n, column] @ sources[:, column]
     return sources
+
+
+def _solve_as_dense(bands: Mapping[int, Array], sources: Array) -> Array:
+    """For bands so wide that a loop over their blocks would cost more than their zeros."""
+    batch, count, size, columns = sources.shape
+    matrix = np.zeros((batch, count, size, count, size), complex)
+    for k, band in bands.items():
+        rows = np.arange(max(k, 0), min(count + k, count))
+        matrix[:, rows, :, rows - k] = band[:, rows].swapaxes(0, 1)
+    inverse = generalized_inverse(matrix.reshape(batch, count * size, count * size))[0]
+    return (inverse @ sources.reshape(batch, count * size, columns)).reshape(sources.shape)

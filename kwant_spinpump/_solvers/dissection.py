@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common import Array
 
-_LEAF_SIZE = 48
+_LEAF_SIZE = 96
 
 
 @dataclass(frozen=True)

@@ -124,4 +124,8 @@ def _add_at(block: Array, slot: Array, update: Array) -> None:
                 for columns, to_columns in runs:
                     block[:, to_rows, to_columns] += update[:, rows, columns]
             return
-    block[:, slot[:, None], slot] += update
+    flat = (slot[:, None] * block.shape[1] + slot).ravel()
+    if len(block) == 1:  # One index array is twice as fast as a slice with it.
+        block.ravel()[flat] += update.ravel()
+    else:
+        block.reshape(len(block), -1)[:, flat] += update.reshape(len(block), -1)

@@ -11,7 +11,11 @@ from .._common import Array
 from .dissection import Graph, dissect
 
 
-def ranges(starts: Array, lengths: Array) -> Array:
+def _split(array: Array, bounds: Array) -> list[Array]:
+    return [array[start:stop] for start, stop in pairwise(bounds.tolist())]
+
+
+def _ranges(starts: Array, lengths: Array) -> Array:
     """The ranges start … start + length − 1, joined."""
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
@@ -56,13 +60,13 @@ class Plan:
         first_step[nodes] = firsts
         widths = sizes[tree.rim_nodes]
         self._rim_keys = np.sort(
-            ranges(tree.rim_fronts * self.size + first_step[tree.rim_nodes], widths)
+            _ranges(tree.rim_fronts * self.size + first_step[tree.rim_nodes], widths)
         )
         fronts, steps = np.divmod(self._rim_keys, self.size)
         self._rim_starts = np.searchsorted(fronts, np.arange(count + 1))
 
-        pivots = np.split(order, self._starts[1:-1])
-        rims = np.split(self._place(tree.parent[fronts], steps), self._rim_starts[1:-1])
+        pivots = _split(order, self._starts)
+        rims = _split(self._place(tree.parent[fronts], steps), self._rim_starts)
         children = np.bincount(tree.parent[:-1], minlength=count).tolist()
         self.fronts = [
             Front(own, len(own) + len(rim), below, rim)

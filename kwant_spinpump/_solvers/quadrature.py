@@ -17,6 +17,7 @@ Integrand = Callable[[Nodes], Values]
 Tolerance = Callable[[Values], Values]
 
 _MOST_PANELS = 4000
+_ROUNDING = 1e-5
 NARROWEST_PANEL = 1e-14
 
 
@@ -43,20 +44,28 @@ def integrate(
     """Refine `panels` until `tolerance` is met or no progress is left, `batch` nodes at a time."""
     parts = _evaluate(integrand, panels, temperature, batch)
     budget = _MOST_PANELS + 4 * len(panels)
+    level, size_at_level = np.inf, 0
     while True:
         names = next(iter(parts.values()))[0]
         totals = {name: np.asarray(sum(part[name] for part, _ in parts.values())) for name in names}
         values = {name: total[0] for name, total in totals.items()}
         errors = {name: np.array([error[name] for _, error in parts.values()]) for name in names}
         divisible = np.array([panel.width > NARROWEST_PANEL for panel in parts])
-        refine = np.zeros(len(parts), bool)
+        refine, worst = np.zeros(len(parts), bool), 0.0
         for name, allowed in tolerance(values).items():
-            # Refine the worst panels, so that the others use up half of the tolerance.
             open_errors = errors[name] * divisible[:, None]
+            failing = open_errors.sum(0) > allowed
+            # Refine the worst panels, so that the others use up half of the tolerance.
             order = np.argsort(open_errors, axis=0)
             beyond = np.take_along_axis(open_errors, order, 0).cumsum(0) > allowed / 2
-            refine[order[beyond & (open_errors.sum(0) > allowed)]] = True
-        if not refine.any() or len(parts) > budget:
+            refine[order[beyond & failing]] = True
+            relative = open_errors.sum(0) / (row_sizes(values[name]) + 1e-300)
+            worst = relative[failing].max(initial=worst)
+        if not level / 4 < worst < 4 * level:
+            level, size_at_level = worst, len(parts)
+        # A small error that stays level while the panels multiply is rounding.
+        stalled = worst < _ROUNDING and len(parts) > 8 * size_at_level + 32
+        if not refine.any() or stalled or len(parts) > budget:
             rough = {name: total[1] for name, total in totals.items()}
             return Integral(values, {n: e.sum(0) for n, e in errors.items()}, rough, list(parts))
         coarse = [panel for panel, chosen in zip(parts, refine, strict=True) if chosen]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from .._common import Array, Axis, describe_direction, lead_number, real_array
+from .._response.accuracy import warn_unless_converged
 from ._harmonic import Harmonic
 
 
@@ -35,6 +36,7 @@ class Currents(Harmonic):
     error: Array
     _values: Array  # (harmonic, …, lead, 4)
     _conductance: Array  # (…, to, from), with a zero diagonal.
+    _conductance_excess: float
     _conserved: Array
 
     def _series(self, lead: int, axis: Axis | None) -> Array:
@@ -81,6 +83,11 @@ class Currents(Harmonic):
         Divide by the carrier's charge for volts. The shifts have the mean 0, or are 0 on the lead
         `ground`. They are linear in the pumped current, with time-averaged conductances.
         """
+        warn_unless_converged(
+            self._conductance_excess,
+            "The conductance at the Fermi energy",
+            "Move the energy off the band edge, or use a finite temperature",
+        )
         shifts: Array = np.zeros(self._conductance.shape[:-1])
         for index in np.ndindex(shifts.shape[:-1]):
             transfer = self._conductance[index]
