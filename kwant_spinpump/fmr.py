@@ -1,0 +1,174 @@
+"""Ferromagnetic resonance in SI units, and conversion between SI and a model's units.
+
+Fields are flux densities μ₀H in tesla, and frequencies are f = ω/2π in hertz. All functions
+broadcast over arrays.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import constants
+
+from ._common import Array, real_array, real_number
+
+__all__ = [
+    "Units",
+    "damping_enhancement",
+    "gyromagnetic_ratio",
+    "linewidth",
+    "mixing_conductance_per_area",
+    "steady_precession",
+]
+
+_BOHR_MAGNETON = constants.value("Bohr magneton")
+_FREE_ELECTRON = -constants.value("electron g factor")
+
+
+def _positive(value: ArrayLike, name: str, unit: str) -> Array:
+    array = real_array(value, name)
+    if np.any(array <= 0):
+        raise ValueError(f"{name} must be positive{unit and ', in '}{unit}.")
+    return array
+
+
+def gyromagnetic_ratio(g_factor: ArrayLike = _FREE_ELECTRON) -> Array:
+    """γ = g_L μ_B/ħ, which is positive, in rad/(s T)."""
+    return _positive(g_factor, "g_factor", "") * _BOHR_MAGNETON / constants.hbar
+
+
+def damping_enhancement(
+    g_per_area: ArrayLike,
+    *,
+    magnetization: ArrayLike,
+    thickness: ArrayLike,
+    g_factor: ArrayLike = _FREE_ELECTRON,
+) -> Array:
+    """Δα = g_L μ_B (Re g/A) / (4π M_s d).
+
+    Parameters
+    ----------
+    g_per_area : float or complex
+        g↑↓/A in 1/m². Its real part counts. With spin-orbit coupling, pass 4πD/A.
+    magnetization : float
+        M_s in A/m.
+    thickness : float
+        d in m.
+    """
+    moment = _positive(magnetization, "magnetization", "A/m") * _positive(
+        thickness, "thickness", "m"
+    )
+    real = real_array(np.real(np.asarray(g_per_area)), "g_per_area")
+    return constants.hbar * gyromagnetic_ratio(g_factor) * real / (4 * np.pi * moment)
+
+
+def mixing_conductance_per_area(
+    enhancement: ArrayLike,
+    *,
+    magnetization: ArrayLike,
+    thickness: ArrayLike,
+    g_factor: ArrayLike = _FREE_ELECTRON,
+) -> Array:
+    """Re g↑↓/A in 1/m² from a measured Δα: the inverse of `damping_enhancement`."""
+    unit = damping_enhancement(
+        1, magnetization=magnetization, thickness=thickness, g_factor=g_factor
+    )
+    return real_array(enhancement, "enhancement") / unit
+
+
+def linewidth(
+    damping: ArrayLike, frequency: ArrayLike, *, g_factor: ArrayLike = _FREE_ELECTRON
+) -> Array:
+    """The full width at half maximum of the absorption in a field sweep, 2αω/γ, in tesla.
+
+    The peak-to-peak width of its derivative is smaller by √3.
+    """
+    omega = 2 * np.pi * _positive(frequency, "frequency", "Hz")
+    return 2 * real_array(damping, "damping") * omega / gyromagnetic_ratio(g_factor)
+
+
+def steady_precession(
+    *,
+    frequency: ArrayLike,
+    static_field: ArrayLike,
+    drive_field: ArrayLike,
+    damping: ArrayLike,
+    g_factor: ArrayLike = _FREE_ELECTRON,
+) -> tuple[Array, Array]:
+    """The stable cone angle θ and phase φ of ṁ = −γ m × B + α m × ṁ, exact at any drive.
+
+    B = (b cos ωt, b sin ωt, B₀), with b = `drive_field` and B₀ = `static_field`. A weak linear
+    drive acts as a circular one of half its amplitude. θ and φ fit `Precession`, and φ is −π/2
+    at resonance. The magnet has no anisotropy of its own.
+    """
+    gamma, omega = gyromagnetic_ratio(g_factor), 2 * np.pi * real_array(frequency, "frequency")
+    larmor = gamma * _positive(static_field, "static_field", "tesla")
+    drive = gamma * _positive(drive_field, "drive_field", "tesla")
+    loss, detuning = _positive(damping, "damping", "") * omega, larmor - omega
+    # In the drive's frame: drive sin φ = −loss sin θ, and drive cos φ cos θ = detuning sin θ.
+    total = detuning**2 + loss**2 + drive**2
+    root = np.hypot(detuning**2 + drive**2 - loss**2, 2 * loss * detuning)
+    sin2 = np.minimum(2 * drive**2 / (total + root), 1)
+    side = np.where(larmor >= omega * sin2, 1, -1)  # The other fixed point is unstable.
+    cone = np.arctan2(np.sqrt(sin2), side * np.sqrt(1 - sin2))
+    in_phase = np.sqrt(np.maximum(drive**2 - loss**2 * sin2, 0))
+    return cone, np.arctan2(-loss * np.sqrt(sin2), np.copysign(in_phase, side * detuning))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Units:
+    """What the number 1 means in a model. ``from_`` converts into the model, ``to_`` out of it.
+
+    Parameters
+    ----------
+    energy : float
+        In joules. For a model in eV, pass ``scipy.constants.eV``.
+    length : float
+        In metres.
+    charge : float
+        The carrier's, in coulombs. It is −e by default, so volts and amperes have their real signs.
+    """
+
+    energy: float
+    length: float = 1.0
+    charge: float = -constants.e
+
+    def __post_init__(self) -> None:
+        _positive(self.energy, "energy", "joules")
+        _positive(self.length, "length", "metres")
+        if not real_number(self.charge, "charge"):
+            raise ValueError("charge must not be 0.")
+
+    def from_ghz(self, frequency: ArrayLike) -> Array:
+        """Ω, which is the energy hf."""
+        return np.multiply(frequency, constants.h * constants.giga / self.energy)
+
+    def to_ghz(self, frequency: ArrayLike) -> Array:
+        return np.divide(frequency, self.from_ghz(1))
+
+    def from_kelvin(self, temperature: ArrayLike) -> Array:
+        return np.multiply(temperature, constants.k / self.energy)
+
+    def to_kelvin(self, temperature: ArrayLike) -> Array:
+        return np.divide(temperature, self.from_kelvin(1))
+
+    def from_volts(self, voltage: ArrayLike) -> Array:
+        """The shift of the chemical potential, as in `Currents.voltages`."""
+        return np.multiply(voltage, self.charge / self.energy)
+
+    def to_volts(self, shift: ArrayLike) -> Array:
+        return np.divide(shift, self.from_volts(1))
+
+    def from_amperes(self, current: ArrayLike) -> Array:
+        """The particle current, as in `Currents.charge`."""
+        return np.multiply(current, constants.hbar / (self.charge * self.energy))
+
+    def to_amperes(self, current: ArrayLike) -> Array:
+        """For a spin current in the same measure, I↑ − I↓, pass twice `Currents.spin`."""
+        return np.divide(current, self.from_amperes(1))
+
+    def to_per_square_metre(self, per_area: ArrayLike) -> Array:
+        """For the results of `brillouin_average` over two momenta."""
+        return np.divide(per_area, self.length**2)
