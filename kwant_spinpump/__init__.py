@@ -1,7 +1,9 @@
 """Spin pumping for Kwant, after A. Ahmadi and E. R. Mucciolo, arXiv:1703.03775."""
 
-from . import results
+from . import fmr, models, plotting, results
 from ._common import ConvergenceWarning, SpinPumpWarning
+from ._studies.execution import local_executor
+from ._studies.sweeps import brillouin_average, disorder_average, sweep
 from .magnet import Magnet
 from .precession import Precession
 from .pump import SpinPump
@@ -17,6 +19,13 @@ __all__ = [
     "SpinLattices",
     "SpinPump",
     "SpinPumpWarning",
+    "brillouin_average",
+    "disorder_average",
     "fit_decay",
+    "fmr",
+    "local_executor",
+    "models",
+    "plotting",
     "results",
+    "sweep",
 ]

@@ -1,0 +1,153 @@
+"""Sweeps, disorder averages and Brillouin-zone averages."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common import integer, real_array
+from ..pump import SpinPump
+from .dataset import averaged, dataset, real_variables
+from .lattice_rule import shifted_lattices
+from .study import Path, Study
+from .task import Observable
+
+_SHIFTS = 8
+
+
+def sweep(
+    pump: SpinPump,
+    observable: Observable,
+    over: Mapping[str, ArrayLike],
+    *,
+    batch: str | None = None,
+    executor: Any = None,
+    checkpoint: Path | None = None,
+    progress: bool = True,
+) -> Any:
+    """Evaluate an observable on a grid.
+
+    Parameters
+    ----------
+    pump : SpinPump
+    observable : callable
+        ``observable(pump, **point)`` returns a number, an array, or a dict of those.
+    over : dict
+        The values of each axis. A parameter of the system is set in the pump. Any name that the
+        observable takes, such as ``energy`` or ``cone_angle``, is passed to it.
+    batch : str, optional
+        An axis that the observable receives whole, and returns as its first axis. For the
+        energies of a narrow device that is much faster.
+    executor : optional
+        A `concurrent.futures`-style executor, such as `local_executor`, or a Dask client.
+    checkpoint : path, optional
+        A file that receives each finished point. The same call resumes from it.
+    progress : bool
+        Show a progress bar once the work has taken two seconds.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variable ``value``, or one for each key of the dict. A complex one is split into
+        ``_real`` and ``_imag``. A point that fails is NaN, and is named in a warning.
+    """
+    study = Study(pump, observable, over, batch, [{}])
+    arrays = study.run(executor, checkpoint, progress)
+    return dataset(study, real_variables({name: array[0] for name, array in arrays.items()}))
+
+
+def disorder_average(
+    pump: SpinPump,
+    observable: Observable,
+    over: Mapping[str, ArrayLike] | None = None,
+    *,
+    seeds: Iterable[int | str],
+    parameter: str = "salt",
+    batch: str | None = None,
+    executor: Any = None,
+    checkpoint: Path | None = None,
+    progress: bool = True,
+) -> Any:
+    """Average an observable over disorder samples. Other arguments are those of `sweep`.
+
+    Parameters
+    ----------
+    seeds : iterable of int or str
+        One for each sample. ``str(seed)``, a salt for `kwant.digest`, is given to `parameter`.
+    parameter : str
+        The name of the system's parameter that selects the sample.
+
+    Returns
+    -------
+    xarray.Dataset
+        The means, each with its standard error in a variable that ends in ``_error``.
+    """
+    listed = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else [None]
+    if not all(isinstance(seed, str | numbers.Integral) for seed in listed):
+        raise TypeError("seeds must list integers or strings, such as seeds=range(100).")
+    salts = [str(seed) for seed in listed]
+    if len(set(salts)) < max(2, len(salts)):
+        raise ValueError("A standard error needs at least two seeds, all different.")
+    study = Study(pump, observable, over, batch, [{parameter: salt} for salt in salts])
+    variables = real_variables(study.run(executor, checkpoint, progress))
+    return dataset(study, averaged(variables), seeds=" ".join(salts))
+
+
+def brillouin_average(
+    pump: SpinPump,
+    observable: Observable,
+    over: Mapping[str, ArrayLike] | None = None,
+    *,
+    points: int = 1024,
+    periods: Mapping[str, ArrayLike] | None = None,
+    batch: str | None = None,
+    executor: Any = None,
+    checkpoint: Path | None = None,
+    progress: bool = True,
+) -> Any:
+    """An observable per area of an infinite interface: ∫ dᵈk/(2π)ᵈ over the transverse momenta.
+
+    Other arguments are those of `sweep`.
+
+    Parameters
+    ----------
+    points : int
+        The number of momenta, rounded up to a multiple of 8.
+    periods : dict, optional
+        Each momentum's name with its period in real space. A momentum is the phase across its
+        period, as in `kwant.wraparound`, from which they are read by default.
+
+    Returns
+    -------
+    xarray.Dataset
+        Values per unit of the lattice's area (or length), each with its standard error in a
+        variable that ends in ``_error``. ``attrs["cell_area"]`` turns them into values per cell.
+    """
+    periods = pump.periods if periods is None else periods
+    if not periods:
+        raise ValueError("The system is not from kwant.wraparound. Name its momenta with periods=.")
+    if strays := sorted(pump.parameters & {"k_x", "k_y", "k_z"} - periods.keys()):
+        raise ValueError(
+            f"A lead has the momenta {strays}, but the device has {list(periods)}. Give them the "
+            "same names, with wraparound's coordinate_names= or the same order of periods."
+        )
+    vectors = real_array([np.ravel(period) for period in periods.values()], "periods")
+    if not (area := np.sqrt(abs(np.linalg.det(vectors @ vectors.T)))) > 0:
+        raise ValueError("The periods must be linearly independent.")
+    if integer(points, "points") < _SHIFTS:
+        raise ValueError(f"points must be at least {_SHIFTS}.")
+    phases = shifted_lattices(_SHIFTS, -(-points // _SHIFTS), len(periods)).reshape(
+        -1, len(periods)
+    )
+    samples = [dict(zip(periods, phase, strict=True)) for phase in phases.tolist()]
+    study = Study(pump, observable, over, batch, samples)
+    # A momentum that failed spoils its copy of the lattice, which is then left out.
+    copies = {
+        name: array.reshape(_SHIFTS, -1, *array.shape[1:]).mean(1) / area
+        for name, array in study.run(executor, checkpoint, progress).items()
+    }
+    return dataset(study, averaged(real_variables(copies)), cell_area=area, points=len(samples))

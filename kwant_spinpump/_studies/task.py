@@ -1,0 +1,79 @@
+"""One point of a study, wherever it runs."""
+
+from __future__ import annotations
+
+import pickle
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, ConvergenceWarning, collected_warnings, optional
+from ..pump import SpinPump
+
+Point = dict[str, Any]
+Observable = Callable[..., Any]
+_worker = threading.local()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    values: dict[str, Array] = field(default_factory=dict)
+    warnings: list[tuple[str, bool]] = field(default_factory=list)  # With: is it about convergence?
+    failure: str | None = None
+
+    @classmethod
+    def failed(cls, error: BaseException) -> Outcome:
+        return cls(failure="".join(traceback.format_exception(error)))
+
+
+class Task:
+    """Evaluates the observable. It gets `arguments`, and the pump gets its parameters."""
+
+    def __init__(
+        self, pump: SpinPump, observable: Observable, arguments: set[str], whole: Point
+    ) -> None:
+        self._pump, self._observable = pump, observable
+        self._arguments, self._whole = arguments, whole
+        self._latest: tuple[Point, SpinPump] = ({}, pump)
+
+    def __call__(self, point: Point) -> Outcome:
+        warnings: list[Warning] = []
+        token = collected_warnings.set(warnings)
+        try:
+            params = {name: point[name] for name in point.keys() & self._pump.parameters}
+            if params != self._latest[0]:
+                self._latest = params, self._pump.with_params(params)
+            arguments = {name: point[name] for name in point.keys() & self._arguments}
+            values = self._checked(self._observable(self._latest[1], **arguments, **self._whole))
+        except Exception as error:  # Whatever fails here, the other points go on.
+            return Outcome.failed(error)
+        finally:
+            collected_warnings.reset(token)
+        return Outcome(values, [(str(w), isinstance(w, ConvergenceWarning)) for w in warnings])
+
+    def _checked(self, result: Any) -> dict[str, Array]:
+        named = result if isinstance(result, Mapping) else {"value": result}
+        values = {str(name): np.asarray(value) for name, value in named.items()}
+        if not values or any(array.dtype.kind not in "biufc" for array in values.values()):
+            raise TypeError(
+                "The observable must return a number, an array, or a dict of those. "
+                "From a result, return what is wanted, such as current.spin(1)."
+            )
+        for name, axis in self._whole.items():
+            if any(array.shape[:1] != axis.shape for array in values.values()):
+                raise ValueError(f"With batch={name!r}, the first axis of a value must be {name}.")
+        return {name: array + 0.0 for name, array in values.items()}
+
+
+def run_packed(key: str, task: bytes, point: bytes) -> Outcome:
+    """The entry point of a worker, which unpacks each study once."""
+    if getattr(_worker, "key", None) != key:
+        _worker.task = pickle.loads(task)
+        _worker.threads = optional("threadpoolctl", "study").ThreadpoolController()
+        _worker.key = key
+    with _worker.threads.limit(limits=1):
+        return _worker.task(pickle.loads(point))
