@@ -1,0 +1,35 @@
+"""python -m benchmarks [row ...]"""
+
+import sys
+
+import kwant
+import numpy as np
+import threadpoolctl
+
+from . import scale, speed
+
+ROWS = {
+    row.__name__: row
+    for row in (
+        speed.strips,
+        speed.floquet,
+        speed.chain,
+        speed.graphene,
+        speed.wire,
+        speed.sea,
+        scale.length,
+        scale.maps,
+        scale.workers,
+    )
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - ROWS.keys():
+        sys.exit(f"Unknown rows {sorted(unknown)}. Choose among {list(ROWS)}.")
+    solver = kwant.solvers.default.smodule.__name__.rpartition(".")[2]
+    print(f"Kwant {kwant.__version__} with the solver '{solver}', NumPy {np.__version__}")
+    if solver != "mumps":
+        print("Kwant lacks MUMPS here, so the ratios are not comparable with docs/benchmarks.md.")
+    with threadpoolctl.threadpool_limits(1):
+        for name in sys.argv[1:] or ROWS:
+            ROWS[name]()

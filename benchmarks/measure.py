@@ -1,0 +1,48 @@
+"""Timing, memory, and the line that each benchmark prints."""
+
+import gc
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+
+def timed(function, budget=4.0):
+    """The result and the best time. A quick function runs up to five times within `budget`."""
+    times = []
+    while len(times) < 5 and sum(times) < budget:
+        gc.collect()
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_gib():
+    """The largest resident memory of this process so far, on Linux."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def check(ours, theirs, rtol, scale=0):
+    """The deviation relative to the larger of `scale` and the peer's answer."""
+    deviation = np.abs(np.subtract(ours, theirs)).max() / max(scale, np.abs(theirs).max())
+    if not deviation <= rtol:
+        raise AssertionError(f"The answer is off by {deviation:.1e}: {ours} against {theirs}.")
+    return deviation
+
+
+def report(work, ours, peer, bar, goal, deviation):
+    ratio = peer / ours
+    verdict = "goal met" if ratio >= goal else "bar met" if ratio >= bar else "BELOW THE BAR"
+    print(
+        f"{work:<34}{ours:8.3f} s  peer {peer:7.2f} s {ratio:7.1f}×  "
+        f"(bar {bar}, goal {goal}: {verdict})  deviation {deviation:.0e}",
+        flush=True,
+    )
