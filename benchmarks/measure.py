@@ -1,10 +1,10 @@
 """Timing, memory, and the line that each benchmark prints."""
 
 import gc
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -26,8 +26,9 @@ def in_new_process(function, *arguments):
 
 
 def peak_gib():
-    """The largest resident memory of this process so far, on Linux."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """The largest resident memory of this process, on Linux. `getrusage` inherits the parent's."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 2**20
 
 
 def check(ours, theirs, rtol, scale=0):

@@ -51,7 +51,7 @@ def _map(method):
 
 
 def maps():
-    for method in ("adiabatic", "perturbative", "floquet"):
+    for method in ("adiabatic", "floquet"):
         time, peak, deviation = in_new_process(_map, method)
         print(
             f"{f'map, 200 × 200, {method}':<34}{time:8.3f} s  process {peak:.2f} GiB (bar 4)  "

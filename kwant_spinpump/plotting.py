@@ -7,6 +7,7 @@ shown only if neither `ax` nor `file` is given. `unit` names the Hamiltonian's u
 from __future__ import annotations
 
 import warnings
+from itertools import cycle
 from typing import Any
 
 import kwant
@@ -199,10 +200,17 @@ def spectrum(
         ]
     )
     canvas = _Canvas(ax, file, show)
-    for name, row in zip(components, sizes, strict=True):
+    for name, row, marker in zip(components, sizes, cycle("osx^"), strict=False):
         shown = np.where(row > 1e-10 * sizes.max(), row, np.nan)
-        canvas.ax.plot(orders, shown, "o-", label=name if name == "charge" else f"spin {name}")
-    canvas.ax.set(xticks=orders, yscale="log" if sizes.any() else "linear")
+        canvas.ax.plot(
+            orders,
+            shown,
+            f"{marker}-",
+            fillstyle="none",
+            label=name if name == "charge" else f"spin {name}",
+        )
+    canvas.ax.set(xticks=orders, xlim=(-0.4, currents.harmonics + 0.4))
+    canvas.ax.set(yscale="log" if sizes.any() else "linear")
     canvas.ax.legend()
     return canvas.finish("harmonic k", f"$|I_k|$ [spin: {unit}, charge: {unit}/ħ]")
 

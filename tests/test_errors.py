@@ -87,6 +87,7 @@ VALUE_ERRORS = {
     "Lead 1 is out of range": lambda: strip_pump().current(0, SLOW).charge(1),
     "Hamiltonian is not Hermitian": lambda: pump(edited(values={lat(1, 0): SKEW})),
     "Lead 0 is not Hermitian": lambda: pump(edited(lead_values={lat(0, 0): 1e-3j * s0})),
+    "multiple of the unit matrix": lambda: pump(edited(values={HOP: -1})),
     "not finite": lambda: pump(edited(values={lat(1, 0): np.nan * s0})),
     "4 orbitals.*spin= must say": lambda: pump(with_orbitals(4)),
     "Pauli algebra": lambda: pump(edited(), spin=(sx, sz, sy)),
@@ -194,6 +195,9 @@ WARNINGS = {
         0, sp.Precession(0.003, 0.1), method="adiabatic"
     ),
     "spin splitting": lambda: strip_pump("lead", J=1e-3).current(0, SLOW, method="adiabatic"),
+    "no net exchange": lambda: pump(
+        edited("lead", lead_values={lat(0, 0): 0.75 * sz}), LEAD
+    ).current(0, SLOW),
     "bound state": lambda: pump(edited(values={lat(1, 9): 0 * s0})).greens_function(0)(0, 0),
 }
 

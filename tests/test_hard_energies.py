@@ -435,3 +435,14 @@ def test_subband_edge_of_a_rashba_lead():
     below = pump.mixing_conductance(edge - 1e-8 * np.arange(1, 5) ** 2) @ [4, -6, 4, -1]
     for rounding in (-4e-16, 0, 4e-16):
         assert_close(pump.mixing_conductance(edge + rounding), below, 1e-6)
+
+
+def test_fermi_sea_of_a_lead_without_closed_form():
+    def density(extra):
+        syst, named = strip("lead", length=2, **MESSY)
+        for lead in syst.leads:
+            lead.builder[lat(0, 0), lat(1, 1)] = extra * s0
+        pump = sp.SpinPump(syst.finalized(), named)
+        return pump.local(-0.5, sp.Precession(0.01, 0.1), fermi_sea=True).spin_density()
+
+    assert_close(density(1e-11), density(0), 1e-7)

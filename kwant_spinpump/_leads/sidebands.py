@@ -9,7 +9,7 @@ import numpy as np
 from .._common import Array, Sparse, adjoint, largest, times
 from .._device.lead_data import Cells, PeriodicLead
 from .._device.orbitals import along
-from .blocks import GeneralBlock
+from .general import GeneralBlock
 from .static import BlockStore, Periodic, StaticLead, channel_spin
 
 

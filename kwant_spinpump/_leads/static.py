@@ -9,7 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from .._common import Array, adjoint, largest, times
 from .._device.lead_data import Cells, Contact, LeadData, OpaqueLead, PeriodicLead
-from .blocks import Block, Cache, GeneralBlock, SeparableBlock, Surface, stack_padded
+from .general import GeneralBlock
+from .separable import SeparableBlock
+from .surface import Cache, Surface, stack_padded
+
+Block = SeparableBlock | GeneralBlock
 
 
 class BlockStore:

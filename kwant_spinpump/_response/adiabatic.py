@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, ConvergenceWarning, Sparse, adjoint, largest, times, warn
+from .._common import Array, Sparse, adjoint, largest, times
 from .._device.orbitals import along
-from .._leads.blocks import Surface
 from .._leads.static import channel_spin
+from .._leads.surface import Surface
 from .._solvers.elimination import Elimination
 from .._solvers.quadrature import Values, row_sizes
 from .accuracy import (
@@ -26,9 +26,9 @@ from .frozen import Frozen, traces, turned
 from .inflow import spin_resolved
 from .motion import Motion
 from .network import CHEAPER_DEVICE, Network
+from .validity import check_adiabatic
 
 _MOST_INSTANTS = 2**13
-_IN_RANGE = 0.2
 
 
 class Adiabatic:
@@ -52,7 +52,7 @@ class Adiabatic:
             'Raise rtol, or use method="perturbative" for a tiny cone',
         )
         estimate.errors["current"] += np.abs(estimate.values["sampling error"])
-        self._check_range(energies)
+        check_adiabatic(self._motion, network, energies, batch)
         return estimate
 
     def _tolerance(self, values: Values) -> Values:
@@ -205,29 +205,3 @@ class Adiabatic:
             )
             inflow.append(np.moveaxis((push_slope * own - push * own_slope).real.sum(-1), 0, -1))
         return np.concatenate(inflow, axis=1), density
-
-    def _check_range(self, energies: Array) -> None:
-        """Warn if one quantum changes the scattering, or rivals the exchange of a lead."""
-        motion, network = self._motion, self._network
-        if not (motion.frequency and motion.amplitude):
-            return
-        # Few energies suffice for an estimate, and an uneven pair avoids special points.
-        energies = energies[:: -(-len(energies) // 64)]
-        low, high = (network.green(energies + shift * motion.frequency) for shift in (-0.47, 0.53))
-        sizes = np.linalg.norm(low, axis=(1, 2)) + np.linalg.norm(high, axis=(1, 2)) + 1e-300
-        # G is Hermitian where no channel is open, and nothing is pumped there.
-        is_open = np.linalg.norm(low + high - adjoint(low + high), axis=(1, 2)) > 1e-10 * sizes
-        estimates = [largest(2 * is_open * np.linalg.norm(high - low, axis=(1, 2)) / sizes)]
-        for lead in self._model.device.precessing.values():
-            assert lead.exchange is not None
-            splitting = 2 * abs(lead.exchange.within.diagonal().mean()) + 4 * largest(
-                lead.exchange.hopping
-            )
-            estimates.append(abs(motion.frequency) / (splitting + 1e-300))
-        if max(estimates) > _IN_RANGE:
-            warn(
-                'The "adiabatic" method is out of its range: the frequency is not small beside the '
-                "scale on which scattering changes with energy, or beside a lead's spin splitting. "
-                'Use method="floquet".',
-                ConvergenceWarning,
-            )

@@ -6,8 +6,11 @@ import numpy as np
 
 from .._common import Array
 from .inflow import spin_resolved
-from .ladder import apply_bands, overlap
+from .ladder import apply_bands
+from .network import as_slice, chunks
 from .scattered import Scattered
+
+_CHUNK = 2**19
 
 
 def inflow_terms(scattered: Scattered, harmonics: int) -> Array:
@@ -24,7 +27,7 @@ def stored_terms(scattered: Scattered, harmonics: int) -> Array:
     """
     ladder, instants = scattered.ladder, 2 * np.pi * np.arange(3) / 3
     stored = np.zeros((2, ladder.batch, harmonics + 1, len(ladder.rungs)), complex)
-    for lead, cones in ladder.motion.leads.items():
+    for lead, cones in ladder.motion.leads.items() if harmonics else ():
         slope = scattered.by_column(scattered.slope)[:, :, None]
         torque = _arriving(scattered, lead, [slope] * (harmonics + 2)).sum(3)[..., 1:]
         turns = [np.cross(m[:, 0], velocity[:, 0]) for m, velocity in map(cones.at, instants)]
@@ -46,11 +49,23 @@ def density_terms(scattered: Scattered, harmonics: int) -> Array:
 def _arriving(scattered: Scattered, lead: int, weights: list[Array]) -> Array:
     """From one lead, with weights (rule, node, m, column) for each harmonic."""
     ladder, waves = scattered.ladder, scattered.on_contacts[lead]
-    force = apply_bands(ladder.rungs[lead].selfenergy, waves) + scattered.injected(lead)
-    resolved, rows = spin_resolved(ladder.network.model.leads[lead].contact, waves), []
-    for order, weight in enumerate(weights):
-        to, origin = overlap(ladder.count, order)
-        flux = force[:, to] * resolved[:, :, origin].conj()
-        flux -= force[:, origin].conj() * resolved[:, :, to]
-        rows.append(-1j * (flux @ np.moveaxis(weight, 0, -1)).sum(2).transpose(3, 1, 2, 0))
-    return np.stack(rows, axis=2)
+    force = scattered.injected(lead)
+    force += apply_bands(ladder.rungs[lead].selfenergy, waves)
+    contact = ladder.network.model.leads[lead].contact
+    total = np.zeros((2, ladder.batch, len(weights), len(contact.orbitals), 4), complex)
+    # A few sidebands at a time, since the products are four times as large as the waves.
+    for part in chunks(ladder.count, max(1, _CHUNK // max(1, waves[:, 0].size))):
+        resolved = spin_resolved(contact, waves[:, part]).conj()
+        here = np.arange(ladder.count)[part]
+        for order, weight in enumerate(weights):
+            weight = np.broadcast_to(
+                weight, (2, ladder.batch, max(ladder.count - order, 0), waves.shape[3])
+            )
+            # Pairs (m + order, m) have their wave in the lower sideband, or else in the upper one.
+            for other, pair in ((here + order, here), (here - order, here - order)):
+                valid = as_slice(np.flatnonzero((other >= 0) & (other < ladder.count)))
+                products = force[:, as_slice(other[valid])] * resolved[:, :, valid]
+                flux = (products @ np.moveaxis(weight[:, :, pair[valid]], 0, -1)).sum(2)
+                flux = -1j * flux.transpose(3, 1, 2, 0)
+                total[:, :, order] += flux if pair is here else flux.conj()
+    return total

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._common import Array, Sparse, adjoint, times
-from .._leads.blocks import Surface
+from .._leads.surface import Surface
 from .._solvers.elimination import Elimination
 from .._solvers.resolvent import Resolvent
 from .network import Network, as_slice

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._common import Array, ConvergenceWarning, warn
+from .._common import Array
 from .._solvers.quadrature import Values, row_sizes
 from .accuracy import Estimate, Request, by_row, excess
 from .adiabatic import Adiabatic
@@ -17,13 +17,13 @@ from .motion import Motion
 from .pumped import Pumped
 from .reach import converged, reaches
 from .sea import fermi_sea
+from .validity import check_perturbative, check_rotating_frames
 
 METHODS = ("floquet", "perturbative", "adiabatic")
 # Amplitudes of m, and a frequency, at which higher orders and rounding are both negligible.
 _TINY_AMPLITUDE = 1e-6
 _SMALL_AMPLITUDE = 1e-3
 _SLOW = 1e-6
-_PERTURBATIVE_RANGE = 0.2
 _BY_HARMONIC = ("leads", "stored", "bonds", "sites", "torque")
 
 
@@ -55,6 +55,7 @@ def _pumped(
     if method == "adiabatic":
         both = Adiabatic(motion, wider).solve(energies)
         return [_report(motion, request, both.select(n), 0) for n in range(len(energies))]
+    check_rotating_frames(motion)
     if method == "floquet":
         estimates = (Pumped(motion, wider, energy).solve() for energy in energies)
         return [_report(motion, request, estimate, motion.frequency) for estimate in estimates]
@@ -71,14 +72,8 @@ def _perturbative(motion: Motion, request: Request, wider: Request, energy: floa
     factor = _TINY_AMPLITUDE / motion.amplitude
     gains, tiny = factor ** -_leading_orders(wider.harmonics), motion.scaled(factor)
     estimate = Pumped(tiny, wider, energy, gains).solve()
-    # For a plain tilt, a quarter of sin²θ of each wave changes its sideband.
-    moved = 4 * gains[0] * estimate.values["moved"][0] / (estimate.values["present"][0] or np.inf)
-    if max(moved, 2 * (1 - motion.lowest_height)) > _PERTURBATIVE_RANGE:
-        warn(
-            'The "perturbative" method is out of its range: the cone angle is large, or a '
-            'resonance amplifies the drive. Use method="floquet".',
-            ConvergenceWarning,
-        )
+    moved, present = estimate.values["moved"][0], estimate.values["present"][0]
+    check_perturbative(motion, gains[0] * moved / (present or np.inf))
     report = _report(tiny, request, estimate, motion.frequency)
     for name in report.keys() & _BY_HARMONIC:
         report[name] = _by_harmonic(gains, report[name])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -97,9 +98,12 @@ class Network:
         With `bare` the last factor is g(right) itself, and g is added wherever `bare` is true.
         """
         count = len(self.ports)
-        numbers = 2 * self.numbers_per_energy(keep=True)
+        batch = self.model.batch(2 * self.numbers_per_energy(keep=True), "The map", CHEAPER_DEVICE)
         values = np.empty((len(middle), self.model.pattern.nnz), complex)
-        for part in chunks(len(middle), self.model.batch(numbers, "The map", CHEAPER_DEVICE)):
+        # Matrices between the same two energies share one factorization.
+        is_new = np.r_[True, (left[1:] != left[:-1]) | (right[1:] != right[:-1])][: len(middle)]
+        for start, stop in pairwise([*np.flatnonzero(is_new)[::batch], len(middle)]):
+            part = slice(start, stop)
             energies, index = np.unique([left[part], right[part]], return_inverse=True)
             first, last = index.reshape(2, -1)
             resolvent = self.at_rest(energies, keep=True)
@@ -111,6 +115,7 @@ class Network:
             values[part] = resolvent.elimination.sample(
                 root, first, last, self.pattern, green=green
             )
+            del resolvent  # Before the next one is made.
         return values
 
     def products(self, left: Array, right: Array, weights: Array) -> Array:

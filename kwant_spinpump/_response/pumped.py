@@ -102,7 +102,7 @@ class Pumped:
                 on_magnet = scattered.waves.on(ladder.network.driven)
                 values["present"] = scattered.near_fermi_level(on_magnet)
                 values["moved"] = scattered.near_fermi_level(on_magnet, moved=True)
-            if request.harmonics or request.local:
+            if request.harmonics or inside:
                 values["inflow"] = inflow_terms(scattered, request.harmonics)
                 values["stored"] = stored_terms(scattered, request.harmonics)
             if inside:

@@ -1,10 +1,7 @@
-"""One irreducible block of a periodic lead, solved in closed form or by Kwant's modes."""
+"""A block of a lead that is solved by Kwant's modes, whose output is checked."""
 
 from __future__ import annotations
 
-from collections import OrderedDict
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -13,97 +10,12 @@ import numpy as np
 from kwant.physics.leads import compute_block_modes
 
 from .._common import Array, adjoint, largest
+from .surface import Cache, Surface, stack_padded
 from .touching import limit_at_touching
 
-_CACHE_BYTES = 2**26
 _NUDGES = (0, *(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1)))
 _SLOWEST_MODE = 1e-7
 _LARGEST_SELFENERGY = 1e9
-
-
-@dataclass(frozen=True)
-class Surface:
-    """A lead as its contact sees it, at a batch of energies. Closed channels are zero columns.
-
-    Γ = i(Σ − Σ†) = WW† for W = `incoming` and for W = `outgoing`.
-    """
-
-    selfenergy: Array
-    incoming: Array
-    outgoing: Array
-    doubtful: Array  # Whether an energy is a singular point, which was evaluated nearby.
-    spin: Array | None = None  # Each mode's weights in the subspaces of a block's `projectors`.
-
-
-def stack_padded(matrices: list[Array]) -> Array:
-    stack = np.zeros((len(matrices), len(matrices[0]), max(m.shape[1] for m in matrices)), complex)
-    for target, matrix in zip(stack, matrices, strict=True):
-        target[:, : matrix.shape[1]] = matrix
-    return stack
-
-
-class SeparableBlock:
-    """Independent chains: the hopping commutes with the cell, so one `eigh` serves all energies."""
-
-    def __init__(self, states: Array, levels: Array, hoppings: Array) -> None:
-        self._states, self._levels, self._hoppings = states, levels, hoppings
-        self._norm = largest(levels) + 2 * largest(hoppings)
-
-    @classmethod
-    def attempt(cls, cell: Array, hopping: Array) -> SeparableBlock | None:
-        if not hopping.any(0).all():
-            return None
-        cell, hopping = (m if m.imag.any() else m.real for m in (cell, hopping))
-        if np.array_equal(hopping, hopping[0, 0] * np.eye(len(cell))):
-            levels, states = np.linalg.eigh(cell)
-            return cls(states, levels, np.full(len(cell), abs(hopping[0, 0])))
-        mixed = (0.37 + 0.21j) * hopping
-        states = np.linalg.eigh(cell + mixed + adjoint(mixed))[1]
-        rotated = np.array([adjoint(states) @ matrix @ states for matrix in (cell, hopping)])
-        levels, hoppings = diagonals = np.einsum("aii->ai", rotated)
-        residue = largest(rotated - diagonals[..., None] * np.eye(len(cell)))
-        if residue > 1e-13 * largest(rotated) or np.abs(hoppings).min() < 1e-8 * largest(hopping):
-            return None
-        return cls(states, levels.real, np.abs(hoppings))
-
-    def surface(self, energies: Array) -> Surface:
-        x, band = energies[:, None] - self._levels + 0j, 2 * self._hoppings
-        # The square root would turn a rounding error at a band edge into 1e-8.
-        rounding = 8 * np.finfo(float).eps * self._norm
-        at_edge = (np.abs(np.abs(x.real) - band) <= rounding) & (x.imag == 0)
-        x = np.where(at_edge, np.sign(x.real) * band, x)
-        chains = band**2 / 2 / (x + np.sqrt(x - band) * np.sqrt(x + band))
-        rates = -2 * chains.imag * (x.imag == 0)
-        is_open = (rates > 0).any(0)
-        channels = self._states[:, is_open] * np.sqrt(rates[:, None, is_open])
-        selfenergy = self._states * chains[:, None] @ adjoint(self._states)
-        return Surface(selfenergy, channels, channels, np.zeros(len(energies), bool))
-
-    @staticmethod
-    def orthogonal(channels: Array) -> Array:
-        return channels
-
-    def band_edges(self, low: float, high: float) -> Array:
-        edges = np.r_[self._levels - 2 * self._hoppings, self._levels + 2 * self._hoppings]
-        return edges[(edges >= low) & (edges <= high)]
-
-
-class Cache:
-    """The most recent results of a function of the energy, within a memory bound."""
-
-    def __init__(self, compute: Callable[[complex], Any], bytes_each: int) -> None:
-        self._compute, self._capacity = compute, max(4, _CACHE_BYTES // (bytes_each + 1000))
-        self._results: OrderedDict[complex, Any] = OrderedDict()
-
-    def __call__(self, energy: complex) -> Any:
-        result = self._results.pop(energy, None) or self._compute(energy)
-        self._results[energy] = result
-        while len(self._results) > self._capacity:
-            self._results.popitem(last=False)
-        return result
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_results": OrderedDict()}
 
 
 class GeneralBlock:
@@ -227,6 +139,3 @@ class GeneralBlock:
             if low <= level <= high and all(abs(level - e) > 1e-7 * self._scale for e in edges):
                 edges.append(level)
         return np.array(edges)
-
-
-Block = SeparableBlock | GeneralBlock
