@@ -61,7 +61,7 @@ def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
     if not len(wild := _beyond(solution[:, :, -2:], LARGEST_INVERSE)):
         return solution[:, :, :-2], block
     u, values, v = np.linalg.svd(block[wild, :count, :count])
-    size, deferred = block.shape[1], max(1, (values < _SMALL_PIVOT).sum(1).max())
+    size, deferred = block.shape[1], max(1, int((values < _SMALL_PIVOT).sum(1).max()))
     u, v = u[:, :, -deferred:], v[:, -deferred:]
     block = np.pad(block, [(0, 0), (0, deferred), (0, deferred)])
     block[wild, :count, :count] += u @ v
