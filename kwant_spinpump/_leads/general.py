@@ -29,8 +29,8 @@ class GeneralBlock:
         self._contact, self._projectors = contact, projectors
         self._at = Cache(self._solve_nearby, 32 * contact**2)
 
-    def _solve(self, energy: complex) -> tuple[Array, ...] | None:
-        """Σ, W_in, W_out and the modes' weights, or None at a singular point."""
+    def _solve(self, energy: complex) -> tuple[Any, ...] | None:
+        """Σ, W_in, W_out, the modes' weights and whether they are rough, or None if singular."""
         cell = self._cell - (energy if energy.imag else energy.real) * np.eye(len(self._cell))
         try:
             # The public modes() adds nothing needed here, and is ten times slower for a small cell.
@@ -62,7 +62,13 @@ class GeneralBlock:
             ):
                 return None
         weights = np.array([np.linalg.norm(p @ waves, axis=0) ** 2 for p in self._projectors])
-        return selfenergy, incoming, outgoing, weights.reshape(2 * len(self._projectors), count)
+        return (
+            selfenergy,
+            incoming,
+            outgoing,
+            weights.reshape(2 * len(self._projectors), count),
+            False,
+        )
 
     @cached_property
     def _levels_at_rest(self) -> Array:
@@ -70,15 +76,16 @@ class GeneralBlock:
         hops = self._hopping + adjoint(self._hopping)
         return np.linalg.eigvalsh([self._cell + hops, self._cell - hops])
 
-    def _solve_at_touching(self, energy: complex) -> tuple[Array, ...] | None:
+    def _solve_at_touching(self, energy: complex) -> tuple[Any, ...] | None:
         levels = self._levels_at_rest
         if self._projectors or np.abs(levels - energy).min() > 2e-15 * largest(levels):
             return None
         limit = limit_at_touching(self._cell - energy.real * np.eye(len(self._cell)), self._hopping)
         if limit is None:
             return None
-        channels = limit[1][: self._contact]
-        return limit[0][: self._contact, : self._contact], channels, channels, channels[:0]
+        facing = slice(self._contact)
+        selfenergy, channels, rough = limit[0][facing, facing], limit[1][facing], limit[2]
+        return selfenergy, channels, channels, channels[:0], rough
 
     def _solve_nearby(self, energy: complex) -> tuple[Any, ...]:
         for nudge in _NUDGES:
@@ -86,14 +93,14 @@ class GeneralBlock:
                 nearby = energy / self._scale + nudge
                 solution = self._solve_at_touching(nearby) or self._solve(nearby)
             if solution is not None:
-                selfenergy, incoming, outgoing, weights = solution
+                selfenergy, incoming, outgoing, weights, rough = solution
                 root = np.sqrt(self._scale)
                 return (
                     selfenergy * self._scale,
                     incoming * root,
                     outgoing * root,
                     weights,
-                    nudge != 0,
+                    rough or nudge != 0,
                 )
         raise ValueError(
             "The modes of a lead cannot be found at or near this energy, as happens on a flat "

@@ -24,7 +24,7 @@ class Surface:
     selfenergy: Array
     incoming: Array
     outgoing: Array
-    doubtful: Array  # Whether an energy is a singular point, which was evaluated nearby.
+    doubtful: Array  # Whether an energy is a singular point, with only a rough solution.
     spin: Array | None = None  # Each mode's weights in the subspaces of a block's `projectors`.
 
 

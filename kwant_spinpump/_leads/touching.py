@@ -23,9 +23,10 @@ _LONGEST_ODD_CHAIN = 15
 _SHIFT = 0.4 * np.exp(0.9j)
 
 
-def limit_at_touching(cell: Array, hopping: Array) -> tuple[Array, Array] | None:
-    """Σ and W on the whole cell, or None if this is no such point, or rounding hides it.
+def limit_at_touching(cell: Array, hopping: Array) -> tuple[Array, Array, bool] | None:
+    """Σ and W on the whole cell, and whether rounding has cost them their accuracy.
 
+    None means that this is no such point, or that rounding hides it.
     `cell` includes −E, and the hopping is of order 1.
     """
     size = len(cell)
@@ -38,14 +39,14 @@ def limit_at_touching(cell: Array, hopping: Array) -> tuple[Array, Array] | None
 
     # Lists of column blocks: modes that carry a current away, and modes that carry none.
     leaving, idle, merged, longest = [weight[:, :0]], list[Array](), list[Array](), 0
+    rough = False
     for bloch in (-1, 1):
         nilpotent = transfer - np.eye(2 * size) / (bloch - _SHIFT)
         layers = _staircase(nilpotent)
         merged, longest, longer_heads = merged + layers, max(longest, len(layers)), weight[:, :0]
         for chains in _jordan_chains(nilpotent, layers):
             half, is_odd = divmod(len(chains), 2)
-            if is_odd and len(chains) > _LONGEST_ODD_CHAIN:
-                return None
+            rough |= bool(is_odd) and len(chains) > _LONGEST_ODD_CHAIN
             idle += chains[:half]
             # The eigenvectors of different bands are orthogonal.
             heads = chains[0] - longer_heads @ adjoint(longer_heads) @ chains[0]
@@ -63,13 +64,15 @@ def limit_at_touching(cell: Array, hopping: Array) -> tuple[Array, Array] | None
     modes = np.linalg.qr(modes / np.linalg.norm(modes, axis=0))[0]
     rates, mixtures = np.linalg.eigh(adjoint(modes) @ flux @ modes)
     closed = size - np.hstack(leaving).shape[1]
-    if largest(rates[:closed]) > 1e-8 or np.any(rates[closed:] < 1e-7):
+    leak = largest(rates[:closed])
+    if leak > 1e-3 or np.any(rates[closed:] < max(1e-7, 100 * leak)):
         return None
     forces = adjoint(hopping) @ modes[size:]
     inverse = np.linalg.inv(modes[:size] + _COMPLIANCE * forces)
     channels = adjoint(inverse) @ mixtures[:, closed:] * np.sqrt(rates[closed:])
     selfenergy = forces @ inverse
-    return (selfenergy + adjoint(selfenergy) - 1j * channels @ adjoint(channels)) / 2, channels
+    selfenergy = (selfenergy + adjoint(selfenergy) - 1j * channels @ adjoint(channels)) / 2
+    return selfenergy, channels, rough or leak > 1e-8
 
 
 def _staircase(matrix: Array) -> list[Array]:

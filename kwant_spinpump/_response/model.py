@@ -85,7 +85,7 @@ class Model:
         return sum(lead.surface(np.array([energy])).incoming.shape[2] for lead in self.leads)
 
     def doubtful(self, energies: Array) -> Array:
-        """Where the modes of a lead could only be found at a slightly different energy."""
+        """Where the modes of a lead are rough, or belong to a slightly different energy."""
         return np.any([lead.surface(energies).doubtful for lead in self.leads], axis=0)
 
     def conserved(self, energies: Array) -> Array:
