@@ -53,6 +53,9 @@ class Pumped:
         leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.model.leads]
         self._ladders = Ladders(motion, rtol=request.rtol / max(1, *map(largest, leads)))
         self._channels = motion.model.channel_count(energy) + 1
+        # Where the modes of a lead drown in rounding, finer panels would only add noise.
+        noisy = motion.model.doubtful(energy + np.array([-1e-10, 1e-10])).all()
+        self._narrowest = 2e-6 if noisy else NARROWEST_PANEL
         # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
         # and one ladder serves waves that enter in every sideband.
         self._thermal = fermi.THERMAL_REACH * request.temperature
@@ -134,7 +137,9 @@ class Pumped:
                 del allowed["conductance"]
             return allowed
 
-        return integrate(integrand, panels, self._request.temperature, tolerance, batch)
+        return integrate(
+            integrand, panels, self._request.temperature, tolerance, batch, self._narrowest
+        )
 
     def _rough(self, reach: int, panels: list[Panel]) -> Values:
         integrand, batch = self._integrand(reach)

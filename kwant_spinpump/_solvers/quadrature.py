@@ -40,6 +40,7 @@ def integrate(
     temperature: float,
     tolerance: Tolerance,
     batch: int,
+    narrowest: float = NARROWEST_PANEL,
 ) -> Integral:
     """Refine `panels` until `tolerance` is met or no progress is left, `batch` nodes at a time."""
     parts = _evaluate(integrand, panels, temperature, batch)
@@ -50,7 +51,7 @@ def integrate(
         totals = {name: np.asarray(sum(part[name] for part, _ in parts.values())) for name in names}
         values = {name: total[0] for name, total in totals.items()}
         errors = {name: np.array([error[name] for _, error in parts.values()]) for name in names}
-        divisible = np.array([panel.width > NARROWEST_PANEL for panel in parts])
+        divisible = np.array([panel.width > narrowest for panel in parts])
         refine, worst = np.zeros(len(parts), bool), 0.0
         for name, allowed in tolerance(values).items():
             open_errors = errors[name] * divisible[:, None]
