@@ -6,6 +6,7 @@ import importlib
 import inspect
 import numbers
 import warnings
+from collections.abc import Iterator
 from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
@@ -102,6 +103,15 @@ def unit_vector(axis: Axis) -> Array:
 
 def describe_direction(vector: Array) -> str:
     return "({:.6g}, {:.6g}, {:.6g})".format(*np.round(vector / np.linalg.norm(vector), 12) + 0.0)
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The ranges start … start + length − 1, joined."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def adjoint(matrices: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Site, Sparse
+from .._common import Array, Site, Sparse, ranges
 from ..spin import _PAULI, SpinLattices, _Layout, _site_matrices
 
 
@@ -68,8 +68,7 @@ class Orbitals:
 
     def on(self, sites: Array) -> Array:
         """The orbitals of `sites`, in that order."""
-        counts, ends = self.norbs[sites], np.cumsum(self.norbs)[sites]
-        return np.repeat(ends - np.cumsum(counts), counts) + np.arange(counts.sum())
+        return ranges((np.cumsum(self.norbs) - self.norbs)[sites], self.norbs[sites])
 
     def pauli_on(self, orbitals: Array) -> list[Sparse]:
         return [matrix[orbitals][:, orbitals] for matrix in self.pauli]

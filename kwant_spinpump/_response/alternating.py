@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, chunks
 from .inflow import spin_resolved
 from .ladder import apply_bands
-from .network import as_slice, chunks
+from .network import as_slice
 from .scattered import Scattered
 
 _CHUNK = 2**19

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import binom
 
-from .._common import Array
+from .._common import Array, chunks
 from .._solvers import fermi
-from .._solvers.panels import Nodes, cover
+from .._solvers.panels import Nodes, around_fermi_level, cover
 from .._solvers.quadrature import Tolerance, Values, integrate, row_sizes
 from .accuracy import Estimate, at_least, excess, warn_unless_converged
 from .model import Model
-from .network import chunks
 
 _LIMIT_STEPS = (1e-11, 1e-9, 1e-7, 1e-5)
 _HOPELESS = 1e4
@@ -52,8 +51,7 @@ class FermiAverage:
             values = self.evaluate(energy + nodes.x)[0]
             return {name: np.einsum("rb,b...->rb...", weights, v) for name, v in values.items()}
 
-        # Uneven ends keep the nodes off the Fermi energy, which is often a special point.
-        low, high = fermi.THERMAL_REACH * temperature * np.array([-1, 1.0137])
+        low, high = around_fermi_level(fermi.THERMAL_REACH * temperature)
         edges = [lead.band_edges(energy + low, energy + high) for lead in self.model.leads]
         panels = cover(low, high, np.concatenate(edges) - energy)
         integral = integrate(integrand, panels, temperature, self.tolerance, self.batch)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import Array, largest, warn
+from .._common import Array, chunks, largest, warn
 from .ladder import Ladder
 from .ladders import Ladders
 from .model import Model
 from .motion import Motion
-from .network import Network, chunks
+from .network import Network
 from .reach import converged, reaches
 from .sources import Sources
 

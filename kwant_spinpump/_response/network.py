@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from .._common import Array, Sparse, adjoint
+from .._common import Array, Sparse, adjoint, chunks
 from .._solvers.elimination import Elimination
 from .._solvers.pencil import Pencil
 from .._solvers.plan import Located
@@ -16,10 +16,6 @@ from .._solvers.resolvent import Resolvent
 from .model import Model
 
 CHEAPER_DEVICE = "No method is cheaper for this device: make it or its contacts narrower"
-
-
-def chunks(count: int, size: int) -> Iterator[slice]:
-    return (slice(start, start + size) for start in range(0, count, size))
 
 
 class Network:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common import Array, largest
 from .._solvers import fermi
-from .._solvers.panels import Nodes, Panel, cover
+from .._solvers.panels import Nodes, Panel, around_fermi_level, cover
 from .._solvers.quadrature import (
     NARROWEST_PANEL,
     Integral,
@@ -71,9 +71,7 @@ class Pumped:
         frequency = self._motion.frequency
         if self._folded:
             return min(0, frequency), max(0, frequency)
-        # Uneven ends keep the nodes off the Fermi energy, which is often a special point.
-        width = self._thermal + (reach + 1) * abs(frequency)
-        return -width, 1.0137 * width
+        return around_fermi_level(self._thermal + (reach + 1) * abs(frequency))
 
     def _panels(self, reach: int, longest: int) -> list[Panel]:
         """Wide enough for the `longest` ladder, and split at the band edges that `reach` meets."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import Array, adjoint, largest
+from .._common import Array, adjoint, chunks, largest
 from .._device.lead_data import PeriodicLead
 from .._solvers import fermi
 from .._solvers.quadrature import Values
@@ -14,7 +14,6 @@ from .ladder import Ladder
 from .ladders import Ladders
 from .model import Model
 from .motion import Motion
-from .network import chunks
 
 
 def fermi_sea(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import Array, ConvergenceWarning, adjoint, largest, warn
+from .._common import Array, ConvergenceWarning, adjoint, chunks, largest, warn
 from .motion import Motion
-from .network import Network, chunks
+from .network import Network
 
 _SMALL = 0.2
 

@@ -71,6 +71,11 @@ class Panel:
         return [replace(self, end=middle), replace(self, anchor=middle, power=1)]
 
 
+def around_fermi_level(width: float) -> tuple[float, float]:
+    """Uneven ends keep the nodes off the Fermi energy, which is often a special point."""
+    return -width, 1.0137 * width
+
+
 def cover(low: float, high: float, edges: Array) -> list[Panel]:
     """Panels from `low` to `high` for a function with square-root singularities at `edges`."""
     close = max(1e-12 * (high - low), 1e-15)

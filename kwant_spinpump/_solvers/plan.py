@@ -7,17 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, ranges
 from .dissection import Graph, dissect
 
 
 def _split(array: Array, bounds: Array) -> list[Array]:
     return [array[start:stop] for start, stop in pairwise(bounds.tolist())]
-
-
-def _ranges(starts: Array, lengths: Array) -> Array:
-    """The ranges start … start + length − 1, joined."""
-    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +55,7 @@ class Plan:
         first_step[nodes] = firsts
         widths = sizes[tree.rim_nodes]
         self._rim_keys = np.sort(
-            _ranges(tree.rim_fronts * self.size + first_step[tree.rim_nodes], widths)
+            ranges(tree.rim_fronts * self.size + first_step[tree.rim_nodes], widths)
         )
         fronts, steps = np.divmod(self._rim_keys, self.size)
         self._rim_starts = np.searchsorted(fronts, np.arange(count + 1))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, chunks
 from .panels import Nodes, Panel
 
 Values = dict[str, Array]
@@ -83,8 +83,8 @@ def rough_sum(
     nodes = Nodes.of(panels, temperature)
     nodes = nodes[nodes.lagrange[1].any(-1)]
     total: Values = {}
-    for start in range(0, len(nodes.x), batch):
-        for name, terms in integrand(nodes[start : start + batch]).items():
+    for part in chunks(len(nodes.x), batch):
+        for name, terms in integrand(nodes[part]).items():
             total[name] = total.get(name, 0) + terms[1].sum(0)
     return total
 
@@ -95,8 +95,8 @@ def _evaluate(
     """The values of each panel by both rules, and their differences."""
     nodes = Nodes.of(panels, temperature)
     sums: list[Values] = [{} for _ in panels]
-    for start in range(0, len(nodes.x), batch):
-        chunk = nodes[start : start + batch]
+    for part in chunks(len(nodes.x), batch):
+        chunk = nodes[part]
         indices, firsts = np.unique(chunk.panel, return_index=True)
         for name, terms in integrand(chunk).items():
             subtotals = np.add.reduceat(terms, firsts, axis=1).swapaxes(0, 1)
