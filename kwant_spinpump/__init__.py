@@ -1,9 +1,9 @@
 """Spin pumping for Kwant, after A. Ahmadi and E. R. Mucciolo, arXiv:1703.03775."""
 
 from . import fmr, models, plotting, results
-from ._common import ConvergenceWarning, SpinPumpWarning
 from ._studies.execution import local_executor
 from ._studies.sweeps import brillouin_average, disorder_average, sweep
+from ._warnings import ConvergenceWarning, SpinPumpWarning
 from .magnet import Magnet
 from .precession import Precession
 from .pump import SpinPump

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
-from ._common import Array, real_array, real_number
+from ._arrays import Array
+from ._checks import real_array, real_number
 
 __all__ = [
     "Units",
@@ -35,7 +36,22 @@ def _positive(value: ArrayLike, name: str, unit: str) -> Array:
 
 
 def gyromagnetic_ratio(g_factor: ArrayLike = _FREE_ELECTRON) -> Array:
-    """γ = g_L μ_B/ħ, which is positive, in rad/(s T)."""
+    """γ = g_L μ_B/ħ, which is positive, in rad/(s T).
+
+    Parameters
+    ----------
+    g_factor : float
+        The Landé factor g_L, by default that of a free electron.
+
+    Returns
+    -------
+    float or array
+
+    Raises
+    ------
+    ValueError
+        If a quantity that must be positive is not.
+    """
     return _positive(g_factor, "g_factor", "") * _BOHR_MAGNETON / constants.hbar
 
 
@@ -56,6 +72,17 @@ def damping_enhancement(
         M_s in A/m.
     thickness : float
         d in m.
+    g_factor : float
+        The Landé factor g_L, by default that of a free electron.
+
+    Returns
+    -------
+    float or array
+
+    Raises
+    ------
+    ValueError
+        If a quantity that must be positive is not.
     """
     moment = _positive(magnetization, "magnetization", "A/m") * _positive(
         thickness, "thickness", "m"
@@ -71,7 +98,28 @@ def mixing_conductance_per_area(
     thickness: ArrayLike,
     g_factor: ArrayLike = _FREE_ELECTRON,
 ) -> Array:
-    """Re g↑↓/A in 1/m² from a measured Δα: the inverse of `damping_enhancement`."""
+    """Re g↑↓/A in 1/m² from a measured Δα: the inverse of `damping_enhancement`.
+
+    Parameters
+    ----------
+    enhancement : float
+        Δα.
+    magnetization : float
+        M_s in A/m.
+    thickness : float
+        d in m.
+    g_factor : float
+        The Landé factor g_L, by default that of a free electron.
+
+    Returns
+    -------
+    float or array
+
+    Raises
+    ------
+    ValueError
+        If a quantity that must be positive is not.
+    """
     unit = damping_enhancement(
         1, magnetization=magnetization, thickness=thickness, g_factor=g_factor
     )
@@ -84,6 +132,24 @@ def linewidth(
     """The full width at half maximum of the absorption in a field sweep, 2αω/γ, in tesla.
 
     The peak-to-peak width of its derivative is smaller by √3.
+
+    Parameters
+    ----------
+    damping : float
+        The Gilbert α.
+    frequency : float
+        In hertz.
+    g_factor : float
+        The Landé factor g_L, by default that of a free electron.
+
+    Returns
+    -------
+    float or array
+
+    Raises
+    ------
+    ValueError
+        If a quantity that must be positive is not.
     """
     omega = 2 * np.pi * _positive(frequency, "frequency", "Hz")
     return 2 * real_array(damping, "damping") * omega / gyromagnetic_ratio(g_factor)
@@ -102,6 +168,27 @@ def steady_precession(
     B = (b cos ωt, b sin ωt, B₀), with b = `drive_field` and B₀ = `static_field`. A weak linear
     drive acts as a circular one of half its amplitude. θ and φ fit `Precession`, and φ is −π/2
     at resonance. The magnet has no anisotropy of its own.
+
+    Parameters
+    ----------
+    frequency : float
+        In hertz.
+    static_field, drive_field : float
+        In tesla.
+    damping : float
+        The Gilbert α.
+    g_factor : float
+        The Landé factor g_L, by default that of a free electron.
+
+    Returns
+    -------
+    cone_angle, phase : float or array
+        In radians.
+
+    Raises
+    ------
+    ValueError
+        If a quantity that must be positive is not.
     """
     gamma, omega = gyromagnetic_ratio(g_factor), 2 * np.pi * real_array(frequency, "frequency")
     larmor = gamma * _positive(static_field, "static_field", "tesla")
@@ -129,6 +216,11 @@ class Units:
         In metres.
     charge : float
         The carrier's, in coulombs. It is −e by default, so volts and amperes have their real signs.
+
+    Raises
+    ------
+    ValueError
+        If `energy` or `length` is not positive, or `charge` is 0.
     """
 
     energy: float
@@ -142,33 +234,37 @@ class Units:
             raise ValueError("charge must not be 0.")
 
     def from_ghz(self, frequency: ArrayLike) -> Array:
-        """Ω, which is the energy hf."""
+        """Ω, which is the energy hf, for a `frequency` in GHz."""
         return np.multiply(frequency, constants.h * constants.giga / self.energy)
 
     def to_ghz(self, frequency: ArrayLike) -> Array:
+        """f in GHz, for the `frequency` Ω."""
         return np.divide(frequency, self.from_ghz(1))
 
     def from_kelvin(self, temperature: ArrayLike) -> Array:
+        """k_B T, for a `temperature` in kelvin."""
         return np.multiply(temperature, constants.k / self.energy)
 
     def to_kelvin(self, temperature: ArrayLike) -> Array:
+        """Kelvin, for the `temperature` k_B T."""
         return np.divide(temperature, self.from_kelvin(1))
 
     def from_volts(self, voltage: ArrayLike) -> Array:
-        """The shift of the chemical potential, as in `Currents.voltages`."""
+        """The shift of the chemical potential, for a `voltage` in volts."""
         return np.multiply(voltage, self.charge / self.energy)
 
     def to_volts(self, shift: ArrayLike) -> Array:
+        """Volts, for a `shift` from `Currents.voltages`."""
         return np.divide(shift, self.from_volts(1))
 
     def from_amperes(self, current: ArrayLike) -> Array:
-        """The particle current, as in `Currents.charge`."""
+        """The particle current, for a `current` in amperes."""
         return np.multiply(current, constants.hbar / (self.charge * self.energy))
 
     def to_amperes(self, current: ArrayLike) -> Array:
-        """For a spin current in the same measure, I↑ − I↓, pass twice `Currents.spin`."""
+        """Amperes, for a particle `current`. For I↑ − I↓, pass twice `Currents.spin`."""
         return np.divide(current, self.from_amperes(1))
 
     def to_per_square_metre(self, per_area: ArrayLike) -> Array:
-        """For the results of `brillouin_average` over two momenta."""
+        """1/m², for a value `per_area` from `brillouin_average` over two momenta."""
         return np.divide(per_area, self.length**2)

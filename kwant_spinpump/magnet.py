@@ -9,7 +9,8 @@ from typing import Any
 import kwant
 import numpy as np
 
-from ._common import Array, Axis, Site, integer, real_number, unit_vector
+from ._arrays import Array, Site
+from ._checks import Axis, integer, real_number, unit_vector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,11 @@ class Magnet:
         function from m to a dict of parameters. It excludes the three above.
     axis : "x", "y", "z" or vector
         The magnetization at rest.
+
+    Raises
+    ------
+    ValueError
+        If nothing is named, or the arguments exclude each other.
     """
 
     lead: int | Iterable[int] | None = None

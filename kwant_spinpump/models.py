@@ -12,7 +12,8 @@ import kwant
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._common import Array, Axis, Site, System, integer, real_array, unit_vector
+from ._arrays import Array, Site, System
+from ._checks import Axis, integer, real_array, unit_vector
 from .magnet import Magnet
 from .spin import _PAULI
 
@@ -48,10 +49,31 @@ def attach_magnetic_column(
     offset: ArrayLike | None = None,
     axis: Axis = "z",
 ) -> Magnet:
-    """Give each of `sites` a magnetic neighbour, as in the paper, and return their `Magnet`.
+    """Give sites a magnetic neighbour each, as in the paper.
 
-    The new sites have the hopping −`coupling` to their own site and none among themselves. They
-    are drawn at `offset` from it, by default one unit toward −x. `builder` is changed in place.
+    Parameters
+    ----------
+    builder : kwant.Builder
+        It is changed in place.
+    sites : iterable of sites
+        Those that the magnet touches.
+    exchange : float
+        The splitting J.
+    coupling : float
+        The new sites have the hopping −`coupling` to their own site, and none among themselves.
+    offset : vector, optional
+        Where each is drawn from its own site, by default one unit toward −x.
+    axis : "x", "y", "z" or vector
+        The magnetization at rest.
+
+    Returns
+    -------
+    Magnet
+
+    Raises
+    ------
+    ValueError
+        If a site is not in the builder, or its lattice lacks ``norbs``.
     """
     if not isinstance(builder, kwant.Builder):
         raise TypeError("The column is attached to a Builder. Do that before finalized().")
@@ -89,9 +111,28 @@ def chain(
 ) -> tuple[System, Magnet]:
     """The paper's chain: a magnetic site 0, sites 1 … N, and the reservoir as lead 0.
 
-    Site N + 1 is the reservoir's first, the paper's α. For N = 0, `gamma_alpha` is the only
-    coupling. Sites 1 … N have the random terms a_x σx + a_z σz, with a_x uniform in
-    [0, `field_x`] and a_z in [0, `field_z`]. ``syst.sites[j]`` is site j.
+    Site N + 1 is the reservoir's first, the paper's α. ``syst.sites[j]`` is site j.
+
+    Parameters
+    ----------
+    length : int
+        N, which may be 0.
+    exchange : float
+        The splitting J.
+    gamma_0, gamma_alpha : float
+        The couplings to the magnet and to the reservoir. For N = 0 only the second counts.
+    field_x, field_z : float
+        Sites 1 … N have the terms a_x σx + a_z σz, each uniform from 0 to this value.
+
+    Returns
+    -------
+    syst : kwant.builder.FiniteSystem
+    magnet : Magnet
+
+    Raises
+    ------
+    ValueError
+        If a size is too small.
     """
     _at_least(length, 0, "length")
     lattice, syst = kwant.lattice.chain(norbs=2), kwant.Builder()
@@ -122,8 +163,32 @@ def sheet(
 ) -> tuple[System, Magnet]:
     """The paper's square sheet at x = 1 … N, with a magnetic column at x = 0. Lead 0 is at x > N.
 
-    On-site energies are uniform within ±`disorder`/2. `probes` lists the columns x at which Hall
-    probes attach: lead 1 at the top, and lead 2 at the bottom.
+    Parameters
+    ----------
+    length, width : int
+        In sites.
+    exchange : float
+        The splitting J.
+    gamma_0 : float
+        The coupling to the column.
+    rashba : float
+        The spin-dependent part of the hopping.
+    disorder : float
+        On-site energies are uniform within half of this.
+    probes : iterable of int
+        The columns x at which Hall probes attach: lead 1 at the top, and lead 2 at the bottom.
+    axis : "x", "y", "z" or vector
+        The magnetization at rest.
+
+    Returns
+    -------
+    syst : kwant.builder.FiniteSystem
+    magnet : Magnet
+
+    Raises
+    ------
+    ValueError
+        If a size is too small.
     """
     _at_least(length, 1, "length")
     _at_least(width, 1, "width")
@@ -160,15 +225,34 @@ def graphene_ribbon(
     adatom_coupling: float = 0.1,
     axis: Axis = "x",
 ) -> tuple[System, Magnet]:
-    """A zigzag ribbon of `width` chains that comes out from under a magnetic film.
+    """A zigzag ribbon that comes out from under a magnetic film. Lengths are in lattice constants.
 
-    The film covers the clean lead 0 and the first `covered` cells. Then `protruding` bare cells
-    lead to the reservoir, lead 1. With ``protruding=0`` the ribbon ends at the film's edge, and
-    there is no reservoir. Lengths are in lattice constants.
+    Parameters
+    ----------
+    covered : int
+        The film covers so many cells, and the clean lead 0.
+    protruding : int
+        Bare cells before the reservoir, lead 1. With 0 the ribbon ends at the film's edge.
+    width : int
+        The number of zigzag chains.
+    exchange : float
+        The splitting J.
+    rashba, intrinsic : float
+        Outside the leads: the coupling of first neighbours, and ±i `intrinsic` σz between second.
+    adatom_density, adatom_coupling : float
+        The probability that a hexagon holds an adatom, and what that adds to `intrinsic` there.
+    axis : "x", "y", "z" or vector
+        The magnetization at rest.
 
-    Outside the leads, first neighbours have `rashba` coupling and second neighbours the hopping
-    ±i `intrinsic` σz. An adatom sits on a hexagon with the probability `adatom_density`, and adds
-    `adatom_coupling` to `intrinsic` within it.
+    Returns
+    -------
+    syst : kwant.builder.FiniteSystem
+    magnet : Magnet
+
+    Raises
+    ------
+    ValueError
+        If a size is too small.
     """
     _at_least(covered, 1, "covered")
     _at_least(protruding, 0, "protruding")

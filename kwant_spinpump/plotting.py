@@ -1,8 +1,4 @@
-"""Pictures of devices and results. They need matplotlib, which the extra ``plot`` provides.
-
-Every function takes `ax`, `file` and `show` as Kwant's plotters do, and returns the figure. It is
-shown only if neither `ax` nor `file` is given. `unit` names the Hamiltonian's unit on the axes.
-"""
+"""Pictures of devices and results. They need matplotlib, which the extra ``plot`` provides."""
 
 from __future__ import annotations
 
@@ -13,7 +9,8 @@ from typing import Any
 import kwant
 import numpy as np
 
-from ._common import Array, Axis, describe_direction, largest, optional, unit_vector
+from ._arrays import Array, largest
+from ._checks import Axis, describe_direction, optional, unit_vector
 from .pump import SpinPump
 from .results import Currents, DecayFit, LocalQuantities, Profile
 
@@ -58,7 +55,18 @@ def _component(result: Currents | LocalQuantities, axis: Axis | None) -> str:
 
 
 def device(pump: SpinPump, *, ax: Any = None, file: Any = None, show: bool = True) -> Any:
-    """The sites and the numbered leads, with all that precesses in red."""
+    """The sites and the numbered leads, with all that precesses in red.
+
+    Parameters
+    ----------
+    pump : SpinPump
+    ax, file, show
+        As for Kwant's plotters. The figure is shown only if neither `ax` nor `file` is given.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     canvas, syst = _Canvas(ax, file, show), pump.syst
     ax, places = canvas.ax, _plane(syst.sites)
     bonds = places[np.array([bond for bond in syst.graph if bond[0] < bond[1]], int).reshape(-1, 2)]
@@ -119,7 +127,31 @@ def spin_current(
     show: bool = True,
     **options: Any,
 ) -> Any:
-    """A map of the dc spin current. `options` go to `kwant.plotter.current`."""
+    """A map of the dc spin current.
+
+    Parameters
+    ----------
+    pump : SpinPump
+    local : ~kwant_spinpump.results.LocalQuantities
+        From that pump.
+    axis : "x", "y", "z" or vector, optional
+        The spin component, by default along the magnet's axis.
+    unit : str
+        The name of the Hamiltonian's unit, for the labels.
+    ax, file, show
+        As for Kwant's plotters. The figure is shown only if neither `ax` nor `file` is given.
+    options
+        They go to `kwant.plotter.current`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    ValueError
+        If the system is not two-dimensional, or `local` belongs to another.
+    """
     _check_map(pump, local)
     canvas, current = _Canvas(ax, file, show), local.spin_current(axis)
     # With spin-orbit coupling the two ends of a bond see different spin currents.
@@ -140,7 +172,29 @@ def spin_density(
     show: bool = True,
     **options: Any,
 ) -> Any:
-    """A map of the dc spin accumulation. `options` go to `kwant.plotter.density`."""
+    """A map of the dc spin accumulation.
+
+    Parameters
+    ----------
+    pump : SpinPump
+    local : ~kwant_spinpump.results.LocalQuantities
+        From that pump.
+    axis : "x", "y", "z" or vector, optional
+        The spin component, by default along the magnet's axis.
+    ax, file, show
+        As for Kwant's plotters. The figure is shown only if neither `ax` nor `file` is given.
+    options
+        They go to `kwant.plotter.density`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    ValueError
+        If the system is not two-dimensional, or `local` belongs to another.
+    """
     _check_map(pump, local)
     canvas = _Canvas(ax, file, show)
     options = {"cmap": "RdBu_r", "background": "white"} | options
@@ -161,7 +215,21 @@ def profile(
     file: Any = None,
     show: bool = True,
 ) -> Any:
-    """The current along the sample, with a fit of its decay. A harmonic shows its magnitude."""
+    """The current along the sample, with a fit of its decay. A harmonic shows its magnitude.
+
+    Parameters
+    ----------
+    profile : ~kwant_spinpump.results.Profile
+    fit : ~kwant_spinpump.results.DecayFit, optional
+    unit : str
+        The name of the Hamiltonian's unit, for the labels.
+    ax, file, show
+        As for Kwant's plotters. The figure is shown only if neither `ax` nor `file` is given.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     canvas, current = _Canvas(ax, file, show), profile.current
     (points,) = canvas.ax.plot(
         profile.positions, abs(current) if np.iscomplexobj(current) else current, "."
@@ -186,7 +254,28 @@ def spectrum(
     file: Any = None,
     show: bool = True,
 ) -> Any:
-    """The magnitude of each harmonic of the currents into `lead`, down to 1e-10 of the largest."""
+    """The magnitude of each harmonic of the currents into `lead`, down to 1e-10 of the largest.
+
+    Parameters
+    ----------
+    currents : ~kwant_spinpump.results.Currents
+    lead : int
+    components : tuple of str
+        Among "charge", "x", "y" and "z".
+    unit : str
+        The name of the Hamiltonian's unit, for the labels.
+    ax, file, show
+        As for Kwant's plotters. The figure is shown only if neither `ax` nor `file` is given.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    ValueError
+        If the currents belong to several energies.
+    """
     if np.ndim(currents.error):
         raise ValueError("A spectrum needs currents at a single energy.")
     orders = range(currents.harmonics + 1)
@@ -229,6 +318,27 @@ def sweep(
 
     A second axis gives one curve for each of its values. The attribute ``units`` of a variable or
     an axis goes into its label. Energies, frequencies, temperatures and angles need none.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+    variable : str, optional
+        By default the first.
+    label : str, optional
+        For the legend.
+    unit : str
+        The name of the Hamiltonian's unit, for the labels.
+    ax, file, show
+        As for Kwant's plotters. The figure is shown only if neither `ax` nor `file` is given.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    ValueError
+        If the variable does not have one or two axes.
     """
     variable = variable or next(iter(data.data_vars))
     if variable not in data.data_vars or data[variable].ndim not in (1, 2):

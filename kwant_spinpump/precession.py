@@ -7,7 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ._common import Array, Site, real_array, real_number
+from ._arrays import Array, Site
+from ._checks import real_array, real_number
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -28,6 +29,11 @@ class Precession:
         φ in radians, or a function from a site to φ.
     aspect : float
         Scales the second transverse component, which makes an ellipse.
+
+    Raises
+    ------
+    ValueError
+        If the cone angle is outside 0 … π, or the ellipse does not fit on the unit sphere.
     """
 
     frequency: float

@@ -10,18 +10,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._common import Array, System, integer, lead_number, real_array, real_number
+from ._arrays import Array, System
+from ._checks import integer, lead_number, real_array, real_number
 from ._device.device import Reading
 from ._device.evaluate import wrapped_periods
-from ._response import methods
-from ._response.accuracy import Request
-from ._response.linear import linear_response
-from ._response.model import Model
-from ._response.motion import Motion
+from ._methods.adiabatic import Adiabatic
+from ._methods.floquet import Floquet
+from ._methods.linear import linear_response
+from ._methods.method import Method
+from ._methods.perturbative import Perturbative
+from ._motion.motion import Motion
+from ._observables.records import Request, Response
+from ._static.open_system import OpenSystem
 from .magnet import Magnet
 from .precession import Precession
 from .results import Currents, DampingBudget, GreensFunction, LocalQuantities
 from .spin import _Layout
+
+_METHODS: dict[str, type[Method]] = {
+    "floquet": Floquet,
+    "perturbative": Perturbative,
+    "adiabatic": Adiabatic,
+}
 
 
 class SpinPump:
@@ -40,6 +50,19 @@ class SpinPump:
         from site family to one of the first four, where None means no spin.
     memory_limit : float
         In bytes. A job that would need more is refused before it allocates.
+
+    Raises
+    ------
+    TypeError
+        If `syst` is not a finalized builder, or `params` lacks a name.
+    ValueError
+        If the Hamiltonian is not Hermitian, `spin` does not fit it, or the magnet has no exchange
+        along its axis.
+
+    Warns
+    -----
+    SpinPumpWarning
+        If a term that looks like a part of the magnet stays static.
     """
 
     def __init__(
@@ -56,18 +79,21 @@ class SpinPump:
         if not real_number(memory_limit, "memory_limit") > 0:
             raise ValueError("memory_limit must be a positive number of bytes.")
         self._reading = Reading(syst, magnet, spin, _mapping({} if params is None else params))
-        self._model = Model(self._reading.device, memory_limit)
+        self._system = OpenSystem(self._reading.device, memory_limit)
 
     @property
     def syst(self) -> System:
+        """The finalized Kwant system."""
         return self._reading.syst
 
     @property
     def magnet(self) -> Magnet:
+        """What precesses."""
         return self._reading.magnet
 
     @property
     def params(self) -> Mapping[str, Any]:
+        """The system's parameters, read-only."""
         return MappingProxyType(self._reading.params)
 
     @property
@@ -83,13 +109,13 @@ class SpinPump:
     @property
     def magnetic_sites(self) -> Array:
         """The indices in ``syst.sites`` of the sites that precess."""
-        device = self._model.device
+        device = self._system.device
         return np.unique(device.geometry.orbitals.site_of[device.drive.rows])
 
     @property
     def magnetic_leads(self) -> tuple[int, ...]:
         """The numbers of the leads that precess."""
-        return tuple(self._model.device.precessing)
+        return tuple(self._system.device.precessing)
 
     def __repr__(self) -> str:
         return (
@@ -98,10 +124,21 @@ class SpinPump:
         )
 
     def with_params(self, params: Mapping[str, Any]) -> SpinPump:
-        """A pump with these parameters changed. It reuses what they do not affect."""
+        """A pump with these parameters changed. It reuses what they do not affect.
+
+        Parameters
+        ----------
+        params : dict
+            New values. Names that are left out keep theirs.
+
+        Returns
+        -------
+        SpinPump
+            A new pump. Errors and warnings are those of the constructor.
+        """
         old, new = self._reading, copy.copy(self)
         new._reading = Reading(old.syst, old.magnet, old.layout, old.params | _mapping(params), old)
-        new._model = Model(new._reading.device, self._model.memory_limit, self._model)
+        new._system = OpenSystem(new._reading.device, self._system.memory_limit, self._system)
         return new
 
     def mixing_conductance(
@@ -112,11 +149,36 @@ class SpinPump:
         temperature: float = 0,
         rtol: float = 1e-6,
     ) -> Array:
-        """The complex g↑↓ toward `lead`, with the shape of `energy`.
+        """The complex mixing conductance g↑↓.
 
         Re g = 4π I_dc / (Ω sin²θ) for small θ and Ω, with I_dc the spin current along the axis.
-        Im g = 2π (K_xx + K_yy), where I_i = K_ij dm_j/dt. `lead` may be left out if there is one
-        normal lead. `rtol` applies to the average over −df/dE.
+        Im g = 2π (K_xx + K_yy), where I_i = K_ij dm_j/dt.
+
+        Parameters
+        ----------
+        energy : float or array_like
+            The Fermi energy. Its shape leads that of the result.
+        lead : int, optional
+            The lead that receives the spin. It may be left out if there is one normal lead.
+        temperature : float
+            k_B T, in the Hamiltonian's unit.
+        rtol : float
+            The relative tolerance of the average over −df/dE.
+
+        Returns
+        -------
+        complex or array
+            In the shape of `energy`. One perfect channel counts 1.
+
+        Raises
+        ------
+        ValueError
+            If an argument is out of its range, or the job exceeds `memory_limit`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `rtol` is missed.
         """
         energies, request = self._request(energy, temperature, rtol)
         normal = [n for n, p in enumerate(request.conserved) if np.trace(p) > 2.5]
@@ -131,27 +193,73 @@ class SpinPump:
                 f"Lead {lead} does not conserve all components of spin, so g↑↓ has no single value "
                 f"in it. Choose among the leads {normal}, or use damping_budget() or current()."
             )
-        g = linear_response(self._model, energies.ravel(), request, mixing=[lead])[0]
+        g = linear_response(self._system, energies.ravel(), request, mixing=[lead])[0]
         return g.reshape(energies.shape)[()]
 
     def damping(self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6) -> Array:
-        """The tensor D_ij = Re Tr[∂_i S ∂_j S†]/4π, of the shape (…, 3, 3).
+        """The tensor D_ij = Re Tr[∂_i S ∂_j S†]/4π. The absorbed power is ṁ·D·ṁ.
 
-        The absorbed power is ṁ·D·ṁ.
+        Parameters
+        ----------
+        energy : float or array_like
+            The Fermi energy. Its shape leads that of the result.
+        temperature : float
+            k_B T, in the Hamiltonian's unit.
+        rtol : float
+            The relative tolerance of the average over −df/dE.
+
+        Returns
+        -------
+        array
+            Of the shape (…, 3, 3), in ħ, along the axes of your Pauli matrices.
+
+        Raises
+        ------
+        ValueError
+            If an argument is out of its range, or the job exceeds `memory_limit`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `rtol` is missed.
         """
         energies, request = self._request(energy, temperature, rtol)
-        tensor = linear_response(self._model, energies.ravel(), request, damping=True)[1]
+        tensor = linear_response(self._system, energies.ravel(), request, damping=True)[1]
         return tensor.reshape(*energies.shape, 3, 3)
 
     def damping_budget(
         self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6
     ) -> DampingBudget:
-        """The damping, split into spin that reaches the reservoirs and spin lost on the way."""
+        """The damping, split into spin that cutoffs the reservoirs and spin lost on the way.
+
+        Parameters
+        ----------
+        energy : float or array_like
+            The Fermi energy. Its shape leads that of the result.
+        temperature : float
+            k_B T, in the Hamiltonian's unit.
+        rtol : float
+            The relative tolerance of the average over −df/dE.
+
+        Returns
+        -------
+        ~kwant_spinpump.results.DampingBudget
+
+        Raises
+        ------
+        ValueError
+            If an argument is out of its range, or the job exceeds `memory_limit`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `rtol` is missed.
+        """
         energies, request = self._request(energy, temperature, rtol)
-        axis = self._model.device.frame[2]
+        axis = self._system.device.frame[2]
         leads = np.flatnonzero(request.conserved @ axis @ axis > 1 - 1e-12).tolist()
         g, tensor = linear_response(
-            self._model, energies.ravel(), request, mixing=leads, damping=True
+            self._system, energies.ravel(), request, mixing=leads, damping=True
         )
         shares = g.real.reshape(*energies.shape, len(leads)) / (4 * np.pi)
         return DampingBudget(tensor.reshape(*energies.shape, 3, 3), tuple(leads), shares)
@@ -174,7 +282,9 @@ class SpinPump:
         energy : float or array_like
             The Fermi energy. Its shape leads that of every value.
         precession : Precession
+            How the magnet moves.
         temperature : float
+            k_B T, in the Hamiltonian's unit.
         method : "floquet", "perturbative" or "adiabatic"
             All orders, the leading order in θ, or the first order in Ω.
         harmonics : int
@@ -183,6 +293,22 @@ class SpinPump:
             Add the Fermi sea to the harmonics. It carries no dc current into a lead.
         rtol : float
             The tolerance, relative to the largest current of each harmonic.
+
+        Returns
+        -------
+        ~kwant_spinpump.results.Currents
+
+        Raises
+        ------
+        ValueError
+            If an argument is out of its range, or the job exceeds `memory_limit`.
+        ValueError
+            If a precessing lead does not move uniformly, or on a circle where the method needs one.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If `rtol` is missed, or an approximate method is out of its range.
         """
         energies, request = self._request(energy, temperature, rtol, harmonics)
         return self._solve(energies, precession, method, request, fermi_sea)[0]
@@ -200,14 +326,24 @@ class SpinPump:
     ) -> LocalQuantities:
         """Currents on every bond, and spin and torque on every site, at one Fermi energy.
 
-        The options are those of `current`. The result is the pumped part, or with
-        ``fermi_sea=True`` the full expectation value.
+        Parameters
+        ----------
+        energy : float
+            The Fermi energy.
+        precession, temperature, method, harmonics, rtol
+            As for `current`, whose errors and warnings apply too.
+        fermi_sea : bool
+            Give the full expectation values, and not only their pumped parts.
+
+        Returns
+        -------
+        ~kwant_spinpump.results.LocalQuantities
         """
         energies, request = self._request(
             real_number(energy, "energy"), temperature, rtol, harmonics, local=True
         )
-        leads, values = self._solve(energies, precession, method, request, fermi_sea)
-        device = self._model.device
+        leads, (response,) = self._solve(energies, precession, method, request, fermi_sea)
+        device, inside = self._system.device, response.harmonics
         return LocalQuantities(
             method,
             leads.frequency,
@@ -215,11 +351,11 @@ class SpinPump:
             leads.axis,
             leads,
             bool(fermi_sea),
-            float(values["local error"][0]),
+            float(response.density_error),
             device.geometry,
-            values["bonds"][0] * device.unit,
-            values["sites"][0],
-            values["torque"][0] * device.unit,
+            inside.bonds * device.unit,
+            inside.sites,
+            inside.torque * device.unit,
         )
 
     def greens_function(
@@ -232,8 +368,27 @@ class SpinPump:
     ) -> GreensFunction:
         """The paper's D_k(E) = G(E, E + kΩ), as a function of sites and of k.
 
-        Without `precession` it is the static G of the resting magnet. With `order` it is the term
-        g (H₁ g)^order, where g belongs to the time average of H, and H₁ is the rest of H.
+        Parameters
+        ----------
+        energy : float or array_like
+            Its shape leads that of each block.
+        precession : Precession, optional
+            Without it, G is that of the resting magnet.
+        order : int, optional
+            Give only the term g (H₁ g)^order, where g belongs to the time average of H, and H₁ is
+            the rest of H.
+        rtol : float
+            The tolerance of the sum over sidebands, relative to the largest element.
+
+        Returns
+        -------
+        ~kwant_spinpump.results.GreensFunction
+            It solves when it is called.
+
+        Raises
+        ------
+        ValueError
+            If `order` is negative, or positive without a precession.
         """
         if order is not None and integer(order, "order") < 0:
             raise ValueError("order must not be negative.")
@@ -241,13 +396,13 @@ class SpinPump:
             raise ValueError(f"The term of order {order} needs a drive. Pass a Precession.")
         motion = None if precession is None else self._motion(precession)
         return GreensFunction(
-            real_array(energy, "energy"), order, self._model, motion, _tolerance(rtol)
+            real_array(energy, "energy"), order, self._system, motion, _tolerance(rtol)
         )
 
     def _motion(self, precession: Precession) -> Motion:
         if not isinstance(precession, Precession):
             raise TypeError(f"Expected sp.Precession(frequency, cone_angle), not {precession!r}.")
-        return Motion.of(self._model, precession)
+        return Motion.of(self._system, precession)
 
     def _request(
         self,
@@ -258,7 +413,7 @@ class SpinPump:
         local: bool = False,
     ) -> tuple[Array, Request]:
         """The checked arguments, in the device's unit."""
-        model, unit = self._model, self._model.device.unit
+        system, unit = self._system, self._system.device.unit
         energies = real_array(energy, "energy") / unit
         if not energies.size:
             raise ValueError("energy is an empty array. Give at least one energy.")
@@ -268,8 +423,8 @@ class SpinPump:
             raise ValueError(
                 "harmonics is negative. Give the highest harmonic wanted, or 0 for dc."
             )
-        conserved = model.conserved(energies.ravel())
-        conserved[list(model.device.precessing)] = 0
+        conserved = system.conserved(energies.ravel())
+        conserved[list(system.device.precessing)] = 0
         return energies, Request(
             temperature / unit, _tolerance(rtol), conserved, int(harmonics), local
         )
@@ -281,30 +436,29 @@ class SpinPump:
         method: str,
         request: Request,
         fermi_sea: bool,
-    ) -> tuple[Currents, dict[str, Array]]:
-        if method not in methods.METHODS:
-            raise ValueError(f"The method {method!r} is unknown. Choose among {methods.METHODS}.")
-        device = self._model.device
-        values = methods.solve(
-            method, self._motion(precession), request, energies.ravel(), fermi_sea
-        )
+    ) -> tuple[Currents, list[Response]]:
+        if not (isinstance(method, str) and method in _METHODS):
+            raise ValueError(f"The method {method!r} is unknown. Choose among {tuple(_METHODS)}.")
+        device, solver = self._system.device, _METHODS[method](self._motion(precession), request)
+        responses = solver.solve(energies.ravel(), with_sea=fermi_sea)
 
-        def shaped(name: str) -> Array:
-            return values[name].reshape(energies.shape + values[name].shape[1:])
+        def shaped(values: list[Any]) -> Array:
+            return np.reshape(values, energies.shape + np.shape(values[0]))
 
+        leads = shaped([response.harmonics.leads for response in responses])
         currents = Currents(
             method,
             precession.frequency,
             request.harmonics,
             device.frame[2],
-            (shaped("power") * device.unit**2)[()],
-            (shaped("error") * device.unit)[()],
-            np.moveaxis(shaped("leads"), energies.ndim, 0) * device.unit,
-            shaped("conductance"),
-            float(values["conductance excess"].max()),
+            (shaped([response.power for response in responses]) * device.unit**2)[()],
+            (shaped([response.dc_error for response in responses]) * device.unit)[()],
+            np.moveaxis(leads, energies.ndim, 0) * device.unit,
+            shaped([response.conductance for response in responses]),
+            float(np.max([response.conductance_ratio for response in responses])),
             request.conserved,
         )
-        return currents, values
+        return currents, responses
 
 
 def _mapping(params: Mapping[str, Any]) -> dict[str, Any]:

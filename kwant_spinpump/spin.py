@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._common import Array, adjoint
+from ._arrays import Array, adjoint
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _CHOICES = '"first", "last", three matrices (sx, sy, sz), a dict by site family, or SpinLattices'
@@ -22,6 +22,11 @@ class SpinLattices:
     ----------
     up, down : lattice or sequence of lattices
         Sublattices and members of a sequence pair up in their order.
+
+    Raises
+    ------
+    ValueError
+        If the two differ in number, or share a lattice.
     """
 
     up: Any

@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from kwant_spinpump._response.model import Model
-from kwant_spinpump._solvers import dissection
+from kwant_spinpump._linalg import dissection
+from kwant_spinpump._static.open_system import OpenSystem
 
 settings.register_profile(
     "seeded",
@@ -18,5 +18,5 @@ settings.load_profile("seeded")
 @pytest.fixture(params=["compact", "film"])
 def ports(request, monkeypatch):
     """Run a test on both solver paths, with leaves so small that small systems are dissected."""
-    monkeypatch.setattr(Model, "prefers_ports", lambda *_: request.param == "compact")
+    monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_: request.param == "compact")
     monkeypatch.setattr(dissection, "_LEAF_SIZE", 4)

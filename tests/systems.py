@@ -114,3 +114,21 @@ def reflection_mixing(syst, energy, lead, others=(), params=None):
         up, down = (smatrix.submatrix((lead, spin), (source, spin)) for spin in (0, 1))
         total -= np.sum(up * down.conj())
     return total
+
+
+def chain_mixing(energy, J):
+    h = J / 2
+    inside = np.abs(energy) < 2
+    return (
+        inside
+        * 2
+        * J**2
+        * (1 - energy**2 / 4)
+        / np.where(inside, (1 + h**2) ** 2 - energy**2 * h**2, 1)
+    )
+
+
+def labelled(syst):
+    for lead in syst.leads:
+        lead.builder.conservation_law = -sz
+    return syst.finalized()

@@ -1,5 +1,6 @@
 """The examples in the README and the manual run, and the manual is complete."""
 
+import inspect
 import re
 import subprocess
 import sys
@@ -31,16 +32,32 @@ def test_examples_run_without_warnings(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https:)(.*?)\)", page.read_text(encoding="utf-8"))
+    links = re.findall(r"\]\((?!https:)([^#)]*).*?\)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_reference_has_every_public_name():
-    names = [
-        name
-        for module in (sp, sp.fmr, sp.models, sp.plotting, sp.results)
-        for name in module.__all__
-    ]
-    names += [name for name in vars(sp.SpinPump) if not name.startswith("_")]
+def public_objects():
+    modules = [module for module in vars(sp).values() if inspect.ismodule(module)]
+    for module in [sp, *(module for module in modules if hasattr(module, "__all__"))]:
+        for name in module.__all__:
+            yield name, (value := getattr(module, name))
+            members = vars(value).items() if inspect.isclass(value) else ()
+            yield from ((f"{name}.{key}", m) for key, m in members if not key.startswith("_"))
+
+
+def test_the_reference_has_every_public_module():
     reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert [name for name in names if not re.search(rf"\b{name}\b", reference)] == []
+    modules = [value.__name__ for _, value in public_objects() if inspect.ismodule(value)]
+    assert [name for name in modules if f"automodule:: {name}\n" not in reference] == []
+
+
+def test_every_public_function_documents_its_arguments():
+    lacking = []
+    for name, value in public_objects():
+        is_result = name in sp.results.__all__ and inspect.isclass(value)  # Users make none.
+        if inspect.isfunction(value) or isinstance(value, property) or inspect.isclass(value):
+            takes = callable(value) and not (is_result or name.endswith("Warning"))
+            wanted = set(inspect.signature(value).parameters) - {"self"} if takes else set()
+            if not value.__doc__ or wanted - set(re.findall(r"\w+", value.__doc__)):
+                lacking.append(name)
+    assert lacking == []

@@ -15,7 +15,7 @@ import numpy as np
 import tinyarray
 from scipy import sparse
 
-from .._common import Array, Sparse, System
+from .._arrays import Array, Sparse, System
 
 
 def bonds_of(syst: System) -> Array:

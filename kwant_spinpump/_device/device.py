@@ -9,7 +9,9 @@ from functools import cached_property
 import kwant
 import numpy as np
 
-from .._common import Array, Sparse, System, largest, lead_number, warn
+from .._arrays import Array, Sparse, System, largest
+from .._checks import lead_number
+from .._warnings import warn
 from ..magnet import Magnet
 from ..spin import _Layout
 from . import evaluate

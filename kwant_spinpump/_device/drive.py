@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Sparse, largest
+from .._arrays import Array, Sparse, largest
 from .evaluate import ROUNDING
 from .exchange import entries
 

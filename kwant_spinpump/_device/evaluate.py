@@ -8,7 +8,8 @@ from typing import Any
 import kwant
 import numpy as np
 
-from .._common import Array, Sparse, System, largest, warn
+from .._arrays import Array, Sparse, System, largest
+from .._warnings import warn
 from .assemble import assemble
 
 Params = Mapping[str, Any]

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Sparse, dense_if_small, describe_direction, largest
+from .._arrays import Array, Sparse, dense_if_small, largest
+from .._checks import describe_direction
 from .evaluate import ROUNDING
 
 _MISALIGNMENT = 1e-9

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._common import Array, Site, System
+from .._arrays import Array, Site, System
 from ..spin import _Layout
 from .orbitals import Orbitals
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Site, Sparse, System, adjoint, largest
+from .._arrays import Array, Site, Sparse, System, adjoint, largest
 from ..spin import _Layout
 from . import evaluate
 from .evaluate import Params

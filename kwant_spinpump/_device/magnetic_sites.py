@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Sparse, System, dense_if_small, largest, real_array, warn
+from .._arrays import Array, Sparse, System, dense_if_small, largest
+from .._checks import real_array
+from .._warnings import warn
 from ..magnet import Magnet
 from . import evaluate
 from .drive import Drive

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Site, Sparse, ranges
+from .._arrays import Array, Site, Sparse, ranges
 from ..spin import _PAULI, SpinLattices, _Layout, _site_matrices
 
 

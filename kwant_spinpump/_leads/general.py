@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from kwant.physics.leads import compute_block_modes
 
-from .._common import Array, adjoint, largest
+from .._arrays import Array, adjoint, largest
 from .surface import Cache, Surface, stack_padded
 from .touching import limit_at_touching
 

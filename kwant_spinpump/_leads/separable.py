@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import Array, adjoint, largest
+from .._arrays import Array, adjoint, largest
 from .surface import Surface
 
 

@@ -1,4 +1,4 @@
-"""Leads on a ladder of sidebands E_n = E + nΩ. Arrays begin with the axes (batch, n)."""
+"""Leads in the sidebands E_n = E + nΩ. Arrays begin with the axes (batch, n)."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common import Array, Sparse, adjoint, largest, times
+from .._arrays import Array, Sparse, adjoint, largest, times
 from .._device.lead_data import Cells, PeriodicLead
 from .._device.orbitals import along
 from .general import GeneralBlock
@@ -28,7 +28,7 @@ class Channels:
 
 
 @dataclass(frozen=True)
-class Rungs:
+class LeadSidebands:
     selfenergy: dict[int, Array]  # selfenergy[l][:, n] joins sideband n − l to n.
     incoming: list[Channels]
     outgoing: list[Channels]
@@ -38,10 +38,10 @@ def _unflatten(array: Array, energies: Array) -> Array:
     return array.reshape(*energies.shape, *array.shape[1:])
 
 
-def static_rungs(lead: StaticLead, energies: Array) -> Rungs:
+def static_sidebands(lead: StaticLead, energies: Array) -> LeadSidebands:
     surface = lead.surface(energies.ravel())
     channels = [Channels({0: _unflatten(surface.incoming, energies)})]
-    return Rungs({0: _unflatten(surface.selfenergy, energies)}, channels, channels)
+    return LeadSidebands({0: _unflatten(surface.selfenergy, energies)}, channels, channels)
 
 
 def uniform_splitting(lead: PeriodicLead) -> float | None:
@@ -111,7 +111,7 @@ class PrecessingLead:
     def _down(self, stack: Array) -> Array:
         return self._up(stack, -1)
 
-    def rungs(self, energies: Array) -> Rungs:
+    def sidebands(self, energies: Array) -> LeadSidebands:
         rotating = np.concatenate([energies, energies[:, -1:] + self._frequency], axis=1)
         if isinstance(self._block, GeneralBlock):
             selfenergy, incoming, outgoing = self._by_mode(self._block, rotating)
@@ -125,7 +125,7 @@ class PrecessingLead:
             1: self._up(from_down[:, :-1]),
             -1: self._down(from_up[:, 1:]),
         }
-        return Rungs(blocks, incoming, outgoing)
+        return LeadSidebands(blocks, incoming, outgoing)
 
     def _mostly_up(self, channels: Array, down_weight: Array | float) -> Channels:
         parts = {0: self._up(channels[:, :-1]), -1: self._down(channels[:, :-1])}

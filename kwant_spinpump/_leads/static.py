@@ -7,7 +7,7 @@ import hashlib
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._common import Array, adjoint, largest, times
+from .._arrays import Array, adjoint, largest, times
 from .._device.lead_data import Cells, Contact, LeadData, OpaqueLead, PeriodicLead
 from .general import GeneralBlock
 from .separable import SeparableBlock

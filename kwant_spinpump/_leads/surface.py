@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array
+from .._arrays import Array
 
 _CACHE_BYTES = 2**26
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from .._common import Array, adjoint, largest
+from .._arrays import Array, adjoint, largest
 
 _RANK = 1e-6
 # The self-energy may be infinite. This compliance in series bounds it, and keeps it causal.

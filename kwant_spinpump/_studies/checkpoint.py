@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array
+from .._arrays import Array
 from ..pump import SpinPump
 from .task import Outcome, Point
 

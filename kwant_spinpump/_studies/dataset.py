@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, optional
+from .._arrays import Array
+from .._checks import optional
 from .study import Study
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
 
-from .._common import integer, optional
+from .._checks import integer, optional
 from .task import Outcome, Point, Task, run_packed
 
 _BYTES_IN_FLIGHT = 2**30
@@ -20,6 +20,19 @@ def local_executor(workers: int | None = None) -> Executor:
     """Worker processes on this machine, by default one for each core, each with one BLAS thread.
 
     They are reused by later calls, and end when idle.
+
+    Parameters
+    ----------
+    workers : int, optional
+
+    Returns
+    -------
+    concurrent.futures.Executor
+
+    Raises
+    ------
+    ImportError
+        If the extra ``study`` is not installed.
     """
     if workers is not None and integer(workers, "workers") < 1:
         raise ValueError("workers must be at least 1, or None for all cores.")

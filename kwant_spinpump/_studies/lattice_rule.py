@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import Array
+from .._arrays import Array
 
 
 def shifted_lattices(copies: int, count: int, dimensions: int) -> Array:

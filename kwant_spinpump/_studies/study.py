@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common import Array, ConvergenceWarning, SpinPumpWarning, largest, optional, warn
+from .._arrays import Array, largest
+from .._checks import optional
+from .._warnings import ConvergenceWarning, SpinPumpWarning, warn
 from ..pump import SpinPump
 from .checkpoint import Checkpoint, identity
 from .execution import Runner

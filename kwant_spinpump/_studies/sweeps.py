@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common import integer, real_array
+from .._checks import integer, real_array
 from ..pump import SpinPump
 from .dataset import averaged, dataset, real_variables
 from .lattice_rule import shifted_lattices
@@ -54,6 +54,13 @@ def sweep(
     xarray.Dataset
         The variable ``value``, or one for each key of the dict. A complex one is split into
         ``_real`` and ``_imag``. A point that fails is NaN, and is named in a warning.
+
+    Raises
+    ------
+    ValueError
+        If an axis is unknown, or the checkpoint belongs to another study.
+    RuntimeError
+        If every point fails.
     """
     study = Study(pump, observable, over, batch, [{}])
     arrays = study.run(executor, checkpoint, progress)
@@ -72,10 +79,12 @@ def disorder_average(
     checkpoint: Path | None = None,
     progress: bool = True,
 ) -> Any:
-    """Average an observable over disorder samples. Other arguments are those of `sweep`.
+    """Average an observable over disorder samples.
 
     Parameters
     ----------
+    pump, observable, over, batch, executor, checkpoint, progress
+        As for `sweep`.
     seeds : iterable of int or str
         One for each sample. ``str(seed)``, a salt for `kwant.digest`, is given to `parameter`.
     parameter : str
@@ -85,6 +94,13 @@ def disorder_average(
     -------
     xarray.Dataset
         The means, each with its standard error in a variable that ends in ``_error``.
+
+    Raises
+    ------
+    ValueError
+        If an axis is unknown, or the checkpoint belongs to another study.
+    RuntimeError
+        If every point fails.
     """
     listed = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else [None]
     if not all(isinstance(seed, str | numbers.Integral) for seed in listed):
@@ -111,10 +127,12 @@ def brillouin_average(
 ) -> Any:
     """An observable per area of an infinite interface: ∫ dᵈk/(2π)ᵈ over the transverse momenta.
 
-    Other arguments are those of `sweep`.
+
 
     Parameters
     ----------
+    pump, observable, over, batch, executor, checkpoint, progress
+        As for `sweep`.
     points : int
         The number of momenta, rounded up to a multiple of 8.
     periods : dict, optional
@@ -126,6 +144,13 @@ def brillouin_average(
     xarray.Dataset
         Values per unit of the lattice's area (or length), each with its standard error in a
         variable that ends in ``_error``. ``attrs["cell_area"]`` turns them into values per cell.
+
+    Raises
+    ------
+    ValueError
+        If an axis is unknown, or the checkpoint belongs to another study.
+    RuntimeError
+        If every point fails.
     """
     periods = pump.periods if periods is None else periods
     if not periods:

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, ConvergenceWarning, collected_warnings, optional
+from .._arrays import Array
+from .._checks import optional
+from .._warnings import ConvergenceWarning, collected_warnings
 from ..pump import SpinPump
 
 Point = dict[str, Any]

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
-from .._common import Array, Axis, describe_direction, lead_number, real_array
-from .._response.accuracy import warn_unless_converged
+from .._arrays import Array
+from .._checks import Axis, describe_direction, lead_number, real_array
+from .._warnings import warn_unless_converged
 from ._harmonic import Harmonic
 
 
@@ -36,7 +37,7 @@ class Currents(Harmonic):
     error: Array
     _values: Array  # (harmonic, …, lead, 4)
     _conductance: Array  # (…, to, from), with a zero diagonal.
-    _conductance_excess: float
+    _conductance_ratio: float
     _conserved: Array
 
     def _series(self, lead: int, axis: Axis | None) -> Array:
@@ -53,19 +54,95 @@ class Currents(Harmonic):
         return bool(np.linalg.norm(self._conserved[lead] @ direction - direction) < 1e-7)
 
     def spin(self, lead: int, axis: Axis | None = None, harmonic: int = 0) -> Array:
-        """The current of S·axis into `lead`, by default along the magnet's axis."""
+        """The current of S·axis into `lead`, by default along the magnet's axis.
+
+        Parameters
+        ----------
+        lead : int
+            The lead's number, in the order of ``attach_lead``.
+        axis : "x", "y", "z" or vector, optional
+            The spin component, by default along the magnet's axis.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        float, complex or array
+            In the shape of the energy. It is real for dc.
+
+        Raises
+        ------
+        ValueError
+            If the harmonic was not computed, or the lead does not exist.
+        """
         return self._pick(self._series(lead, axis), harmonic)
 
     def charge(self, lead: int, harmonic: int = 0) -> Array:
-        """The particle current into `lead`. Multiply it by the carrier's charge."""
+        """The particle current into `lead`. Multiply it by the carrier's charge.
+
+        Parameters
+        ----------
+        lead : int
+            The lead's number, in the order of ``attach_lead``.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        float, complex or array
+            In the shape of the energy. It is real for dc.
+
+        Raises
+        ------
+        ValueError
+            If the harmonic was not computed, or the lead does not exist.
+        """
         return self._pick(self._values[..., lead_number(lead, len(self._conserved)), 0], harmonic)
 
     def spin_signal(self, lead: int, times: ArrayLike, axis: Axis | None = None) -> Array:
-        """The spin current at `times`, from the computed harmonics. The energy's shape leads."""
+        """The spin current in time, from the computed harmonics.
+
+        Parameters
+        ----------
+        lead : int
+            The lead's number, in the order of ``attach_lead``.
+        times : array_like
+            In ħ/[energy].
+        axis : "x", "y", "z" or vector, optional
+            The spin component, by default along the magnet's axis.
+
+        Returns
+        -------
+        array
+            In the shape of the energy, followed by that of `times`.
+
+        Raises
+        ------
+        ValueError
+            If no harmonics were computed.
+        """
         return self._signal(self._series(lead, axis), times)
 
     def charge_signal(self, lead: int, times: ArrayLike) -> Array:
-        """The particle current at `times`, from the computed harmonics."""
+        """The particle current at `times`, from the computed harmonics.
+
+        Parameters
+        ----------
+        lead : int
+            The lead's number, in the order of ``attach_lead``.
+        times : array_like
+            In ħ/[energy].
+
+        Returns
+        -------
+        array
+            In the shape of the energy, followed by that of `times`.
+
+        Raises
+        ------
+        ValueError
+            If no harmonics were computed.
+        """
         return self._signal(self._values[..., lead_number(lead, len(self._conserved)), 0], times)
 
     def _signal(self, series: Array, times: ArrayLike) -> Array:
@@ -78,13 +155,27 @@ class Currents(Harmonic):
         return np.tensordot(series, phases * np.where(orders, 2, 1), (0, -1)).real[()]
 
     def voltages(self, ground: int | None = None) -> Array:
-        """The shifts μ_α of the chemical potentials at which no dc charge flows: (…, lead).
+        """The shifts μ_α of the chemical potentials at which no dc charge flows.
 
-        Divide by the carrier's charge for volts. The shifts have the mean 0, or are 0 on the lead
-        `ground`. They are linear in the pumped current, with time-averaged conductances.
+        They are linear in the pumped current, with time-averaged conductances.
+
+        Parameters
+        ----------
+        ground : int, optional
+            The lead whose shift is 0. By default their mean is.
+
+        Returns
+        -------
+        array
+            Of the shape (…, lead). Divide by the carrier's charge for volts.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the conductances missed their tolerance, as on a band edge.
         """
         warn_unless_converged(
-            self._conductance_excess,
+            self._conductance_ratio,
             "The conductance at the Fermi energy",
             "Move the energy off the band edge, or use a finite temperature",
         )

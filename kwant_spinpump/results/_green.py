@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, integer
-from .._response.green import floquet_green, static_green
-from .._response.model import Model
-from .._response.motion import Motion
+from .._arrays import Array
+from .._checks import integer
+from .._floquet.green import floquet_green, static_green
+from .._motion.motion import Motion
+from .._static.open_system import OpenSystem
 from ._table import Result
 
 
@@ -27,16 +28,31 @@ class GreensFunction(Result):
 
     energy: Array
     order: int | None
-    _model: Model
+    _system: OpenSystem
     _motion: Motion | None
     _rtol: float
 
     def __call__(self, to_sites: Any, from_sites: Any, harmonic: int = 0) -> Array:
-        """D_k(E) = G(E, E + kΩ), of the shape (…, orbitals of to_sites, orbitals of from_sites).
+        """D_k(E) = G(E, E + kΩ).
 
-        Each of the two is a site, a sequence of sites, a predicate, or None for all sites.
+        Parameters
+        ----------
+        to_sites, from_sites
+            Each a site, a sequence of sites, a predicate, or None for all sites.
+        harmonic : int
+            The k.
+
+        Returns
+        -------
+        array
+            Of the shape (…, orbitals of `to_sites`, orbitals of `from_sites`).
+
+        Raises
+        ------
+        ValueError
+            If a site is not in the system, or a resting magnet is asked for a harmonic.
         """
-        device, harmonic = self._model.device, integer(harmonic, "harmonic")
+        device, harmonic = self._system.device, integer(harmonic, "harmonic")
         geometry, energies = device.geometry, self.energy.ravel() / device.unit
         rows, columns = (
             geometry.orbitals.on(geometry.select_sites(s)) for s in (to_sites, from_sites)
@@ -48,7 +64,7 @@ class GreensFunction(Result):
         if not (len(rows) and len(columns) and len(energies)):
             values = np.zeros(0, complex)
         elif self._motion is None:
-            values = static_green(self._model, energies, rows, columns)
+            values = static_green(self._system, energies, rows, columns)
         else:
             values = floquet_green(
                 self._motion, energies, rows, columns, harmonic, self.order, self._rtol
@@ -57,7 +73,7 @@ class GreensFunction(Result):
 
     def _table(self) -> tuple[str, list[Sequence[Any]], str]:
         frequency = (
-            "at rest" if self._motion is None else self._motion.frequency * self._model.device.unit
+            "at rest" if self._motion is None else self._motion.frequency * self._system.device.unit
         )
         rows: list[Sequence[Any]] = [
             ("energy", "frequency", "order"),

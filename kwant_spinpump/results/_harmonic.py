@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._common import Array, Axis, integer, unit_vector
+from .._arrays import Array
+from .._checks import Axis, integer, unit_vector
 from ._table import Result
 
 

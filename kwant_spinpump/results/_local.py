@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common import Array, Axis, largest, real_array
+from .._arrays import Array, largest
+from .._checks import Axis, real_array
 from .._device.geometry import Geometry
 from ._currents import Currents
 from ._harmonic import Harmonic
@@ -41,25 +42,121 @@ class LocalQuantities(Harmonic):
     _torque: Array  # (harmonic, site, 3)
 
     def spin_current(self, axis: Axis | None = None, where: Any = None, harmonic: int = 0) -> Array:
-        """The spin that arrives at a from b, for each bond (a, b)."""
+        """The spin that arrives at a from b, for each bond (a, b).
+
+        Parameters
+        ----------
+        axis : "x", "y", "z" or vector, optional
+            The spin component, by default along the magnet's axis.
+        where : callable or sequence, optional
+            A predicate on two sites, or pairs of sites. By default all bonds.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        array
+            One value for each bond.
+
+        Raises
+        ------
+        ValueError
+            If the harmonic was not computed, or a bond is not in the system.
+        """
         values = self._bonds[:, self._geometry.select_bonds(where), 1:]
         return self._pick(values @ self._direction(axis), harmonic)
 
     def charge_current(self, where: Any = None, harmonic: int = 0) -> Array:
-        """The particles that arrive at a from b, for each bond (a, b)."""
+        """The particles that arrive at a from b, for each bond (a, b).
+
+        Parameters
+        ----------
+        where : callable or sequence, optional
+            A predicate on two sites, or pairs of sites. By default all bonds.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        array
+            One value for each bond.
+
+        Raises
+        ------
+        ValueError
+            If the harmonic was not computed, or a bond is not in the system.
+        """
         return self._pick(self._bonds[:, self._geometry.select_bonds(where), 0], harmonic)
 
     def spin_density(self, axis: Axis | None = None, where: Any = None, harmonic: int = 0) -> Array:
-        """⟨S·axis⟩ on each site."""
+        """⟨S·axis⟩ on each site.
+
+        Parameters
+        ----------
+        axis : "x", "y", "z" or vector, optional
+            The spin component, by default along the magnet's axis.
+        where : callable or sequence, optional
+            A predicate on sites, or sites. By default all.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        array
+            One value for each site.
+
+        Raises
+        ------
+        ValueError
+            If the harmonic was not computed, or a site is not in the system.
+        """
         values = self._sites[:, self._geometry.select_sites(where), 1:]
         return self._pick(values @ self._direction(axis), harmonic)
 
     def charge_density(self, where: Any = None, harmonic: int = 0) -> Array:
-        """The number of particles on each site."""
+        """The number of particles on each site.
+
+        Parameters
+        ----------
+        where : callable or sequence, optional
+            A predicate on sites, or sites. By default all.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        array
+            One value for each site.
+
+        Raises
+        ------
+        ValueError
+            If the harmonic was not computed, or a site is not in the system.
+        """
         return self._pick(self._sites[:, self._geometry.select_sites(where), 0], harmonic)
 
     def torque(self, axis: Axis | None = None, where: Any = None, harmonic: int = 0) -> Array:
-        """The spin that each site's on-site term gives to the electrons, per time."""
+        """The spin that each site's on-site term gives to the electrons, per time.
+
+        Parameters
+        ----------
+        axis : "x", "y", "z" or vector, optional
+            The spin component, by default along the magnet's axis.
+        where : callable or sequence, optional
+            A predicate on sites, or sites. By default all.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        array
+            One value for each site.
+
+        Raises
+        ------
+        ValueError
+            If the harmonic was not computed, or a site is not in the system.
+        """
         values = self._torque[:, self._geometry.select_sites(where)]
         return self._pick(values @ self._direction(axis), harmonic)
 
@@ -68,13 +165,47 @@ class LocalQuantities(Harmonic):
     ) -> Profile:
         """The spin current through each cut between layers of sites: the paper's J_j.
 
-        Cuts are normal to `direction`, by default the first coordinate, and the current counts
-        along it. Spin is taken at the end of each bond that lies beyond the cut.
+        Spin is taken at the end of each bond that lies beyond the cut.
+
+        Parameters
+        ----------
+        axis : "x", "y", "z" or vector, optional
+            The spin component, by default along the magnet's axis.
+        direction : vector, optional
+            The normal of the cuts, by default the first coordinate. The current counts along it.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        Profile
+
+        Raises
+        ------
+        ValueError
+            If the sites have no positions, or the harmonic was not computed.
         """
         return self._profile(self.spin_current(axis, None, harmonic), direction, "spin")
 
     def charge_profile(self, *, direction: ArrayLike | None = None, harmonic: int = 0) -> Profile:
-        """The particle current through the same cuts."""
+        """The particle current through the same cuts.
+
+        Parameters
+        ----------
+        direction : vector, optional
+            The normal of the cuts, by default the first coordinate. The current counts along it.
+        harmonic : int
+            The k of X_k, of either sign.
+
+        Returns
+        -------
+        Profile
+
+        Raises
+        ------
+        ValueError
+            If the sites have no positions, or the harmonic was not computed.
+        """
         return self._profile(self.charge_current(None, harmonic), direction, "charge")
 
     def _profile(self, currents: Array, direction: ArrayLike | None, quantity: str) -> Profile:

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from .._common import Array, ConvergenceWarning, real_array, warn
+from .._arrays import Array
+from .._checks import real_array
+from .._warnings import ConvergenceWarning, warn
 from ._table import Result
 
 # The oscillating model has two more parameters, and wins only by this factor in variance.
@@ -23,6 +25,12 @@ class DecayFit(Result):
 
     Call it with positions for the fitted curve. Errors are standard errors of the fit, which
     takes the residuals for independent.
+
+    Attributes
+    ----------
+    length, length_error, wave_number, wave_number_error, amplitude, phase : float
+    start, stop : float
+        The range of the data.
     """
 
     length: float
@@ -35,6 +43,7 @@ class DecayFit(Result):
     stop: float
 
     def __call__(self, positions: ArrayLike) -> Array:
+        """The fitted curve, in the shape of `positions`."""
         x = np.asarray(positions) - self.start
         return self.amplitude * np.exp(-x / self.length) * np.cos(self.wave_number * x + self.phase)
 
@@ -49,14 +58,31 @@ class DecayFit(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile(Result):
-    """The `current` of `quantity` ("spin" or "charge") through cuts at `positions`."""
+    """The `current` of `quantity` ("spin" or "charge") through cuts at `positions`.
+
+    Attributes
+    ----------
+    positions, current : array
+        One value for each cut.
+    quantity : str
+    """
 
     positions: Array
     current: Array
     quantity: str
 
     def fit(self, start: float = -np.inf, stop: float = np.inf) -> DecayFit:
-        """Fit a decay to the cuts from `start` to `stop`. A harmonic is fitted by its magnitude."""
+        """Fit a decay, as `fit_decay` does. A harmonic is fitted by its magnitude.
+
+        Parameters
+        ----------
+        start, stop : float
+            The range of positions to use.
+
+        Returns
+        -------
+        DecayFit
+        """
         chosen = (self.positions >= start) & (self.positions <= stop)
         values = np.abs(self.current) if np.iscomplexobj(self.current) else self.current
         return fit_decay(self.positions[chosen], values[chosen])
@@ -82,6 +108,20 @@ def fit_decay(positions: ArrayLike, values: ArrayLike, errors: ArrayLike | None 
         At least four points. An oscillation needs seven.
     errors : array_like, optional
         Standard errors of `values`, which weight the points.
+
+    Returns
+    -------
+    ~kwant_spinpump.results.DecayFit
+
+    Raises
+    ------
+    ValueError
+        If there are too few points, or all values are 0.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the data do not fix a decay length.
     """
     x, y = real_array(positions, "positions"), real_array(values, "values")
     sigma = np.ones_like(y) if errors is None else real_array(errors, "errors")

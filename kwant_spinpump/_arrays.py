@@ -1,0 +1,63 @@
+"""Type names, and small operations on dense and sparse arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Sparse = Any  # SciPy and Kwant ship no type information.
+Site = Any
+System = Any
+
+_SMALL_MATRIX = 64
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The ranges start … start + length − 1, joined."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def largest(matrix: Sparse | Array) -> float:
+    """The largest magnitude in a sparse or dense array, or 0 if it is empty."""
+    values = matrix if isinstance(matrix, np.ndarray) else matrix.data
+    return float(np.abs(values).max(initial=0))
+
+
+def dense_if_small(*matrices: Sparse) -> list[Sparse | Array]:
+    """Every sparse operation has an overhead that dwarfs the arithmetic on a small matrix."""
+    return [
+        matrix.toarray() if max(matrix.shape) <= _SMALL_MATRIX else matrix for matrix in matrices
+    ]
+
+
+def times(operator: Sparse, stack: Array) -> Array:
+    """Multiply every matrix of a stack by one sparse operator, from the left."""
+    if isinstance(operator := dense_if_small(operator)[0], np.ndarray):
+        return operator @ stack
+    moved = np.moveaxis(stack, -2, 0)
+    product = operator @ moved.reshape(len(moved), -1)
+    return np.moveaxis(product.reshape(len(product), *moved.shape[1:]), 0, -2)
+
+
+def as_slice(indices: Array) -> Array | slice:
+    """Consecutive indices as a slice, which selects without a copy."""
+    if len(indices) and np.array_equal(indices, indices[0] + np.arange(len(indices))):
+        return slice(indices[0], indices[-1] + 1)
+    return indices
+
+
+def add_block(matrices: Array, indices: Array, block: Array) -> None:
+    where = as_slice(indices)
+    matrices[..., where if isinstance(where, slice) else indices[:, None], where] += block

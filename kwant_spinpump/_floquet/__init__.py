@@ -1,0 +1,1 @@
+"""Scattering states and Green's functions with sidebands, at any frequency."""

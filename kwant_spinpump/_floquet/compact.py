@@ -1,0 +1,129 @@
+"""The Floquet problem of a magnet that is among the ports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, add_block, adjoint, as_slice
+from .._linalg.banded import solve_banded
+from .._motion.motion import Motion
+from .._static.reduction import Reduction
+from .sources import Sources
+from .system import FloquetSystem, Pairs, Waves, overlap
+
+
+class CompactFloquet(FloquetSystem):
+    """Sidebands meet only on the magnet, so the problem is small, dense and block-banded."""
+
+    def __init__(
+        self, reduction: Reduction, motion: Motion, energies: Array, green: Callable[[Array], Array]
+    ) -> None:
+        super().__init__(reduction, motion, energies)
+        self._g = green(energies.ravel()).reshape(
+            *energies.shape, reduction.active, reduction.active
+        )
+        self._driven = as_slice(reduction.driven)
+
+    def _free(self, sources: Sources) -> Array:
+        return sources.through({0: self._g})
+
+    def _propagate(self, sources: Array) -> Array:
+        return self._g[..., self._driven] @ sources[:, :, self._driven]
+
+    @cached_property
+    def _coupling(self) -> dict[int, Array]:
+        """The bands of V on the driven orbitals."""
+        system = self.reduction.system
+        size = len(system.driven)
+        place = np.zeros(system.device.size, int)
+        place[system.driven] = np.arange(size)
+        shape = (self.batch, self.count, size, size)
+        bands = {
+            order: np.broadcast_to(system.device.drive.matrix(values, place, size).toarray(), shape)
+            for order, values in self._drive.items()
+        }
+        for lead, changes in self._lead_changes.items():
+            for order, change in changes.items():
+                bands[order] = np.array(bands.get(order, np.zeros(shape)), complex)
+                add_block(bands[order], place[system.leads[lead].contact.orbitals], change)
+        return bands
+
+    @cached_property
+    def _steps(self) -> dict[int, Array]:
+        """The bands of Vg, from the ports to the driven orbitals."""
+        rows = self._g[:, :, self._driven]
+        return {
+            order: band @ np.roll(rows, order, axis=1) for order, band in self._coupling.items()
+        }
+
+    def _scatter(self, first_order: Array) -> Array:
+        """(1 − Vg)⁻¹ on the driven orbitals."""
+        bands = {order: -step[..., self._driven] for order, step in self._steps.items()}
+        bands[0] += np.eye(bands[0].shape[-1])
+        return solve_banded(bands, first_order)
+
+    def exact(self, sources: Sources) -> Waves:
+        drive_source = self._scatter(sources.through(self._steps))
+
+        def on(rows: Array) -> Array:
+            g = self._g[:, :, as_slice(rows)]
+            return sources.through({0: g}, onto=g[..., self._driven] @ drive_source)
+
+        return Waves(sources, drive_source, on)
+
+    def _t_matrix(self, columns: Array) -> Array:
+        """(1 − Vg)⁻¹ V: (batch, n, driven, column, driven)."""
+        size = len(self.reduction.driven)
+        first = np.zeros((self.batch, self.count, size, len(columns), size), complex)
+        for index, column in enumerate(columns):
+            for order, band in self._coupling.items():
+                if 0 <= column + order < self.count:
+                    first[:, column + order, :, index] = band[:, column + order]
+        return self._scatter(first.reshape(*first.shape[:3], -1)).reshape(first.shape)
+
+    def green_on_ports(self, columns: Array) -> Array:
+        size = self.reduction.active
+        sources = Sources.unit(self.batch, columns, np.arange(size))
+        waves = self.exact(sources).on(np.arange(size))
+        return waves.reshape(self.batch, self.count, size, len(columns), size)
+
+    def green_on_pattern(self, pairs: Pairs) -> Array:
+        rows, columns = np.transpose(pairs)
+        distinct, index = np.unique(columns, return_inverse=True)
+        size = self.reduction.active
+        middle = np.zeros((self.batch, len(pairs), size, size), complex)
+        add_block(
+            middle,
+            self.reduction.driven,
+            self._t_matrix(distinct)[:, rows, :, index].swapaxes(0, 1),
+        )
+        values = self.reduction.continue_inside(
+            self.energies[:, rows].ravel(),
+            middle.reshape(-1, size, size),
+            self.energies[:, columns].ravel(),
+            bare=np.tile(rows == columns, self.batch),
+        )
+        return values.reshape(self.batch, len(pairs), -1)
+
+    def density(self, waves: Waves, order: int, weights: Array) -> Array:
+        total_source = self.dense(waves.sources)
+        total_source[:, :, self._driven] += waves.drive_source
+        to, origin = overlap(self.count, order)
+        total = np.zeros((len(weights), self.batch, self.reduction.system.pattern.nnz), complex)
+        for node in range(self.batch):
+            rule, pair = np.nonzero(weights[:, node].any(-1))
+            # Pairs of sidebands lead, so that both rules find their factors in one batch.
+            rule, pair = rule[np.argsort(pair)], np.sort(pair)
+            left, right = total_source[node, to], adjoint(total_source[node, origin])
+            middle = [
+                left[m] * weights[r, node, m] @ right[m] for r, m in zip(rule, pair, strict=True)
+            ]
+            energies = self.energies[node]
+            values = self.reduction.continue_inside(
+                energies[to][pair], np.array(middle), energies[origin][pair]
+            )
+            np.add.at(total[:, node], rule, values)
+        return total

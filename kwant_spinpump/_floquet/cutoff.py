@@ -1,0 +1,52 @@
+"""The cutoff: how many sidebands are kept on each side."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import TypeVar
+
+from .._motion.motion import Motion
+from .._tolerances import STALLED
+from .._warnings import warn_unless_converged
+
+REMEDY = 'Raise rtol, lower the cone angle, or use method="adiabatic" if the frequency is low'
+_LONGEST = 256
+# Beyond a long cutoff, a relative change that stays level is the slow tail of a kink in m(t).
+# Larger ones may be level for long and then fall, as a strong drive spreads over many sidebands.
+_SLOW_TAIL, _LONG = 1e-2, 30
+T = TypeVar("T")
+
+
+def cutoffs(motion: Motion, start: int, least: int = 1) -> Iterator[int]:
+    """Ever larger ones. Each step is wide enough to change the result."""
+    least = max(least, min(2, max(map(abs, motion.harmonics))))
+    while True:
+        yield start
+        start += max(least, start // 4)
+
+
+class Progress:
+    """Follows the changes that larger cutoffs make, as ratios to the tolerance."""
+
+    def __init__(self, rtol: float) -> None:
+        self._rtol, self._ratios = rtol, list[float]()
+
+    def ends(self, cutoff: int, ratio: float) -> bool:
+        """Whether the tolerance is met, progress has stalled, or the cutoff is too large."""
+        self._ratios.append(ratio)
+        level = len(self._ratios) >= 3 and min(self._ratios[-2:]) > self._ratios[-3] / 2
+        stalled = level and ratio * self._rtol < (_SLOW_TAIL if cutoff > _LONG else STALLED)
+        return not ratio > 1 or stalled or cutoff >= _LONGEST
+
+
+def converged(
+    compute: Callable[[int], T], steps: Iterator[int], judge: Callable[[T, T], float], rtol: float
+) -> T:
+    """Raise the cutoff until `judge(shorter, longer)`, a ratio to the tolerance, is below 1."""
+    progress = Progress(rtol)
+    for (_, shorter), (cutoff, longer) in pairwise((cutoff, compute(cutoff)) for cutoff in steps):
+        if progress.ends(cutoff, ratio := judge(shorter, longer)):
+            break
+    warn_unless_converged(ratio, "The sum over sidebands", REMEDY)
+    return longer

@@ -1,0 +1,70 @@
+"""Choosing the kind of Floquet system for a job, and how many energies it takes at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from .._arrays import Array, largest
+from .._linalg.interpolation import Interpolator
+from .._linalg.plan import Plan
+from .._motion.motion import Motion
+from .._static.reduction import Reduction
+from .compact import CompactFloquet
+from .film import FilmFloquet
+from .system import FloquetSystem
+
+_SMALL_DEVICE = 200
+# Interpolation gets this share of rtol, and is not tried below the accuracy that it can reach.
+_INTERPOLATION_SHARE, _BEST_INTERPOLATION = 1 / 30, 1e-11
+
+
+@dataclass(frozen=True)
+class FloquetBuilder:
+    build: Callable[
+        [Motion, Array], FloquetSystem
+    ]  # Takes energies of the shape (batch, sideband).
+    batch: int
+
+
+class FloquetFactory:
+    """Makes the Floquet systems of one calculation, which share their static solutions."""
+
+    def __init__(self, motion: Motion, *, rtol: float = 0, extra: Iterable[Array] = ()) -> None:
+        """`rtol` allows interpolation between static solutions. `extra` orbitals become ports."""
+        self._motion, self._extra = motion, list(extra)
+        device = motion.system.device
+        # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
+        tolerance = _INTERPOLATION_SHARE * rtol / max(1, largest(device.drive.coefficients))
+        pays = device.size > _SMALL_DEVICE and tolerance > _BEST_INTERPOLATION
+        self._tolerance = tolerance if pays else 0
+        self._interpolators: dict[Plan, Interpolator] = {}
+
+    def builder(
+        self, count: int, columns: int, *, exact: bool = True, outputs: int = 0
+    ) -> FloquetBuilder:
+        """For `count` sidebands, waves of `columns` columns, and so many numbers of results."""
+        system = self._motion.system
+        reduction = Reduction(system, sidebands=count if exact else 1, extra=self._extra)
+        ports, bands = len(reduction.ports), min(len(self._motion.harmonics) + 2, 2 * count)
+        numbers = outputs + 6 * count * reduction.active * columns
+        if reduction.compact:
+            numbers += count * ports * (3 * ports + exact * 3 * bands * len(reduction.driven))
+        else:
+            numbers += (count**2 if exact else count) * reduction.numbers_per_energy()
+        remedy = 'Use method="perturbative" or "adiabatic"' if exact else 'Use method="adiabatic"'
+        batch = system.batch(numbers, f"{count} sidebands on {ports} ports", remedy)
+        if not reduction.compact:
+            return FloquetBuilder(
+                lambda motion, energies: FilmFloquet(reduction, motion, energies), batch
+            )
+        if reduction.plan not in self._interpolators:
+            capacity = int(system.memory_limit / 8 / (16 * ports**2))
+            self._interpolators[reduction.plan] = Interpolator(
+                reduction.green, capacity, self._tolerance
+            )
+        interpolator = self._interpolators[reduction.plan]
+        return FloquetBuilder(
+            lambda motion, energies: CompactFloquet(reduction, motion, energies, interpolator),
+            batch,
+        )

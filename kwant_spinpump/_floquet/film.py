@@ -1,0 +1,97 @@
+"""The Floquet problem of a magnet that is too large for the ports."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, Sparse
+from .._linalg.pencil import Pencil
+from .._linalg.resolvent import Resolvent
+from .sources import Sources
+from .system import FloquetSystem, Pairs, Waves, overlap
+
+
+class FilmFloquet(FloquetSystem):
+    """The exact solution copies the whole device for each sideband."""
+
+    @cached_property
+    def _resting(self) -> Resolvent:
+        return self.reduction.at_rest(self.energies.ravel())
+
+    def _by_sideband(self, waves: Array) -> Array:
+        return waves.reshape(self.batch, self.count, self.reduction.active, waves.shape[-1])
+
+    def _by_energy(self, waves: Array) -> Array:
+        return waves.reshape(self.batch * self.count, *waves.shape[2:])
+
+    def _free(self, sources: Sources) -> Array:
+        root = self._resting.respond(self._by_energy(self.dense(sources)))
+        return self._by_sideband(self._resting.elimination.extend(root))
+
+    def _propagate(self, sources: Array) -> Array:
+        return self._by_sideband(self._resting.solve(self._by_energy(sources)))
+
+    @cached_property
+    def _copied(self) -> tuple[Resolvent, Array]:
+        """The resolvent of all copies, and where each (sideband, port) sits among its ports."""
+        reduction, count = self.reduction, self.count
+        plan = reduction.system.plan(reduction.ports, count)
+        matrix: Sparse = sparse.kron(sparse.identity(count), reduction.device.hamiltonian, "csr")
+        quanta = np.repeat(np.arange(count) * self.motion.frequency, reduction.active)
+        for order, values in self._drive.items():
+            matrix = matrix + sparse.kron(
+                sparse.eye(count, k=-order), reduction.drive_matrix(values), "csr"
+            )
+        place = np.zeros(plan.size, int)
+        place[plan.ports] = np.arange(len(plan.ports))
+        place = place.reshape(count, -1)[:, reduction.ports]
+        selfenergy = np.zeros((self.batch, place.size, place.size), complex)
+        for contact, sidebands in zip(reduction.contacts, self.leads, strict=True):
+            for order, band in sidebands.selfenergy.items():
+                to, origin = overlap(count, order)
+                rows, columns = place[to][:, contact, None], place[origin][:, None, contact]
+                selfenergy[:, rows, columns] += band[:, to]
+        elimination = Pencil(plan, matrix - sparse.diags(quanta)).eliminate(
+            self.energies[:, 0], keep=True
+        )
+        return Resolvent(elimination, selfenergy), place
+
+    def exact(self, sources: Sources) -> Waves:
+        resolvent, place = self._copied
+        dense = self.dense(sources)
+        root = resolvent.root[:, :, place.ravel()] @ dense.reshape(
+            self.batch, place.size, dense.shape[-1]
+        )
+        waves = self._by_sideband(resolvent.elimination.extend(root))
+        return Waves.known(sources, self.apply_drive(waves)[:, :, self.reduction.driven], waves)
+
+    def green_on_ports(self, columns: Array) -> Array:
+        resolvent, place = self._copied
+        return resolvent.root[:, place[:, :, None, None], place[columns]]
+
+    def green_on_pattern(self, pairs: Pairs) -> Array:
+        resolvent, pattern = self._copied[0], self.reduction.system.pattern
+        rows, columns = self.reduction.active * np.transpose(pairs)[..., None]
+        entries = resolvent.elimination.plan.locate(
+            (rows + pattern.row).ravel(), (columns + pattern.col).ravel()
+        )
+        index = np.arange(self.batch)
+        values = resolvent.elimination.sample(
+            resolvent.root, index, index, entries, green=index >= 0
+        )
+        return values.reshape(self.batch, len(pairs), -1)
+
+    def density(self, waves: Waves, order: int, weights: Array) -> Array:
+        values = waves.on(np.arange(self.reduction.active))
+        left, right = (values[:, part] for part in overlap(self.count, order))
+        total = np.zeros((self.batch, self.reduction.system.pattern.nnz, len(weights)), complex)
+        for pair in range(left.shape[1]):
+            used = np.flatnonzero(weights[:, :, pair].any((0, 1)))
+            chosen = np.moveaxis(weights[:, :, pair, used], 0, -1)
+            total += self.reduction.products(
+                left[:, pair][..., used], right[:, pair][..., used], chosen
+            )
+        return np.moveaxis(total, -1, 0)

@@ -1,0 +1,105 @@
+"""The waves that the leads send into the sidebands, with the weights of the pumped part.
+
+Every weight is a difference of Fermi functions, so only energies near the Fermi level count.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from .._quadrature import fermi
+from .._quadrature.panels import Kernel, Nodes
+from .sources import Piece, Sources
+from .system import FloquetSystem, overlap
+
+# −df/dE is a difference over this share of a quantum, or of a tenth of the temperature.
+_SLOPE_STEP = 1e-4
+
+
+class FloquetStates:
+    """Waves enter in `sidebands[entries]`, through groups of channels that share an occupation.
+
+    A column of the waves is a pair (entry, channel). Weights begin with the axes (rule, node).
+    """
+
+    def __init__(
+        self,
+        floquet: FloquetSystem,
+        nodes: Nodes,
+        sidebands: Array,
+        entries: Array,
+        born_order: int | None,
+    ) -> None:
+        self.floquet, self.entries, self._nodes = floquet, entries, nodes
+        self.born_order = born_order
+        self.groups: list[tuple[int, slice]] = []  # The lead and the channels of each.
+        self._pieces: list[list[Piece]] = [[] for _ in floquet.leads]
+        shifts, width = [np.zeros((1, floquet.count))], 0
+        for lead, solved in enumerate(floquet.leads):
+            for group in solved.incoming:
+                channels, width = slice(width, width + group.count), width + group.count
+                self.groups.append((lead, channels))
+                shifts.append(np.asarray(group.shift))
+                self._pieces[lead] += [
+                    Piece(floquet.reduction.contacts[lead], entries + k, channels, part[:, entries])
+                    for k, part in group.parts.items()
+                ]
+        sources = Sources(len(entries), width, [piece for own in self._pieces for piece in own])
+        self.waves = floquet.born(sources, born_order) if born_order else floquet.exact(sources)
+
+        # Offsets of the Fermi functions, with the axes (node, sideband, entry, group).
+        self._step = step = floquet.motion.frequency
+        self._base = (sidebands[entries] * step)[None, None, :, None]
+        self._jump = ((sidebands[:, None] - sidebands[entries]) * step)[None, :, :, None]
+        self._start = np.stack(np.broadcast_arrays(*shifts), axis=-1)[:, None, entries, 1:]
+
+    @cached_property
+    def on_contacts(self) -> list[Array]:
+        return [self.waves.on(self.floquet.contact(lead)) for lead in range(len(self._pieces))]
+
+    def injected(self, lead: int) -> Array:
+        """The sources of one lead, on its contact."""
+        floquet, sources = self.floquet, self.waves.sources
+        own = Sources(sources.sets, sources.width, self._pieces[lead])
+        return own.through({0: floquet.identity[:, :, floquet.reduction.contacts[lead]]})
+
+    def weights(self, kernel: Kernel, shift: Array | float = 0.0) -> Array:
+        """(…, sideband, entry, group), into channels that are filled as f(E_sideband + shift)."""
+        stop = self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
+        return self._nodes.weights(self._base, self._start, stop, kernel) / (2 * np.pi)
+
+    @cached_property
+    def window(self) -> Array:
+        return self.weights(fermi.window)
+
+    @cached_property
+    def heat(self) -> Array:
+        return self.weights(fermi.heat)
+
+    @cached_property
+    def slope(self) -> Array:
+        """(…, entry, group) for −f′ of the incoming waves."""
+        resolution = _SLOPE_STEP * max(abs(self._step), self._nodes.temperature / 10)
+        return self._nodes.slope_weights(self._base, self._start, resolution)[:, :, 0] / (2 * np.pi)
+
+    def by_column(self, weights: Array) -> Array:
+        """Spread the axes (entry, group) over the columns."""
+        counts = [channels.stop - channels.start for _, channels in self.groups]
+        return np.repeat(weights, counts, axis=-1).reshape(*weights.shape[:-2], -1)
+
+    def pair_weights(self, order: int) -> Array:
+        """(…, m, column) for f_in − (f_m + f_(m+order))/2."""
+        to, origin = overlap(self.floquet.count, order)
+        return self.by_column(self.window[:, :, to] + self.window[:, :, origin]) / 2
+
+    def near_fermi_level(self, waves: Array, *, moved: bool = False) -> Array:
+        """(…, 1): Σ \\|waves\\|² within a quantum of it, or their part that changed sideband."""
+        step, pairs = abs(self._step), np.ascontiguousarray(waves).view(float)
+        squares = np.einsum("bnij,bnij->bnj", pairs, pairs)
+        squares = squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1)
+        near = self._nodes.weights(self._base[:, 0, :, 0], -step, step, fermi.window)
+        counted = self._jump[..., 0] != 0 if moved else 1
+        return np.einsum("rbs,bns->rb", near, squares * counted)[..., None]

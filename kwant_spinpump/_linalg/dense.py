@@ -1,0 +1,73 @@
+"""Batches of dense systems that may be singular."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from .._arrays import Array, adjoint
+from .._tolerances import ROUNDING
+
+# A pivot block with a larger inverse would amplify rounding errors by as much.
+LARGEST_INVERSE = 1e3
+# A little more is deferred than that demands, since the size of an inverse is only estimated.
+_SMALL_PIVOT = 3 / LARGEST_INVERSE
+
+
+def _solve_or_nan(matrices: Array, sources: Array) -> Array:
+    try:
+        return np.linalg.solve(matrices, sources)
+    except np.linalg.LinAlgError:
+        regular = np.linalg.slogdet(matrices)[0] != 0
+        solution = np.full(sources.shape, np.nan, np.result_type(matrices, sources))
+        solution[regular] = np.linalg.solve(matrices[regular], sources[regular])
+        return solution
+
+
+def _beyond(stack: Array, limit: float) -> Array:
+    """The indices of the matrices with an element that is above `limit`, or NaN."""
+    if np.vdot(stack, stack).real < limit**2:
+        return np.empty(0, int)
+    return np.flatnonzero(~(np.abs(stack).max((1, 2)) < limit))
+
+
+def generalized_inverse(matrices: Array) -> tuple[Array, Array]:
+    """Inverses, and a mask of the singular matrices, whose null vectors are left out."""
+    identity = np.broadcast_to(np.eye(matrices.shape[1], dtype=matrices.dtype), matrices.shape)
+    inverse = _solve_or_nan(matrices, identity)
+    singular = np.zeros(len(matrices), bool)
+    if len(wild := _beyond(inverse, 1 / ROUNDING)):
+        u, values, v = np.linalg.svd(matrices[wild])
+        reciprocal = 1 / np.where(values > ROUNDING, values, np.inf)
+        inverse[wild], singular[wild] = adjoint(v) * reciprocal[:, None] @ adjoint(u), True
+    return inverse, singular
+
+
+@cache
+def _probes(size: int) -> Array:
+    """Two columns whose solutions estimate the norm of an inverse."""
+    return np.random.default_rng(size).normal(size=(size, 2)) / 2
+
+
+def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
+    """A⁻¹B for block = [[A, B], [C, D]] with `count` rows in A, and the block that was used.
+
+    A nearly singular A is split as (A + UV) − UV with a regular first part, and y = Vx borders the
+    block as new unknowns. That is exact. An explicit inverse would square the rounding errors.
+    """
+    sources = np.empty((len(block), count, block.shape[2] - count + 2), block.dtype)
+    sources[:, :, :-2], sources[:, :, -2:] = block[:, :count, count:], _probes(count)
+    solution = _solve_or_nan(block[:, :count, :count], sources)
+    if not len(wild := _beyond(solution[:, :, -2:], LARGEST_INVERSE)):
+        return solution[:, :, :-2], block
+    u, values, v = np.linalg.svd(block[wild, :count, :count])
+    size, deferred = block.shape[1], max(1, int((values < _SMALL_PIVOT).sum(1).max()))
+    u, v = u[:, :, -deferred:], v[:, -deferred:]
+    block = np.pad(block, [(0, 0), (0, deferred), (0, deferred)])
+    block[wild, :count, :count] += u @ v
+    block[wild, :count, size:], block[wild, size:, :count] = -u, -v
+    block[:, size:, size:] = np.eye(deferred)
+    solution = np.pad(solution[:, :, :-2], [(0, 0), (0, 0), (0, deferred)])
+    solution[wild] = np.linalg.solve(block[wild, :count, :count], block[wild, :count, count:])
+    return solution, block

@@ -1,0 +1,1 @@
+"""Sums of observables over energies, instants and sidebands, each to its tolerance."""

@@ -1,0 +1,66 @@
+"""First order in the frequency, at any cone angle."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array, largest
+from .._observables.records import Pumped, Response
+from .._quadrature.records import Estimate, allowed_by_row
+from .._static.fermi_average import FermiAverage
+from .._static.reduction import NO_CHEAPER_METHOD, Reduction
+from .._warnings import warn_unless_converged
+from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_channel
+from .method import Method, SeaTerm
+from .period import PeriodAverage
+from .validity import check_adiabatic
+
+# A frequency at which the second order and rounding are both negligible in the sea's slope.
+_SLOW = 1e-6
+
+
+class Adiabatic(Method):
+    """Brouwer's formula, averaged over a period and over −df/dE."""
+
+    def pumped(self, energies: Array) -> list[Response]:
+        motion, request, system = self.motion, self.request, self.motion.system
+        reduction = Reduction(system)
+        columns = system.channel_count(energies[0]) + 1
+        numbers = reduction.numbers_per_energy(keep=request.local) + 6 * reduction.active * columns
+        if request.local:
+            numbers += 4 * (request.computed_harmonics + 1) * system.pattern.nnz
+        batch = system.batch(numbers, "The adiabatic response", NO_CHEAPER_METHOD)
+        over_period = PeriodAverage(reduction, motion, request, self._tolerance)
+        average = FermiAverage(system, over_period, self._tolerance, batch, one_channel(motion))
+        estimate = average.at(energies, request.temperature)
+        values, errors = estimate.values, estimate.errors
+        warn_unless_converged(
+            largest(values.sampling_ratio),
+            "The average over a period",
+            'Raise rtol, or use method="perturbative" for a tiny cone',
+        )
+        check_adiabatic(motion, reduction, energies, batch)
+        both = Estimate(values, replace(errors, dc=errors.dc + np.abs(values.sampling_error)))
+        return [self.response(both[n], motion, 0) for n in range(len(energies))]
+
+    def sea_terms(self) -> list[SeaTerm]:
+        """The straight line through the seas at two small frequencies."""
+        motion, ones = self.motion, np.ones(self.request.harmonics + 1)
+        if not motion.frequency:
+            return [SeaTerm(motion, ones)]
+        slow = min(abs(motion.frequency), _SLOW)
+        return [
+            SeaTerm(replace(motion, frequency=step), (1 + motion.frequency / step) / 2 * ones)
+            for step in (slow, -slow)
+        ]
+
+    def _tolerance(self, values: Pumped) -> Pumped:
+        rtol, floor = self.request.rtol, harmonic_rounding(self.motion)
+        return replace(
+            dc_tolerance(values, rtol, self.motion),
+            ac=allowed_by_row(values.ac, rtol, floor),
+            density=allowed_by_row(values.density, rtol, floor),
+            resonance_indicator=allowed_by_row(values.resonance_indicator, INDICATOR_SLACK * rtol),
+        )

@@ -1,0 +1,118 @@
+"""What the methods share: the way from their pumped sums and their sea to a response."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._floquet.cutoff import converged, cutoffs
+from .._floquet.factory import FloquetFactory
+from .._motion.motion import Motion
+from .._observables.fields import fields
+from .._observables.records import Harmonics, Pumped, Request, Response
+from .._observables.sea import fermi_sea
+from .._quadrature.records import Estimate, allowed_by_row, error_ratio, row_sizes, total
+from .._tolerances import RESIDUE
+
+# The sea is much larger than the pumped part that it is added to, so it gets this share of rtol.
+_SEA_SHARE = 1e-2
+
+
+@dataclass(frozen=True)
+class SeaTerm:
+    """The exact sea of one motion, times a factor for each harmonic."""
+
+    motion: Motion
+    factors: Array
+
+
+class Method(ABC):
+    """One approximation to the response to one motion."""
+
+    def __init__(self, motion: Motion, request: Request) -> None:
+        extra = max(map(abs, motion.moving_hoppings), default=0) if request.local else 0
+        self.motion, self.request = motion, replace(request, extra_harmonics=extra)
+
+    @abstractmethod
+    def pumped(self, energies: Array) -> list[Response]:
+        """The part from the Fermi level, for a magnet that does move."""
+
+    @abstractmethod
+    def sea_terms(self) -> list[SeaTerm]:
+        """The sea in this approximation, as a sum of exact ones."""
+
+    def solve(self, energies: Array, *, with_sea: bool) -> list[Response]:
+        motion, request = self.motion, self.request
+        if motion.frequency and motion.amplitude:
+            responses = self.pumped(energies)
+        else:
+            responses = [self.response(self._nothing(), motion, 0)] * len(energies)
+        if with_sea and (request.local or request.harmonics):
+            return [self._with_sea(*pair) for pair in zip(responses, energies, strict=True)]
+        return responses
+
+    def response(self, estimate: Estimate[Pumped], motion: Motion, frequency: float) -> Response:
+        """`frequency` is 0 where time derivatives of the pumped part are of a neglected order."""
+        values, errors, highest = estimate.values, estimate.errors, self.request.harmonics
+        leads, charging = np.zeros((2, highest + 1, *values.dc.shape[1:]), complex)
+        leads[0] = values.dc[0]
+        if highest:
+            leads[1:] = values.ac[:highest]
+            charging[1:, :, 0] = values.surface_charging[1 : highest + 1]
+        inside, density_error = Harmonics(), 0.0
+        if self.request.local:
+            inside = fields(motion, values.density, values.inflow, highest, frequency)
+            density_error = errors.density[0]
+        return Response(
+            harmonics=replace(inside, leads=leads),
+            surface_charging=charging,
+            power=values.power[0],
+            conductance=values.conductance[0],
+            conductance_ratio=0,
+            dc_error=errors.dc[0],
+            density_error=density_error,
+        )
+
+    def _nothing(self) -> Estimate[Pumped]:
+        system, rows = self.motion.system, self.request.computed_harmonics + 1
+        leads = len(system.leads)
+        values = Pumped(
+            dc=np.zeros((1, leads, 4)),
+            ac=np.zeros((rows - 1, leads, 4)),
+            surface_charging=np.zeros((rows, leads)),
+            power=np.zeros(1),
+            conductance=np.zeros((1, leads, leads)),
+            inflow=np.zeros((rows, len(system.contacts), 4)),
+            density=np.zeros((rows, system.pattern.nnz if self.request.local else 0)),
+        )
+        return Estimate(values, values.map(row_sizes))
+
+    def _with_sea(self, response: Response, energy: float) -> Response:
+        both = response.harmonics + self._sea(energy)
+        leads = both.leads + response.surface_charging
+        return replace(response, harmonics=replace(both, leads=leads))
+
+    def _sea(self, energy: float) -> Harmonics:
+        motion, request = self.motion, self.request
+        for lead in motion.system.leads:
+            lead.check_analytic(energy)
+        factory, terms = FloquetFactory(motion), self.sea_terms()
+        noise = RESIDUE * max(1, *(np.abs(term.factors).min() for term in terms))
+
+        def sea(cutoff: int) -> Harmonics:
+            return total(
+                fermi_sea(factory, term.motion, request, energy, cutoff).scaled(term.factors)
+                for term in terms
+            )
+
+        def judge(shorter: Harmonics, longer: Harmonics) -> float:
+            allowed = longer.map(lambda a: allowed_by_row(a, _SEA_SHARE * request.rtol, noise))
+            return error_ratio(longer.distance(shorter), allowed)
+
+        if not motion.amplitude:
+            return sea(request.computed_harmonics)
+        steps = cutoffs(motion, request.computed_harmonics + 1, least=2)
+        return converged(sea, steps, judge, request.rtol)

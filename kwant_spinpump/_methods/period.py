@@ -1,0 +1,85 @@
+"""Fourier sums over one period of a slow motion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._motion.motion import Motion
+from .._observables.brouwer import instant_terms
+from .._observables.records import Pumped, Request
+from .._quadrature.records import error_ratio, row_sizes, total
+from .._slow.instants import Instants
+from .._static.reduction import Reduction
+from .._tolerances import NEGLIGIBLE
+
+_MOST_INSTANTS = 2**13
+# The dc current is what is left of larger alternating terms, and has this share of them as noise.
+_TERM_ROUNDING = 1e-15
+
+
+class PeriodAverage:
+    """The trapezoidal rule, with the number of instants doubled until the sums settle."""
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        motion: Motion,
+        request: Request,
+        tolerance: Callable[[Pumped], Pumped],
+    ) -> None:
+        self._reduction, self._motion = reduction, motion
+        self._request, self._tolerance = request, tolerance
+
+    def __call__(self, energies: Array) -> tuple[Pumped, Array]:
+        """The sums at each energy, and a mask of the singular energies."""
+        motion, request = self._motion, self._request
+        instants = Instants(self._reduction, motion, energies, keep=request.local)
+        singular = np.zeros(len(energies), bool)
+
+        def terms(tau: float) -> Pumped:
+            moving = instants.at(tau)
+            singular[moving.states.singular(range(len(motion.system.leads)))] = True
+            return instant_terms(moving, tau, motion.frequency, request)
+
+        def mean(count: int, offset: float) -> Pumped:
+            taus = 2 * np.pi * (np.arange(count) + offset) / count
+            return total(map(terms, taus)).map(lambda array: array / count)
+
+        count = max(4, 2 * request.computed_harmonics + 2)
+        values = mean(count, 0)
+        while True:
+            changes = mean(count, 0.5).map(lambda new, old: (new - old) / 2, values)
+            values, count = values + changes, 2 * count
+            ratios, beyond_rounding = np.transpose(
+                [self._error_ratios(values[n], changes[n]) for n in range(len(energies))]
+            )
+            # A singular energy is replaced by a limit anyway.
+            if beyond_rounding[~singular].max(initial=0) <= 1 or count >= _MOST_INSTANTS:
+                break
+        return replace(
+            values,
+            density=self._on_pattern(instants, values.density),
+            sampling_error=row_sizes(changes.dc)[:, None],
+            sampling_ratio=np.where(singular, 0, ratios)[:, None],
+        ), singular
+
+    def _error_ratios(self, values: Pumped, changes: Pumped) -> tuple[float, float]:
+        """By how much one energy misses the tolerance, and by how much beyond rounding."""
+        allowed, errors = self._tolerance(values), changes.map(row_sizes)
+        lenient = replace(allowed, dc=allowed.dc + _TERM_ROUNDING * values.term_size)
+        flows = values.gross * abs(self._motion.frequency) > NEGLIGIBLE * values.term_size**2
+        beyond_rounding = error_ratio(errors, lenient)
+        return error_ratio(errors, allowed) if flows.all() else beyond_rounding, beyond_rounding
+
+    def _on_pattern(self, instants: Instants, density: Array) -> Array:
+        """A compact reduction sums ρ on its root, and goes into the interior only once."""
+        if not self._request.local or instants.resting is None:
+            return density
+        batch, rows, *shape = density.shape
+        index, root = np.repeat(np.arange(batch), rows), density.reshape(-1, *shape)
+        inside = instants.resting.sample(root, index, index, self._reduction.pattern)
+        return inside.reshape(batch, rows, -1)

@@ -1,0 +1,148 @@
+"""The integral of Floquet states over the Fermi window, for a given cutoff."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from .._arrays import Array, largest
+from .._floquet.cutoff import REMEDY
+from .._floquet.factory import FloquetFactory
+from .._floquet.states import FloquetStates
+from .._motion.motion import Motion
+from .._observables.harmonics import floquet_terms
+from .._observables.inflow import into_leads
+from .._observables.records import Pumped, Request
+from .._quadrature import fermi
+from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
+from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover
+from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio
+from .._tolerances import ENERGY_RESOLUTION
+from .._warnings import warn_unless_converged
+from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_channel
+
+_ROUNDS_FOR_CONDUCTANCE = 8
+_QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
+_MOST_FOLDED_QUANTA = 8
+# The resonance indicator is noise below this share of what an open channel gives it.
+_FAINT = 1e-22
+
+
+class FermiWindow:
+    """One Fermi energy. Quadrature nodes count from it."""
+
+    def __init__(
+        self,
+        motion: Motion,
+        request: Request,
+        energy: float,
+        born_order: int | None = None,
+        scales: Array | None = None,
+    ) -> None:
+        """With `born_order` the waves are expanded in the drive.
+
+        `scales[k]` multiplies harmonic k later, which its tolerance allows for.
+        """
+        self._motion, self._request, self._energy = motion, request, energy
+        self._born_order = born_order
+        self._scales = np.ones(request.computed_harmonics + 1) if scales is None else scales
+        # A large self-energy amplifies errors of the static Green's function.
+        leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.system.leads]
+        self._factory = FloquetFactory(motion, rtol=request.rtol / max(1, *map(largest, leads)))
+        self._channels = motion.system.channel_count(energy) + 1
+        self._narrowest = motion.system.narrowest_panel(energy)
+        # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
+        # and one Floquet system serves waves that enter in every sideband.
+        self._thermal = fermi.THERMAL_REACH * request.temperature
+        self.folded = self._thermal <= _MOST_FOLDED_QUANTA * abs(motion.frequency)
+
+    def _sidebands(self, cutoff: int) -> Array:
+        if not self.folded:
+            return np.arange(-cutoff, cutoff + 1)
+        cutoff += int(np.ceil(self._thermal / abs(self._motion.frequency)))
+        return np.arange(-cutoff, cutoff)
+
+    def bounds(self, cutoff: int) -> tuple[float, float]:
+        frequency = self._motion.frequency
+        if self.folded:
+            return min(0, frequency), max(0, frequency)
+        return around_fermi_level(self._thermal + (cutoff + 1) * abs(frequency))
+
+    def panels(self, cutoff: int, widest: int) -> list[Panel]:
+        """Wide enough for the cutoff `widest`, and split at the band edges that `cutoff` meets."""
+        low, high = self.bounds(widest)
+        offsets = self._energy + self._sidebands(cutoff) * self._motion.frequency
+        edges = self._motion.band_edges(offsets.min() + low, offsets.max() + high)
+        return cover(low, high, (np.unique(edges)[:, None] - offsets).ravel())
+
+    def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
+        motion, request, sidebands = self._motion, self._request, self._sidebands(cutoff)
+        entries = np.flatnonzero(self.folded | (sidebands == 0))
+        outputs = 4 * len(self._scales) * motion.system.pattern.nnz if inside else 0
+        builder = self._factory.builder(
+            len(sidebands),
+            len(entries) * self._channels,
+            exact=self._born_order is None,
+            outputs=outputs,
+        )
+
+        def terms(nodes: Nodes) -> Pumped:
+            energies = self._energy + (nodes.x[:, None] + sidebands * motion.frequency)
+            floquet = builder.build(motion, energies)
+            states = FloquetStates(floquet, nodes, sidebands, entries, self._born_order)
+            return floquet_terms(states, request, inside=inside)
+
+        return Integrand(terms, request.temperature, builder.batch)
+
+    def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
+        motion, rtol = self._motion, share * self._request.rtol
+        floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
+        inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
+        faint = _FAINT * abs(motion.frequency) * motion.amplitude**2
+        return replace(
+            dc_tolerance(values, rtol, motion),
+            inflow=inflow,
+            surface_charging=inflow,
+            density=allowed_by_row(values.density, rtol, floor, self._scales),
+            resonance_indicator=allowed_by_row(
+                values.resonance_indicator, INDICATOR_SLACK * rtol, faint
+            ),
+        )
+
+    def integrate(
+        self, cutoff: int, panels: list[Panel], *, inside: bool = False
+    ) -> Integral[Pumped]:
+        rounds = count()
+
+        def tolerance(values: Pumped) -> Pumped:
+            allowed = self.tolerance(values, _QUADRATURE_SHARE)
+            # The conductances are values at one energy, which may be singular. Only voltages need
+            # them, and warn if they are poor.
+            if next(rounds) >= _ROUNDS_FOR_CONDUCTANCE:
+                return replace(allowed, conductance=ABSENT)
+            return allowed
+
+        return integrate(self._integrand(cutoff, inside=inside), panels, tolerance, self._narrowest)
+
+    def rough_sum(self, cutoff: int, panels: list[Panel]) -> Pumped:
+        return rough_sum(self._integrand(cutoff), panels)
+
+    def finish(
+        self, cutoff: int, integral: Integral[Pumped], truncation: Pumped
+    ) -> tuple[Estimate[Pumped], float]:
+        """Add what is local, and judge the errors. The number is the conductance's error ratio."""
+        if self._request.local:
+            integral = self.integrate(cutoff, integral.panels, inside=True)
+        values, errors = integral.values, integral.errors.overlaid(np.add, truncation)
+        # Next to a band edge, the spacing of floating-point energies limits the accuracy.
+        unresolved = any(p.power == 2 and p.width <= ENERGY_RESOLUTION for p in integral.panels)
+        typical = one_channel(self._motion) if unresolved else Pumped()
+        allowed = self.tolerance(at_least(values, typical))
+        ratio = error_ratio(errors, replace(allowed, conductance=ABSENT))
+        warn_unless_converged(ratio, "The sum over energies and sidebands", REMEDY)
+        if values.inflow is not ABSENT:
+            values = replace(values, ac=into_leads(self._motion.system, values.inflow[1:]))
+            values.ac[..., 0] -= values.surface_charging[1:]
+        return Estimate(values, errors), float(errors.conductance[0] / allowed.conductance[0])

@@ -1,0 +1,1 @@
+"""How the Hamiltonian depends on time: at each instant, and by harmonics."""

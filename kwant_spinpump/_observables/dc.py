@@ -1,0 +1,60 @@
+"""dc currents, absorbed power and conductances, from the Floquet scattering matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array, adjoint
+from .._floquet.states import FloquetStates
+from .._floquet.system import overlap
+from .._leads.sidebands import Channels
+from .._leads.static import channel_spin
+from .._quadrature import fermi
+from .records import Pumped, Request
+
+
+def dc_terms(states: FloquetStates, request: Request) -> Pumped:
+    """Weighted terms (rule, node, 1, …) of the "dc current" of docs/theory.md."""
+    conserved = request.conserved
+    floquet, count = states.floquet, len(conserved)
+    current = np.zeros((2, floquet.batch, 1, count, 4))
+    conductance = np.zeros((2, floquet.batch, 1, count, count))
+    power, gross = np.zeros((2, 2, floquet.batch, 1))
+    lead_of_group = np.eye(count)[[lead for lead, _ in states.groups]]
+    for lead, sidebands in enumerate(floquet.leads):
+        for group in sidebands.outgoing:
+            flows = _flows(states, lead, group, with_spin=conserved[lead].any())
+            window, heat = states.window, states.heat
+            if np.any(group.shift):
+                window, heat = (states.weights(k, group.shift) for k in (fermi.window, fermi.heat))
+            current[:, :, 0, lead] += np.einsum("rbnsg,bnsgo->rbo", window, flows)
+            power[..., 0] += np.einsum("rbnsg,bnsg->rb", heat, flows[..., 0])
+            gross[..., 0] += np.einsum("rbnsg,bnsg->rb", np.abs(window), flows[..., 0])
+            by_group = np.einsum("rbsg,bnsg->rbg", states.slope, flows[..., 0])
+            conductance[:, :, 0, lead] += by_group @ lead_of_group * (np.arange(count) != lead)
+    return Pumped(dc=request.observable(current), power=power, gross=gross, conductance=conductance)
+
+
+def _flows(states: FloquetStates, lead: int, group: Channels, *, with_spin: bool) -> Array:
+    """Tr[O t t†] into a group of channels: (node, sideband, entry, incoming group, O)."""
+    waves = states.on_contacts[lead]
+    amplitudes = adjoint(group.parts[0]) @ waves
+    for offset in group.parts.keys() - {0}:
+        to, origin = overlap(waves.shape[1], offset)
+        amplitudes[:, origin] += adjoint(group.parts[offset][:, origin]) @ waves[:, to]
+    sources = states.waves.sources
+    amplitudes = amplitudes.reshape(*amplitudes.shape[:3], sources.sets, sources.width).swapaxes(
+        2, 3
+    )
+
+    operators = np.zeros((4, *amplitudes.shape[:2], group.count, group.count), complex)
+    operators[0] = np.eye(group.count)
+    if with_spin:
+        contact = states.floquet.reduction.system.leads[lead].contact
+        operators[1:] = channel_spin(contact, group.parts[0]) / 2
+    rows = np.moveaxis(operators.conj(), 0, -1).reshape(*amplitudes.shape[:2], group.count**2, 4)
+    flows = np.zeros((*amplitudes.shape[:3], len(states.groups), 4))
+    for index, (_, channels) in enumerate(states.groups):
+        products = amplitudes[..., channels] @ adjoint(amplitudes[..., channels])
+        flows[..., index, :] = (products.reshape(*flows.shape[:3], group.count**2) @ rows).real
+    return flows

@@ -1,0 +1,96 @@
+"""Harmonics of the pumped part, from Floquet states: on the bonds to the leads, and of ρ."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array, as_slice, chunks
+from .._floquet.states import FloquetStates
+from .._floquet.system import apply_bands
+from .dc import dc_terms
+from .inflow import spin_resolved
+from .records import Pumped, Request
+
+_PRODUCTS_AT_ONCE = 2**19
+
+
+def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> Pumped:
+    """All weighted terms (rule, node, rows, …). The density matrix is among them if `inside`."""
+    highest, waves = request.computed_harmonics, states.waves
+    terms = replace(
+        dc_terms(states, request), resonance_indicator=states.near_fermi_level(waves.drive_source)
+    )
+    if states.born_order:
+        on_magnet = waves.on(states.floquet.reduction.driven)
+        terms = replace(
+            terms,
+            weight=states.near_fermi_level(on_magnet),
+            scattered_weight=states.near_fermi_level(on_magnet, moved=True),
+        )
+    if highest or inside:
+        terms = replace(
+            terms,
+            inflow=inflow_terms(states, highest),
+            surface_charging=surface_charging_terms(states, highest),
+        )
+    return replace(terms, density=density_terms(states, highest)) if inside else terms
+
+
+def inflow_terms(states: FloquetStates, harmonics: int) -> Array:
+    """What arrives from the leads: (rule, node, harmonic, contact orbital, 4)."""
+    weights = [states.pair_weights(order) for order in range(harmonics + 1)]
+    leads = range(len(states.floquet.leads))
+    return np.concatenate([_arriving(states, lead, weights) for lead in leads], axis=3)
+
+
+def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
+    """The current that stays near the surface of each precessing lead: (rule, node, k, lead).
+
+    Its charge changes as it turns, at the rate of (m × ṁ)·torque per unit of energy.
+    """
+    floquet, instants = states.floquet, 2 * np.pi * np.arange(3) / 3
+    charging = np.zeros((2, floquet.batch, harmonics + 1, len(floquet.leads)), complex)
+    for lead, cones in floquet.motion.leads.items() if harmonics else ():
+        slope = states.by_column(states.slope)[:, :, None]
+        torque = _arriving(states, lead, [slope] * (harmonics + 2)).sum(3)[..., 1:]
+        turns = [np.cross(m[:, 0], velocity[:, 0]) for m, velocity in map(cones.at, instants)]
+        series = np.fft.ifft(turns, axis=0) @ floquet.reduction.device.frame
+        for k in (-1, 0, 1):
+            charging[:, :, 1:, lead] += torque[:, :, 1 - k : harmonics + 1 - k] @ series[k]
+    return -floquet.motion.frequency * charging
+
+
+def density_terms(states: FloquetStates, harmonics: int) -> Array:
+    """The "pumped" ρ of docs/theory.md on the system's pattern: (rule, node, harmonic, entry)."""
+    rows = [
+        states.floquet.density(states.waves, order, states.pair_weights(order))
+        for order in range(harmonics + 1)
+    ]
+    return np.stack(rows, axis=2)
+
+
+def _arriving(states: FloquetStates, lead: int, weights: list[Array]) -> Array:
+    """From one lead, with weights (rule, node, m, column) for each harmonic."""
+    floquet, waves = states.floquet, states.on_contacts[lead]
+    source = states.injected(lead)
+    source += apply_bands(floquet.leads[lead].selfenergy, waves)
+    contact = floquet.reduction.system.leads[lead].contact
+    total = np.zeros((2, floquet.batch, len(weights), len(contact.orbitals), 4), complex)
+    # A few sidebands at a time, since the products are four times as large as the waves.
+    for part in chunks(floquet.count, max(1, _PRODUCTS_AT_ONCE // max(1, waves[:, 0].size))):
+        resolved = spin_resolved(contact, waves[:, part]).conj()
+        here = np.arange(floquet.count)[part]
+        for order, weight in enumerate(weights):
+            weight = np.broadcast_to(
+                weight, (2, floquet.batch, max(floquet.count - order, 0), waves.shape[3])
+            )
+            # Pairs (m + order, m) have their wave in the lower sideband, or else in the upper one.
+            for other, pair in ((here + order, here), (here - order, here - order)):
+                valid = as_slice(np.flatnonzero((other >= 0) & (other < floquet.count)))
+                products = source[:, as_slice(other[valid])] * resolved[:, :, valid]
+                flux = (products @ np.moveaxis(weight[:, :, pair[valid]], 0, -1)).sum(2)
+                flux = -1j * flux.transpose(3, 1, 2, 0)
+                total[:, :, order] += flux if pair is here else flux.conj()
+    return total

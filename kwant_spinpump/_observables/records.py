@@ -1,0 +1,92 @@
+"""What is asked for, and the records in which the answers travel.
+
+An axis of length 4 holds the charge and the spin along x, y and z. With the device's unit of
+energy u, currents and torques are in u, power is in u², and the rest are pure numbers.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array
+from .._quadrature.records import ABSENT, Record, Sums
+
+
+@dataclass(frozen=True)
+class Request:
+    temperature: float
+    rtol: float
+    conserved: Array  # (lead, 3, 3): the projector on the spin directions that have a current.
+    harmonics: int = 0
+    local: bool = False
+    # Hoppings that move mix so many further harmonics of ρ into the currents on bonds.
+    extra_harmonics: int = 0
+
+    @property
+    def computed_harmonics(self) -> int:
+        return self.harmonics + self.extra_harmonics
+
+    def observable(self, currents: Array) -> Array:
+        """Drop the spin components without a meaning from an array (…, lead, 4)."""
+        spin = np.einsum("lij,...lj->...li", self.conserved, currents[..., 1:])
+        return np.concatenate([currents[..., :1], spin], axis=-1)
+
+
+@dataclass(frozen=True)
+class Linear(Sums):
+    """The response to small and slow motion."""
+
+    mixing: Array = ABSENT  # (1, chosen lead): g↑↓
+    damping: Array = ABSENT  # (1, 2, 2): D in the magnet's frame.
+
+
+@dataclass(frozen=True)
+class Pumped(Sums):
+    """What the states at the Fermi level carry. Rows are harmonics, from 0 unless noted."""
+
+    dc: Array = ABSENT  # (1, lead, 4): into the leads.
+    ac: Array = ABSENT  # (harmonic from 1, lead, 4): the same, less `surface_charging`.
+    surface_charging: Array = ABSENT  # (harmonic, lead): what a turning lead's surface takes up.
+    gross: Array = ABSENT  # (1,): all particles moved, whatever the way.
+    power: Array = ABSENT  # (1,): absorbed by the electrons.
+    conductance: Array = ABSENT  # (1, to, from): averaged over time, with a zero diagonal.
+    inflow: Array = ABSENT  # (harmonic, contact orbital, 4): what arrives from the leads.
+    density: Array = ABSENT  # (harmonic, entry): ρ on the system's pattern.
+
+    # The Born series alone, both (1,): Σ |ψ|² on the magnet, and its part in other sidebands.
+    weight: Array = ABSENT
+    scattered_weight: Array = ABSENT
+
+    # The average over a period alone, all (1,).
+    term_size: Array = ABSENT  # Of the alternating terms, whose rounding limits `dc`.
+    sampling_error: Array = ABSENT  # Of `dc`, from too few instants.
+    sampling_ratio: Array = ABSENT  # The largest ratio of such an error to its tolerance.
+
+
+@dataclass(frozen=True)
+class Harmonics(Record):
+    """What users read, with the harmonic as the first axis."""
+
+    leads: Array = ABSENT  # (harmonic, lead, 4): currents into the leads.
+    bonds: Array = ABSENT  # (harmonic, bond, 4): currents.
+    sites: Array = ABSENT  # (harmonic, site, 4): densities.
+    torque: Array = ABSENT  # (harmonic, site, 3)
+
+    def scaled(self, factors: Array) -> Harmonics:
+        """With a factor for each harmonic."""
+        return self.map(lambda array: factors[: len(array), None, None] * array)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The answer at one Fermi energy."""
+
+    harmonics: Harmonics
+    surface_charging: Array  # (harmonic, lead, 4): joins `harmonics.leads` along with the sea.
+    power: float
+    conductance: Array  # (to, from)
+    conductance_ratio: float  # Of its error to its tolerance.
+    dc_error: float
+    density_error: float

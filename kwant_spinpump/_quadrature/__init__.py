@@ -1,0 +1,1 @@
+"""Integrals of smooth functions times Fermi functions, with their errors."""

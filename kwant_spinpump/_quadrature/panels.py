@@ -1,0 +1,179 @@
+"""Quadrature rules for a smooth function times Fermi functions.
+
+Only the smooth factor is interpolated. The Fermi factor is integrated against each Lagrange
+polynomial, so its steps cost no nodes, at any temperature and however close they lie.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._arrays import Array
+from .._tolerances import ENERGY_RESOLUTION, RESIDUE
+from . import fermi
+
+Kernel = Callable[[Array, Array, float], Array]
+_TOP_LEVEL = 3
+# Panels wider than these skip the first and the second rule, which would stand no chance.
+_WIDE, _VERY_WIDE = 1e-4, 5e-2
+_THERMAL_CUTS = np.array([-fermi.THERMAL_REACH, -20, -10, -4, 0, 4, 10, 20, fermi.THERMAL_REACH])
+
+
+@cache
+def _nodes(level: int) -> Array:
+    """The 1, 3, 7 or 15 Gauss-Patterson nodes in (−1, 1). Each set begins with the one before."""
+    if level == 0:
+        return np.zeros(1)
+    old = _nodes(level - 1)
+    x, weights = legendre.leggauss(32)
+    basis = legendre.legvander(x, len(old) + 1)
+    gram = basis.T[:-1] * weights * np.prod(x[:, None] - old, axis=1) @ basis
+    coefficients = np.append(np.linalg.solve(gram[:, :-1], -gram[:, -1]), 1)
+    return np.r_[old, legendre.legroots(coefficients).real]
+
+
+@cache
+def _lagrange(level: int) -> Array:
+    """Legendre coefficients (rule, node, degree) of this level's and the previous polynomials."""
+    table = np.zeros((2, len(_nodes(level)), len(_nodes(_TOP_LEVEL))))
+    for rule, nodes in enumerate([_nodes(level), _nodes(level - 1)]):
+        count = len(nodes)
+        table[rule, :count, :count] = np.linalg.inv(legendre.legvander(nodes, count - 1)).T
+    return table
+
+
+_gauss = cache(legendre.leggauss)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The points x = anchor + (end − anchor) v^power, 0 < v < 1.
+
+    A power of 2 smooths a square-root singularity at the anchor.
+    """
+
+    anchor: float
+    end: float
+    power: int
+    level: int
+
+    @property
+    def width(self) -> float:
+        return abs(self.end - self.anchor)
+
+    def refined(self) -> list[Panel]:
+        if self.level < _TOP_LEVEL:
+            return [replace(self, level=self.level + 1)]
+        middle = self.anchor + (self.end - self.anchor) / 2**self.power
+        return [replace(self, end=middle), replace(self, anchor=middle, power=1)]
+
+
+def around_fermi_level(width: float) -> tuple[float, float]:
+    """Uneven ends keep the nodes off the Fermi energy, which is often a special point."""
+    return -width, 1.0137 * width
+
+
+def cover(low: float, high: float, edges: Array) -> list[Panel]:
+    """Panels from `low` to `high` for a function with square-root singularities at `edges`."""
+    close = max(RESIDUE * (high - low), ENERGY_RESOLUTION / 10)
+    singular = {low: False, high: False}
+    for edge in edges[(edges > low - close) & (edges < high + close)].tolist():
+        nearest = min(singular, key=lambda point: abs(point - edge))
+        singular[nearest if abs(nearest - edge) <= close else edge] = True
+    panels = []
+    for a, b in pairwise(sorted(singular)):
+        level = 1 + (b - a > _WIDE) + (b - a > _VERY_WIDE)
+        if singular[a] and singular[b]:
+            panels += [Panel(a, (a + b) / 2, 2, level), Panel(b, (a + b) / 2, 2, level)]
+        elif singular[b]:
+            panels.append(Panel(b, a, 2, level))
+        else:
+            panels.append(Panel(a, b, 1 + singular[a], level))
+    return panels
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Quadrature nodes, each with its weight in two rules: the better one first."""
+
+    temperature: float
+    x: Array
+    panel: Array  # For each node, its row of `shapes`.
+    shapes: Array  # Rows of anchor, end and power.
+    lagrange: Array
+
+    @classmethod
+    def of(cls, panels: Sequence[Panel], temperature: float) -> Nodes:
+        shapes = np.array([(panel.anchor, panel.end, panel.power) for panel in panels])
+        v = [(1 + _nodes(panel.level)) / 2 for panel in panels]
+        index = np.repeat(np.arange(len(panels)), [len(nodes) for nodes in v])
+        anchor, end, power = shapes[index].T
+        lagrange = np.concatenate([_lagrange(panel.level) for panel in panels], axis=1)
+        x = anchor + (end - anchor) * np.concatenate(v) ** power
+        return cls(temperature, x, index, shapes, lagrange)
+
+    def __getitem__(self, part: slice | Array) -> Nodes:
+        return replace(
+            self, x=self.x[part], panel=self.panel[part], lagrange=self.lagrange[:, part]
+        )
+
+    def weights(
+        self, base: Array | float, start: Array | float, stop: Array | float, kernel: Kernel
+    ) -> Array:
+        """Weights (rule, node, …) for kernel(x + base + start, stop − start).
+
+        The arguments broadcast to (1, …), or to (node, …) if they vary with the node. `base` is
+        kept apart so that `start` and `stop` lose no digits when they are far smaller.
+        """
+        base, start, stop = np.broadcast_arrays(*map(np.atleast_1d, (base, start, stop)))
+        if len(base) == 1:
+            panels, row = np.unique(self.panel, return_inverse=True)
+        else:
+            panels, row = self.panel, np.arange(len(self.panel))
+        offsets = [array.reshape(len(base), -1, 1) for array in (base, start, stop)]
+        moments = self._moments(self.shapes[panels].T[..., None, None], *offsets, kernel=kernel)
+        weights = np.einsum("rnk,npk->rnp", self.lagrange, moments[row])
+        return weights.reshape(2, len(row), *base.shape[1:])
+
+    def slope_weights(self, base: Array | float, start: Array | float, resolution: float) -> Array:
+        """Weights for −f′(x + base + start), as a difference over twice `resolution`."""
+        return self.weights(base, start - resolution, start + resolution, fermi.window) / (
+            2 * resolution
+        )
+
+    def _moments(self, shapes: Array, *offsets: Array, kernel: Kernel) -> Array:
+        """∫ dx P_k(2v − 1) · kernel, in an array (panel, kernel, k)."""
+        (anchor, end, power), (base, start, stop) = shapes, offsets
+        temperature, span = self.temperature, end - anchor
+        anchor, end = anchor + base, end + base
+        # The kernel is smooth between these cuts, and zero outside them.
+        spread = temperature * _THERMAL_CUTS if temperature else np.zeros(1)
+        cuts = np.sort(np.concatenate([spread - start, spread - stop], axis=-1))
+        if np.abs(span).max() <= 4 * temperature:
+            cuts = cuts[..., [0, -1]]
+        cuts = np.clip(cuts, np.minimum(anchor, end), np.maximum(anchor, end))
+        pieces = np.nonzero(np.diff(cuts))
+
+        def on_pieces(array: Array) -> Array:
+            return np.broadcast_to(array, cuts[..., 1:].shape)[pieces][:, None]
+
+        first, last = on_pieces(cuts[..., :-1]), on_pieces(cuts[..., 1:])
+        anchor, span, power, start, stop = map(on_pieces, (anchor, span, power, start, stop))
+        v_first, v_last = (np.abs((cut - anchor) / span) ** (1 / power) for cut in (first, last))
+        # Divided differences of x(v) keep the digits of a very short piece.
+        length = (last - first) / (span * (v_first + v_last) ** (power - 1))
+        nodes, gauss = _gauss(16 if temperature else 9)
+        dv = length * (1 + nodes) / 2
+        energy = first + span * dv * (2 * v_first + dv) ** (power - 1)
+        dx = power * np.abs(span * length) * (v_first + dv) ** (power - 1) * gauss / 2
+        values = kernel(energy + start, stop - start, temperature) * dx
+        basis = legendre.legvander(2 * (v_first + dv) - 1, self.lagrange.shape[2] - 1)
+        moments = np.zeros((*cuts.shape[:2], basis.shape[2]))
+        np.add.at(moments, pieces[:2], np.einsum("pq,pqk->pk", values, basis))
+        return moments

@@ -1,1 +1,0 @@
-"""The formulas of docs/theory.md. Energies are multiples of the device unit."""

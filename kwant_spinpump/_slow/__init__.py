@@ -1,0 +1,1 @@
+"""Scattering states to first order in the velocity of the magnet."""

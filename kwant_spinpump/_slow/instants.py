@@ -1,0 +1,63 @@
+"""The magnet at one instant: where it points, and where it is going."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, Sparse, adjoint, times
+from .._device.orbitals import along
+from .._leads.surface import Surface
+from .._motion.motion import Motion
+from .._static.reduction import Reduction
+from .._static.scattering import ScatteringStates
+from .variation import Variation
+
+
+def tilts(reduction: Reduction, energies: Array) -> tuple[Variation, Variation]:
+    """The derivatives by m_x and m_y of the resting magnet, in its own frame."""
+    device, rest = reduction.device, np.array([[0], [0], [1.0]])
+    surfaces = [lead.surface(energies) for lead in reduction.system.leads]
+    states = ScatteringStates(reduction, energies, surfaces)
+
+    def toward(velocity: Array, turn: Array) -> Variation:
+        change = reduction.drive_matrix(device.drive.change(rest, velocity[:, None])[1])
+        leads = device.precessing.items()
+        return Variation(states, change, {n: along(turn / 2, a.contact.pauli) for n, a in leads})
+
+    # m moves toward x' by a turn about y', and toward y' by a turn about −x'.
+    return toward(np.eye(3)[0], device.frame[1]), toward(np.eye(3)[1], -device.frame[0])
+
+
+class Instants:
+    """The states along a motion, for one batch of energies."""
+
+    def __init__(self, reduction: Reduction, motion: Motion, energies: Array, keep: bool) -> None:
+        """`keep` retains the way back into the interior of a compact reduction."""
+        self._reduction, self._motion, self._energies = reduction, motion, energies
+        self._surfaces = [lead.surface(energies) for lead in motion.system.leads]
+        self.resting = reduction.eliminate(energies, keep=keep) if reduction.compact else None
+
+    def at(self, tau: float) -> Variation:
+        """The derivative by τ = Ωt."""
+        reduction, frame = self._reduction, self._reduction.device.frame
+        surfaces, generators = list(self._surfaces), {}
+        for number, cones in self._motion.leads.items():
+            m, velocity = (array[:, 0] for array in cones.at(tau))
+            pauli = reduction.system.leads[number].contact.pauli
+            tilt, azimuth = np.arctan2(np.hypot(*m[:2]), m[2]), np.arctan2(m[1], m[0])
+            pivot = along(np.array([-np.sin(azimuth), np.cos(azimuth), 0]) @ frame, pauli)
+            identity = sparse.identity(pivot.shape[0])
+            rotation = np.cos(tilt / 2) * identity - 1j * np.sin(tilt / 2) * pivot
+            surfaces[number] = _turned(surfaces[number], rotation)
+            generators[number] = along(np.cross(m, velocity) @ frame / 2, pauli)
+        change, rate = map(reduction.drive_matrix, self._motion.at(tau))
+        states = ScatteringStates(reduction, self._energies, surfaces, change, self.resting)
+        return Variation(states, rate, generators)
+
+
+def _turned(surface: Surface, rotation: Sparse) -> Surface:
+    selfenergy = adjoint(times(rotation, adjoint(times(rotation, surface.selfenergy))))
+    return replace(surface, selfenergy=selfenergy, incoming=times(rotation, surface.incoming))

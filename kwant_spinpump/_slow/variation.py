@@ -1,0 +1,61 @@
+"""The first-order change of scattering states when the magnet moves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array, Sparse, adjoint, as_slice, times
+from .._static.scattering import ScatteringStates
+
+
+class Variation:
+    """δΨ = GF and δS, for a `change` of H on the active orbitals and for leads that turn.
+
+    The spins of such a lead turn by 1 − i · generator, which carries its modes along by parallel
+    transport.
+    """
+
+    def __init__(
+        self, states: ScatteringStates, change: Sparse, generators: Mapping[int, Sparse]
+    ) -> None:
+        self.states, self.generators = states, generators
+        self.source = np.zeros_like(states.waves)  # F
+        if change.nnz:
+            self.source[:, : change.shape[0]] = times(change, states.waves[:, : change.shape[0]])
+        for lead in generators:
+            self.source[:, states.rows[lead]] += self._turning_source(lead)
+
+    def _turning_source(self, lead: int) -> Array:
+        """δΣ Ψ + δW on the contact."""
+        states, generator = self.states, self.generators[lead]
+        surface = states.surfaces[lead]
+        commutator = times(generator, surface.selfenergy)
+        commutator -= adjoint(times(generator, adjoint(surface.selfenergy)))
+        source = commutator @ states.on_contact(lead, states.waves)
+        source[:, :, states.columns[lead]] += times(generator, surface.incoming)
+        return -1j * source
+
+    @cached_property
+    def waves(self) -> Array:
+        """δΨ"""
+        resolvent = self.states.resolvent
+        return (resolvent.respond if self.states.reduction.compact else resolvent.solve)(
+            self.source
+        )
+
+    def smatrix(self, lead: int) -> Array:
+        """The rows of δS that go out into `lead`."""
+        states = self.states
+        change = -1j * states.emitted(lead) @ self.source[:, as_slice(states.reduction.driven)]
+        if lead in self.generators:
+            carried = times(self.generators[lead], states.surfaces[lead].incoming)
+            change += adjoint(carried) @ states.on_contact(lead, states.waves)
+        return change
+
+    def lead_source(self, lead: int) -> Array:
+        """δ(ΣΨ + W) on the contact."""
+        source = self.states.surfaces[lead].selfenergy @ self.states.on_contact(lead, self.waves)
+        return source + self._turning_source(lead) if lead in self.generators else source

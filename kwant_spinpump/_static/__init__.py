@@ -1,0 +1,1 @@
+"""The device with its leads, while the magnet stands still."""

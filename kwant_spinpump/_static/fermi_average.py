@@ -1,0 +1,105 @@
+"""Averages over −df/dE, which at zero temperature are limits at the Fermi energy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic
+
+import numpy as np
+from scipy.special import binom
+
+from .._arrays import Array, chunks
+from .._quadrature import fermi
+from .._quadrature.adaptive import Integrand, integrate
+from .._quadrature.panels import Nodes, around_fermi_level, cover
+from .._quadrature.records import Estimate, S, at_least, concatenate, error_ratio, stack
+from .._warnings import warn_unless_converged
+from .open_system import OpenSystem
+
+# Distances from a singular energy, from which its limit is extrapolated.
+_LIMIT_STEPS = (1e-11, 1e-9, 1e-7, 1e-5)
+# Far enough from a band edge to count the channels on each side of it.
+_BESIDE_AN_EDGE = 1e-7
+# Error ratios: by how much a longer step may disagree, and where extrapolation has failed.
+_DISAGREEMENT, _HOPELESS = 30, 1e4
+# −df/dE is a difference over this share of the temperature, which is exact to its square.
+_SLOPE_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class FermiAverage(Generic[S]):
+    system: OpenSystem
+    # Maps energies to arrays (energy, rows, …), and a mask of those at singular points.
+    evaluate: Callable[[Array], tuple[S, Array]]
+    tolerance: Callable[[S], S]
+    batch: int
+    typical: S  # What one open channel gives.
+
+    def at(self, energies: Array, temperature: float) -> Estimate[S]:
+        """Values and errors with a leading axis for the Fermi energy."""
+        if temperature:
+            each = [self._thermal(energy, temperature) for energy in energies]
+            return Estimate(stack([e.values for e in each]), stack([e.errors for e in each]))
+        values, singular = self._in_batches(energies)
+        errors = values.map(lambda array: np.zeros(array.shape[:2]))
+        for index in np.flatnonzero(singular).tolist():
+            limit = self._limit(energies[index], values[index])
+            for target, source in ((values, limit.values), (errors, limit.errors)):
+                for name, array in source.arrays().items():
+                    getattr(target, name)[index] = array
+        return Estimate(values, errors)
+
+    def _in_batches(self, energies: Array) -> tuple[S, Array]:
+        parts = [self.evaluate(energies[part]) for part in chunks(len(energies), self.batch)]
+        return concatenate([values for values, _ in parts]), np.concatenate([s for _, s in parts])
+
+    def _thermal(self, energy: float, temperature: float) -> Estimate[S]:
+        def terms(nodes: Nodes) -> S:
+            weights = nodes.slope_weights(0.0, 0.0, _SLOPE_STEP * temperature)
+            values = self.evaluate(energy + nodes.x)[0]
+            return values.map(partial(np.einsum, "rb,b...->rb...", weights))
+
+        low, high = around_fermi_level(fermi.THERMAL_REACH * temperature)
+        edges = [lead.band_edges(energy + low, energy + high) for lead in self.system.leads]
+        panels = cover(low, high, np.concatenate(edges) - energy)
+        integral = integrate(Integrand(terms, temperature, self.batch), panels, self.tolerance)
+        warn_unless_converged(
+            error_ratio(integral.errors, self.tolerance(integral.values)),
+            "The thermal average",
+            "Raise rtol, or lower the temperature",
+        )
+        return integral
+
+    def _limit(self, energy: float, at_the_point: S) -> Estimate[S]:
+        """Extrapolate in the square root of the distance, from the side with fewer channels.
+
+        That serves a band edge, a bound state and a pole of a self-energy alike. Short steps
+        amplify rounding, so longer ones take over for as long as they agree and do better.
+        Where extrapolation fails, the values `at_the_point` are at least physical.
+        """
+        below, above = (self.system.channel_count(energy + s * _BESIDE_AN_EDGE) for s in (-1, 1))
+        roots = np.arange(1, 6)
+        rules = np.array([(-1.0) ** (roots + 1) * binom(order, roots) for order in (5, 4)])
+        best, best_ratio = None, np.inf
+        for step in _LIMIT_STEPS:
+            nearby = energy + (1 if above < below else -1) * step * roots**2
+            if step < _LIMIT_STEPS[-1] and self.system.doubtful(nearby).any():
+                continue
+            limits = self._in_batches(nearby)[0].map(partial(np.tensordot, rules, axes=1))
+            values, errors = limits[0], limits[0].distance(limits[1])
+            allowed = self.tolerance(at_least(values, self.typical))
+            ratio = error_ratio(errors, allowed)
+            if best is not None:
+                move = error_ratio(values.distance(best.values), allowed)
+                if ratio >= best_ratio or move > _DISAGREEMENT * best_ratio:
+                    break
+            best, best_ratio = Estimate(values, errors), ratio
+        assert best is not None
+        warn_unless_converged(
+            best_ratio,
+            f"The limit at the singular energy {energy * self.system.device.unit:g}",
+            "Move the energy slightly, or use a finite temperature",
+        )
+        return best if best_ratio < _HOPELESS else Estimate(at_the_point, best.errors)

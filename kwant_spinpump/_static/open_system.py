@@ -1,0 +1,115 @@
+"""A device with its leads, and the choice of ports that each task calls for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, Sparse
+from .._device.device import Device
+from .._leads.static import BlockStore, StaticLead
+from .._linalg.dissection import Graph
+from .._linalg.pencil import Pencil
+from .._linalg.plan import Plan
+from .._tolerances import ENERGY_RESOLUTION
+
+_BYTES = 16
+_PREFERRED_BATCH_BYTES = 2**27
+_PLANS_KEPT = 4
+# Modes that are doubtful this close to an energy on both sides are so in a zone of this width.
+_CLOSE_BY, _NOISY_PANEL = 1e-10, 2e-6
+
+
+class OpenSystem:
+    """It keeps the leads' solutions and the elimination plans from one call to the next."""
+
+    def __init__(
+        self, device: Device, memory_limit: float, earlier: OpenSystem | None = None
+    ) -> None:
+        self.device, self.memory_limit = device, memory_limit
+        self.store: BlockStore = BlockStore(earlier.store if earlier else None)
+        self.leads = [StaticLead(data, self.store) for data in device.leads]
+        self.contacts = np.concatenate([lead.contact.orbitals for lead in self.leads])
+        same_graph = earlier is not None and earlier.device.geometry is device.geometry
+        self._plans: dict[Any, Plan] = earlier._plans if earlier and same_graph else {}
+        self._pencils: dict[Plan, Pencil] = {}
+
+    @cached_property
+    def driven(self) -> Array:
+        """The orbitals on which anything depends on time."""
+        contacts = [lead.contact.orbitals for lead in self.device.precessing.values()]
+        return np.unique(np.concatenate([self.device.drive.rows, *contacts]))
+
+    def prefers_ports(self, sidebands: int = 1) -> bool:
+        """Whether the magnet is small enough to become a dense block on the ports.
+
+        The alternative multiplies every separator of the device by the number of sidebands.
+        """
+        extra = len(np.setdiff1d(self.driven, self.contacts))
+        separator = max(len(self.contacts), np.sqrt(self.device.size), 8)
+        return bool(extra <= 2 * separator * sidebands ** (2 / 3))
+
+    def plan(self, ports: Array, copies: int = 1) -> Plan:
+        """For `copies` of the device in a row, with the nodes of the orbitals `ports` left over."""
+        geometry = self.device.geometry
+        nodes = np.unique(geometry.orbitals.node_of[ports])
+        if (key := (nodes.tobytes(), copies)) not in self._plans:
+            if len(self._plans) >= _PLANS_KEPT:
+                self._pencils.pop(self._plans.pop(next(iter(self._plans))), None)
+            node_of = np.tile(geometry.orbitals.node_of, copies)
+            self._plans[key] = Plan(Graph(*geometry.layout()), node_of, nodes)
+        return self._plans[key]
+
+    def pencil(self, plan: Plan) -> Pencil:
+        if plan not in self._pencils:
+            self._pencils[plan] = Pencil(plan, self.device.hamiltonian)
+        return self._pencils[plan]
+
+    @cached_property
+    def pattern(self) -> Sparse:
+        """All pairs of orbitals within a node or across a bond, as a COO matrix."""
+        geometry, size = self.device.geometry, self.device.size
+        count, (_, tails, heads) = len(geometry.sites), geometry.layout()
+        links = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), (count, count))
+        member = sparse.csr_matrix(
+            (np.ones(size), (np.arange(size), geometry.orbitals.node_of)), (size, count)
+        )
+        pattern = member @ (links + links.T + sparse.identity(count)) @ member.T
+        return pattern.sorted_indices().tocoo()
+
+    @cached_property
+    def _transposition(self) -> Array:
+        return np.lexsort((self.pattern.row, self.pattern.col))
+
+    def pattern_adjoint(self, values: Array) -> Array:
+        """The adjoint of a matrix that is given by its values on the pattern."""
+        return values[self._transposition].conj()
+
+    def channel_count(self, energy: float) -> int:
+        return sum(lead.surface(np.array([energy])).incoming.shape[2] for lead in self.leads)
+
+    def doubtful(self, energies: Array) -> Array:
+        """Where the modes of a lead are rough, or belong to a slightly different energy."""
+        return np.any([lead.surface(energies).doubtful for lead in self.leads], axis=0)
+
+    def narrowest_panel(self, energy: float) -> float:
+        """Where the modes of a lead drown in rounding, finer panels would only add noise."""
+        noisy = self.doubtful(energy + np.array([-_CLOSE_BY, _CLOSE_BY])).all()
+        return _NOISY_PANEL if noisy else ENERGY_RESOLUTION
+
+    def conserved(self, energies: Array) -> Array:
+        """For each lead at rest, the projector on the spin directions that it conserves."""
+        return np.array([lead.conserved(energies) for lead in self.leads])
+
+    def batch(self, numbers: float, job: str, remedy: str) -> int:
+        """How many items of so many complex numbers to take at once. Refuses if one is too many."""
+        if (needed := _BYTES * numbers) > self.memory_limit:
+            raise ValueError(
+                f"{job} would need about {needed / 2**30:.3g} GiB of memory, above the limit of "
+                f"{self.memory_limit / 2**30:.3g} GiB. {remedy}, or raise "
+                "SpinPump(memory_limit=...), which is in bytes."
+            )
+        return max(1, int(min(self.memory_limit, _PREFERRED_BATCH_BYTES) / needed))

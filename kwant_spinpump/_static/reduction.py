@@ -1,0 +1,133 @@
+"""The open system with its interior eliminated, which leaves a dense problem on the ports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .._arrays import Array, Sparse, add_block, adjoint, chunks
+from .._linalg.elimination import Elimination
+from .._linalg.pencil import Pencil
+from .._linalg.plan import Located
+from .._linalg.resolvent import Resolvent
+from .open_system import OpenSystem
+
+NO_CHEAPER_METHOD = "No method is cheaper for this device: make it or its contacts narrower"
+_PRODUCTS_AT_ONCE = 2**18
+
+
+class Reduction:
+    """Waves are known on the *active* orbitals.
+
+    In a compact reduction the magnet is among the ports, and only ports are active. Otherwise the
+    ports are the contacts, the factors are kept, and the whole device is active.
+    """
+
+    def __init__(
+        self, system: OpenSystem, *, sidebands: int = 1, extra: Iterable[Array] = ()
+    ) -> None:
+        self.system, self.device = system, system.device
+        self.compact = system.prefers_ports(sidebands)
+        wanted = [system.contacts, *extra, *([system.driven] if self.compact else [])]
+        self.plan = system.plan(np.concatenate(wanted))
+        self.ports = self.plan.ports
+        self.port_of = np.full(self.device.size, -1)
+        self.port_of[self.ports] = np.arange(len(self.ports))
+        self.active_of = self.port_of if self.compact else np.arange(self.device.size)
+        self.active = len(self.ports) if self.compact else self.device.size
+        self.contacts = [self.port_of[lead.contact.orbitals] for lead in system.leads]
+        self.driven = self.active_of[system.driven]
+
+    def numbers_per_energy(self, *, keep: bool = False) -> int:
+        kept = self.plan.factor_size if keep or not self.compact else 0
+        return self.plan.working_size + kept + 4 * len(self.ports) ** 2
+
+    def drive_matrix(self, values: Array) -> Sparse:
+        """Values on the drive's entries, as a matrix on the active orbitals."""
+        return self.device.drive.matrix(values, self.active_of, self.active)
+
+    def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
+        return self.system.pencil(self.plan).eliminate(energies, keep=keep or not self.compact)
+
+    def on_ports(self, selfenergies: Sequence[Array]) -> Array:
+        """The sum of the leads' matrices."""
+        total = np.zeros((*selfenergies[0].shape[:-2], len(self.ports), len(self.ports)), complex)
+        for contact, selfenergy in zip(self.contacts, selfenergies, strict=True):
+            add_block(total, contact, selfenergy)
+        return total
+
+    def resolvent(
+        self,
+        energies: Array,
+        selfenergies: Sequence[Array],
+        change: Sparse = None,
+        resting: Elimination | None = None,
+    ) -> Resolvent:
+        """G with a `change` of H on the active orbitals. It reuses `resting` where it can."""
+        on_ports = self.on_ports(selfenergies)
+        if change is not None and not self.compact:
+            pencil = Pencil(self.plan, self.device.hamiltonian + change)
+            return Resolvent(pencil.eliminate(energies, keep=True), on_ports)
+        if change is not None:
+            on_ports += change.toarray()
+        return Resolvent(resting or self.eliminate(energies), on_ports)
+
+    def at_rest(self, energies: Array, *, keep: bool = False) -> Resolvent:
+        selfenergies = [lead.surface(energies).selfenergy for lead in self.system.leads]
+        return self.resolvent(energies, selfenergies, resting=self.eliminate(energies, keep=keep))
+
+    def green(self, energies: Array) -> Array:
+        """The resting Green's function between the ports."""
+        batch = self.system.batch(self.numbers_per_energy(), "The ports", NO_CHEAPER_METHOD)
+        parts = chunks(len(energies), batch)
+        return np.concatenate([self.at_rest(energies[part]).on_ports for part in parts])
+
+    @cached_property
+    def pattern(self) -> Located:
+        return self.plan.locate(self.system.pattern.row, self.system.pattern.col)
+
+    def continue_inside(
+        self, left: Array, middle: Array, right: Array, bare: Array | None = None
+    ) -> Array:
+        """g(left) · middle · g(right)† on the pattern, for matrices `middle` on the ports.
+
+        With `bare` the last factor is g(right) itself, and g is added wherever `bare` is true.
+        """
+        count = len(self.ports)
+        batch = self.system.batch(
+            2 * self.numbers_per_energy(keep=True), "The map", NO_CHEAPER_METHOD
+        )
+        values = np.empty((len(middle), self.system.pattern.nnz), complex)
+        # Matrices between the same two energies share one factorization.
+        is_new = np.r_[True, (left[1:] != left[:-1]) | (right[1:] != right[:-1])][: len(middle)]
+        for start, stop in pairwise([*np.flatnonzero(is_new)[::batch], len(middle)]):
+            part = slice(start, stop)
+            energies, index = np.unique([left[part], right[part]], return_inverse=True)
+            first, last = index.reshape(2, -1)
+            resolvent = self.at_rest(energies, keep=True)
+            g, green = resolvent.root, None if bare is None else bare[part]
+            closing = adjoint(g[last, :, :count]) if green is None else g[last, :count]
+            root = g[first, :, :count] @ middle[part] @ closing
+            if green is not None:
+                root[green] += g[first[green]]
+            values[part] = resolvent.elimination.sample(
+                root, first, last, self.pattern, green=green
+            )
+            del resolvent  # Before the next one is made.
+        return values
+
+    def products(self, left: Array, right: Array, weights: Array) -> Array:
+        """Σ_c weights[b, c, r] left[b, i, c] right[b, j, c]* on the pattern: (b, entries, r)."""
+        pattern = self.system.pattern
+        step = max(1, _PRODUCTS_AT_ONCE // max(1, left.shape[0] * left.shape[2]))
+        right = right.conj()
+        return np.concatenate(
+            [
+                (left[:, pattern.row[part]] * right[:, pattern.col[part]]) @ weights
+                for part in chunks(pattern.nnz, step)
+            ],
+            axis=1,
+        )

@@ -1,0 +1,93 @@
+"""Scattering off a magnet that stands still."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from .._arrays import Array, Sparse, adjoint, as_slice
+from .._leads.static import channel_spin
+from .._leads.surface import Surface
+from .._linalg.elimination import Elimination
+from .._tolerances import ON_A_POLE
+from .reduction import Reduction
+
+# On a resonance \|Ψ\|² is as large as G. Below this share of it, the pole is a bound state.
+_COUPLED = 1e-3
+
+
+class ScatteringStates:
+    """The waves Ψ = GW, (energy, active orbital, channel), and the matrix S = 1 − iW†Ψ."""
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        energies: Array,
+        surfaces: Sequence[Surface],
+        change: Sparse = None,
+        resting: Elimination | None = None,
+    ) -> None:
+        """The last two arguments are those of `Reduction.resolvent`."""
+        self.reduction, self.surfaces = reduction, surfaces
+        selfenergies = [surface.selfenergy for surface in surfaces]
+        self.resolvent = reduction.resolvent(energies, selfenergies, change, resting)
+        bounds = np.cumsum([0, *(surface.incoming.shape[2] for surface in surfaces)])
+        self.columns = [slice(*pair) for pair in pairwise(bounds)]  # Each lead's channels.
+        self.contacts = [lead.contact for lead in reduction.system.leads]
+        self.rows = [as_slice(reduction.active_of[contact.orbitals]) for contact in self.contacts]
+        root = np.concatenate(
+            [
+                self.resolvent.root[:, :, as_slice(contact)] @ surface.incoming
+                for contact, surface in zip(reduction.contacts, surfaces, strict=True)
+            ],
+            axis=2,
+        )
+        self.waves = root if reduction.compact else self.resolvent.elimination.extend(root)
+        self.on_magnet = self.waves[:, as_slice(reduction.driven)]
+        self._smatrices: dict[int, Array] = {}
+        self._emitted: dict[int, Array] = {}
+
+    @cached_property
+    def weight_on_magnet(self) -> Array:
+        r"""Σ \|Ψ\|², (energy, 1)."""
+        return (self.on_magnet * self.on_magnet.conj()).real.sum((1, 2))[:, None]
+
+    def singular(self, leads: Iterable[int]) -> Array:
+        """Where a lead is singular, or G is large without a resonance to account for it.
+
+        G does not matter if none of `leads` has an open channel.
+        """
+        size = np.abs(self.resolvent.root).max((1, 2))
+        resonant = np.abs(self.waves).max((1, 2), initial=0) ** 2 > _COUPLED * size
+        dark = self.resolvent.singular | (size > ON_A_POLE) & ~resonant
+        is_open = np.any([self.surfaces[lead].incoming.any((1, 2)) for lead in leads], axis=0)
+        return np.any([dark & is_open, *(surface.doubtful for surface in self.surfaces)], axis=0)
+
+    def on_contact(self, lead: int, waves: Array) -> Array:
+        return waves[:, self.rows[lead]]
+
+    def channel_spin(self, lead: int) -> Array:
+        return channel_spin(self.contacts[lead], self.surfaces[lead].incoming)
+
+    def smatrix(self, lead: int) -> Array:
+        """The rows of S that go out into `lead`."""
+        if lead not in self._smatrices:
+            rows = -1j * adjoint(self.surfaces[lead].incoming) @ self.on_contact(lead, self.waves)
+            rows[:, :, self.columns[lead]] += np.eye(rows.shape[1])
+            self._smatrices[lead] = rows
+        return self._smatrices[lead]
+
+    def emitted(self, lead: int) -> Array:
+        """W†G = SΨ† from the magnet into `lead`. It spares a second set of solves."""
+        if lead not in self._emitted:
+            self._emitted[lead] = self.smatrix(lead) @ adjoint(self.on_magnet)
+        return self._emitted[lead]
+
+    def lead_source(self, lead: int) -> Array:
+        """ΣΨ + W: the hopping from the lead times the waves in its first cell."""
+        source = self.surfaces[lead].selfenergy @ self.on_contact(lead, self.waves)
+        source[:, :, self.columns[lead]] += self.surfaces[lead].incoming
+        return source

@@ -1,0 +1,114 @@
+"""Leads at and near their band edges."""
+
+import kwant
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from systems import (
+    MESSY,
+    METHODS,
+    assert_close,
+    chain_mixing,
+    components,
+    labelled,
+    lat,
+    reflection_mixing,
+    s0,
+    strip,
+    strip_pump,
+    sx,
+    sy,
+)
+
+import kwant_spinpump as sp
+
+
+def kwant_limit(syst, energy, side, power, step=1e-7):
+    """Extrapolates Kwant's g↑↓ in the `power` of the distance."""
+    roots = np.arange(1, 5)
+    values = [
+        reflection_mixing(syst, energy + side * step * n ** (1 / power), len(syst.leads) - 1)
+        for n in roots
+    ]
+    return np.dot([4, -6, 4, -1], values)
+
+
+@pytest.mark.parametrize("J", [1.0, 2.0, 6.0])
+@pytest.mark.parametrize("length", [0, 4, 5])
+def test_chain_across_both_band_edges(J, length, ports):
+    """At J = 2 the two sides of an edge differ, and the closed one is returned."""
+    energies, pump = np.linspace(-3, 3, 13), strip_pump(length=length, width=1, J=J)
+    expected, g = chain_mixing(energies, J), pump.mixing_conductance(energies)
+    assert_close(g.real, expected, 1e-12)
+    assert not g[np.abs(energies) >= 2].any()
+    assert_close(pump.damping(energies)[:, 0, 0], expected / (4 * np.pi), 1e-12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("magnet", ["column", "lead"])
+def test_currents_across_both_band_edges(method, magnet):
+    energies, pump = np.linspace(-3, 3, 13), strip_pump(magnet, width=1, J=1.0)
+    spin = pump.current(energies, sp.Precession(1e-7, 1e-3), method=method).spin(
+        len(pump.syst.leads) - 1
+    )
+    assert_close(spin * 4 * np.pi / 1e-13, pump.mixing_conductance(energies).real, 1e-3)
+    assert not spin[np.abs(energies) > 2].any()
+
+
+@pytest.mark.parametrize("magnet", ["column", "lead"])
+@pytest.mark.parametrize("potential", [0, 0.5])
+@pytest.mark.parametrize("J", [1.0, 2.0])
+@pytest.mark.parametrize(("energy", "side"), [(-1.0, -1), (1.0, 1)])
+def test_subband_edge_of_a_strip(magnet, potential, J, energy, side):
+    syst, named = strip(magnet, J=J, potential=potential)
+    syst = labelled(syst)
+    assert_close(
+        sp.SpinPump(syst, named).mixing_conductance(energy),
+        kwant_limit(syst, energy, side, 0.5),
+        1e-6,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS)
+def test_band_edges_of_a_lead_without_closed_form(method):
+    """A second-neighbour hopping of 1e-11 hides the closed form and changes no digit."""
+
+    def pump(extra):
+        syst, named = strip("lead", **MESSY)
+        for lead in syst.leads:
+            lead.builder[lat(0, 0), lat(1, 1)] = extra * s0
+        return sp.SpinPump(syst.finalized(), named)
+
+    precession = sp.Precession(0.05 if method != "adiabatic" else 1e-9, 0.1)
+    results = [
+        pump(extra).current(-1.01, precession, method=method, temperature=1e-3)
+        for extra in (0, 1e-11)
+    ]
+    assert_close(*map(components, results), 2e-6)
+
+
+def test_subband_edge_of_a_rashba_lead():
+    syst, named = strip(left_lead=True, **MESSY)
+    lead = syst.leads[0].builder
+    lead[kwant.HoppingKind((1, 0), lat)] = -s0 + 0.3j * sy
+    lead[lat(0, 1), lat(0, 0)] = -s0 - 0.3j * sx
+    syst = syst.finalized()
+    bands = kwant.physics.Bands(syst.leads[0])
+    edge = minimize_scalar(lambda k: bands(k)[2], bounds=(0.01, 1), options={"xatol": 1e-10}).fun
+    pump = sp.SpinPump(syst, named)
+    below = pump.mixing_conductance(edge - 1e-8 * np.arange(1, 5) ** 2) @ [4, -6, 4, -1]
+    for rounding in (-4e-16, 0, 4e-16):
+        assert_close(pump.mixing_conductance(edge + rounding), below, 1e-6)
+
+
+@pytest.mark.slow
+def test_fermi_sea_of_a_lead_without_closed_form():
+    def density(extra):
+        syst, named = strip("lead", length=2, **MESSY)
+        for lead in syst.leads:
+            lead.builder[lat(0, 0), lat(1, 1)] = extra * s0
+        pump = sp.SpinPump(syst.finalized(), named)
+        return pump.local(-0.5, sp.Precession(0.01, 0.1), fermi_sea=True).spin_density()
+
+    assert_close(density(1e-11), density(0), 1e-7)

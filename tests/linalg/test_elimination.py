@@ -1,0 +1,40 @@
+"""The linear algebra against dense inverses, also where pieces of the device are singular."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from systems import assert_close
+
+from kwant_spinpump._linalg.dissection import Graph
+from kwant_spinpump._linalg.pencil import Pencil
+from kwant_spinpump._linalg.plan import Plan
+from kwant_spinpump._linalg.resolvent import Resolvent
+
+
+@pytest.mark.parametrize("shape", [(40, 1), (15, 14), (9, 7)])
+@pytest.mark.parametrize("placed", [True, False])
+def test_elimination(shape, placed, monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 9)
+    size = np.prod(shape)
+    hopping = sparse.kronsum(*(sparse.eye(n, k=1) for n in shape[::-1])).tocsr()
+    hopping.eliminate_zeros()
+    hamiltonian = (1j * hopping - 1j * hopping.T).tocoo()
+    positions = np.indices(shape).reshape(2, -1) * float(placed)
+    plan = Plan(Graph(positions, *hopping.nonzero()), np.arange(size), np.arange(shape[1]))
+    energies = np.array([0, 1, 2**0.5, 0.3, 1e-9, -1, 0.2 + 0.1j, 1e-12j])
+    absorbing = np.diag(-1j * (np.arange(size) < shape[1]))
+    green = np.linalg.inv(
+        energies[:, None, None] * np.eye(size) - hamiltonian.toarray() - absorbing
+    )
+    ports = np.ix_(plan.ports, plan.ports)
+    pencil = Pencil(plan, hamiltonian)
+    for keep in (False, True):
+        resolvent = Resolvent(pencil.eliminate(energies, keep=keep), absorbing[ports])
+        assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
+    sources = np.random.default_rng(0).normal(size=(len(energies), size, 3))
+    assert_close(resolvent.solve(sources), green @ sources, 1e-11)
+    rows, columns, each = hamiltonian.row, hamiltonian.col, np.arange(len(energies))
+    sampled = resolvent.elimination.sample(
+        resolvent.root, each, each, plan.locate(rows, columns), green=each >= 0
+    )
+    assert_close(sampled, green[:, rows, columns], 1e-9)

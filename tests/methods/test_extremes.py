@@ -1,0 +1,72 @@
+"""Drives, exchanges and units of extreme size."""
+
+import numpy as np
+import pytest
+from systems import (
+    MESSY,
+    METHODS,
+    assert_close,
+    chain_mixing,
+    components,
+    labelled,
+    lat,
+    s0,
+    strip,
+    strip_pump,
+)
+
+import kwant_spinpump as sp
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("magnet", ["column", "lead"])
+class TestExtremeDrives:
+    def test_tiny_cone_and_frequency(self, method, magnet):
+        pump = strip_pump(magnet, left_lead=True, **MESSY)
+        spin = pump.current(-0.5, sp.Precession(1e-9, 1e-6), method=method).spin(1)
+        assert_close(spin, pump.mixing_conductance(-0.5, 1).real * 1e-21 / (4 * np.pi), 1e-6)
+
+    @pytest.mark.parametrize(("frequency", "cone"), [(0, 0.2), (0.1, 0), (0.1, np.pi)])
+    def test_no_motion_pumps_exactly_nothing(self, method, magnet, frequency, cone):
+        pump = strip_pump(magnet, left_lead=True, **MESSY)
+        local = pump.local(-0.5, sp.Precession(frequency, cone), method=method, harmonics=1)
+        current = local.leads
+        values = (
+            components(current),
+            components(current, harmonic=1),
+            current.voltages(),
+            local.torque(),
+        )
+        assert not np.concatenate([*values, [current.absorbed_power, current.error]]).any()
+
+    def test_tiny_exchange(self, method, magnet):
+        J, energy = 1e-5, -0.6
+        syst, named = strip(magnet, width=1, J=J)
+        pump = sp.SpinPump(labelled(syst), named)
+        if magnet == "lead":
+            k = np.arccos(-(energy + np.array([0, J, -J]) / 2) / 2)
+            up, down = -(1 - np.exp(1j * (k[1:] - k[0]))) / (1 - np.exp(1j * (k[1:] + k[0])))
+            expected = 1 - (up * down.conj()).real
+        else:
+            expected = chain_mixing(energy, J)
+        assert_close(pump.mixing_conductance(energy).real, expected, 1e-9)
+        spin = pump.current(energy, sp.Precession(1e-13, 0.01), method=method).spin(
+            len(syst.leads) - 1
+        )
+        assert_close(spin, expected * 1e-13 * np.sin(0.01) ** 2 / (4 * np.pi), 1e-6)
+
+    @pytest.mark.parametrize("unit", [1e3, 1.6e-21])
+    def test_any_unit_of_energy(self, method, magnet, unit):
+        def results(unit):
+            syst, named = strip(magnet, **MESSY, convert=lambda matrix: unit * matrix)
+            # A lead without a closed form.
+            syst.leads[-1].builder[lat(0, 0), lat(1, 1)] = -0.3 * unit * s0
+            pump, options = sp.SpinPump(syst.finalized(), named), {"temperature": 1e-3 * unit}
+            current = pump.current(
+                -0.5 * unit, sp.Precession(0.01 * unit, 0.1), method=method, **options
+            )
+            g = pump.mixing_conductance(-0.5 * unit, **options)
+            return g, components(current) / unit, current.absorbed_power / unit**2
+
+        for scaled, plain in zip(results(unit), results(1), strict=True):
+            assert_close(scaled, plain, 1e-6)

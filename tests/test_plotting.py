@@ -1,0 +1,49 @@
+"""Pictures, and the numbers in them."""
+
+import kwant
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from systems import assert_close
+
+import kwant_spinpump as sp
+
+
+@pytest.fixture(scope="module")
+def solved():
+    pump = sp.SpinPump(*sp.models.sheet(12, 5, rashba=0.2, probes=[4, 5]))
+    return pump, pump.local(-1.2, sp.Precession(1e-3, 0.5), method="adiabatic", harmonics=3)
+
+
+@pytest.mark.parametrize("name", sp.plotting.__all__)
+def test_pictures_go_to_files_and_axes(name, solved, tmp_path):
+    pump, local = solved
+    data = sp.disorder_average(
+        pump, lambda pump, energy, salt: energy * int(salt), {"energy": [1, 2]}, seeds=[1, 3]
+    )
+    arguments = {
+        "device": (pump,),
+        "profile": (local.spin_profile(), sp.fit_decay(range(9), 0.5 ** np.arange(9))),
+        "spectrum": (local.leads, 0),
+        "sweep": (data,),
+    }.get(name, (pump, local))
+    plot, ax = getattr(sp.plotting, name), Figure().add_subplot()
+    plot(*arguments, file=tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+    assert plot(*arguments, ax=ax) is ax.figure
+    assert "[" in ax.get_xlabel() + ax.get_ylabel()
+    if name == "sweep":
+        assert_close(ax.lines[0].get_ydata(), [2, 4], 1e-12)
+        assert_close(
+            np.unique(ax.collections[0].get_paths()[0].vertices[:, 1]), [1, 2, 3, 6], 1e-12
+        )
+    if name == "spectrum":
+        assert_close(ax.lines[3].get_ydata()[2], abs(local.leads.spin(0, "z", 2)), 1e-12)
+
+
+def test_kwant_draws_the_spin_current_away_from_the_magnet():
+    pump = sp.SpinPump(*sp.models.sheet(8, 4))
+    local = pump.local(-0.7, sp.Precession(1e-3, 0.2))
+    field, _ = kwant.plotter.interpolate_current(pump.syst, local.spin_current())
+    assert local.leads.spin(0) > 0
+    assert field[..., 0].sum() > 0
