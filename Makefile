@@ -4,17 +4,27 @@ PYTHON ?= python3
 VENV ?= .venv
 NUMPY ?= numpy
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+# The build tools warn of things that concern no user of this package.
+PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint benchmark notebooks lab
+.PHONY: demo test test-all lint docs benchmark notebooks lab
 .PRECIOUS: $(VENV)/has-%
 
+# Kwant warns of poor performance without MUMPS, which this package does not use.
+QUIET_KWANT := -W "ignore:MUMPS is not available"
 demo: $(VENV)/has-plot
-	sed -n '/^```python/,/^```$$/{/^```/d;p;}' README.md | $(BIN)/python -
+	sed -n '/^```python/,/^```$$/{/^```/d;p;}' README.md | $(BIN)/python $(QUIET_KWANT) -
 
 test: $(VENV)/has-test
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto -m "not slow"
+
+test-all: $(VENV)/has-test
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto
+
+docs: $(VENV)/has-docs
+	$(BIN)/python $(QUIET_KWANT) -m sphinx -q -W -E --keep-going -c docs -d build/doctrees . build/docs
+	@echo "Open build/docs/index.html"
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
