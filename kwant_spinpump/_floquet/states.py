@@ -37,16 +37,19 @@ class FloquetStates:
         self.born_order = born_order
         self.groups: list[tuple[int, slice]] = []  # The lead and the channels of each.
         self._pieces: list[list[Piece]] = [[] for _ in floquet.leads]
+        self._incoming: list[list[Piece]] = [[] for _ in floquet.leads]
         shifts, width = [np.zeros((1, floquet.count))], 0
         for lead, solved in enumerate(floquet.leads):
             for group in solved.incoming:
                 channels, width = slice(width, width + group.count), width + group.count
                 self.groups.append((lead, channels))
                 shifts.append(np.asarray(group.shift))
-                self._pieces[lead] += [
-                    Piece(floquet.reduction.contacts[lead], entries + k, channels, part[:, entries])
-                    for k, part in group.parts.items()
-                ]
+                ports = floquet.reduction.contacts[lead]
+                for pieces, parts in ((self._pieces, group.parts), (self._incoming, group.waves)):
+                    pieces[lead] += [
+                        Piece(ports, entries + k, channels, part[:, entries])
+                        for k, part in parts.items()
+                    ]
         sources = Sources(len(entries), width, [piece for own in self._pieces for piece in own])
         self.waves = floquet.born(sources, born_order) if born_order else floquet.exact(sources)
 
@@ -62,14 +65,28 @@ class FloquetStates:
 
     def injected(self, lead: int) -> Array:
         """The sources of one lead, on its contact."""
+        return self._on_contact(lead, self._pieces[lead])
+
+    def leaving(self, lead: int) -> Array:
+        """The waves on a contact, less the incoming ones where that matters."""
+        waves, incoming = self.on_contacts[lead], self._incoming[lead]
+        return waves - self._on_contact(lead, incoming) if incoming else waves
+
+    def _on_contact(self, lead: int, pieces: list[Piece]) -> Array:
         floquet, sources = self.floquet, self.waves.sources
-        own = Sources(sources.sets, sources.width, self._pieces[lead])
+        own = Sources(sources.sets, sources.width, pieces)
         return own.through({0: floquet.identity[:, :, floquet.reduction.contacts[lead]]})
 
     def weights(self, kernel: Kernel, shift: Array | float = 0.0) -> Array:
         """(…, sideband, entry, group), into channels that are filled as f(E_sideband + shift)."""
         stop = self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
         return self._nodes.weights(self._base, self._start, stop, kernel) / (2 * np.pi)
+
+    def filling(self, shift: Array | float, reference: float = 0.0) -> Array:
+        """(…, entry) for f(E_entry + shift) − f(E_entry + reference)."""
+        start = (shift + np.zeros((1, self.floquet.count)))[:, self.entries]
+        weights = self._nodes.weights(self._base[:, 0, :, 0], start, reference, fermi.window)
+        return weights / (2 * np.pi)
 
     @cached_property
     def window(self) -> Array:

@@ -1,73 +1,102 @@
-"""A block of a lead that is solved by Kwant's modes, whose output is checked."""
+"""A block of a lead that has no closed form."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from kwant.physics.leads import compute_block_modes
 
-from .._arrays import Array, adjoint, largest
-from .surface import Cache, Surface, stack_padded
+from .._arrays import Array, adjoint, chunks, largest
+from .._tolerances import EPSILON, RESIDUE
+from .modes import damped_selfenergy, modes
+from .surface import Cache, Surface
 from .touching import limit_at_touching
+from .transfer import Hopping
 
-_NUDGES = (0, *(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1)))
-_SLOWEST_MODE = 1e-7
-_LARGEST_SELFENERGY = 1e9
+# In units of the hopping: the steps by which an energy moves off a singular point.
+NUDGES = tuple(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1))
+# Errors of a self-energy up to which it is accurate, and up to which it beats a nearby energy's.
+ACCURATE, _ROUGH = 1e-7, 1e-5
+_SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
+_NUMBERS_AT_ONCE = 2**18
 
 
 class GeneralBlock:
     """Any block. Its first `contact` orbitals face the device."""
 
-    def __init__(
-        self, cell: Array, hopping: Array, contact: int, projectors: tuple[Array, ...] = ()
-    ) -> None:
+    def __init__(self, cell: Array, hopping: Array, contact: int, *, by_mode: bool = False) -> None:
+        """With `by_mode` the channels are Bloch modes. Otherwise they are orthogonal."""
         self._scale = largest(hopping)
         self._cell, self._hopping = cell / self._scale, hopping / self._scale
-        self._contact, self._projectors = contact, projectors
-        self._at = Cache(self._solve_nearby, 32 * contact**2)
+        self._factors = Hopping.of(self._hopping[None])
+        self._contact, self._by_mode = contact, by_mode
+        self.surface = Cache(self._surfaces, 32 * (len(cell) if by_mode else contact) ** 2)
 
-    def _solve(self, energy: complex) -> tuple[Any, ...] | None:
-        """Σ, W_in, W_out, the modes' weights and whether they are rough, or None if singular."""
-        cell = self._cell - (energy if energy.imag else energy.real) * np.eye(len(self._cell))
-        try:
-            # The public modes() adds nothing needed here, and is ten times slower for a small cell.
-            waves, momenta, velocities, forces, values, root = compute_block_modes(
-                cell, self._hopping, 1e6, None, None, None, None
-            )
-            count = len(velocities) // 2
-            reduced = np.linalg.solve(values[:, count:].T, forces[:, count:].T).T
-        except (RuntimeError, ValueError):  # LinAlgError is a ValueError.
-            return None
-        root = root[: self._contact]
-        selfenergy = root @ reduced @ adjoint(root)
-        count *= not energy.imag
-        incoming = root @ (forces[:, :count] - reduced @ values[:, :count])
-        outgoing = root @ (1j * (reduced - adjoint(reduced)) @ values[:, count : 2 * count])
-        waves = waves[:, : 2 * count] / np.linalg.norm(waves[:, : 2 * count], axis=0)
-        if not energy.imag:
-            # Where modes merge, Kwant may return wrong ones without an error.
-            bloch, width = np.exp(1j * momenta), 1j * (selfenergy - adjoint(selfenergy))
-            hops = self._hopping @ waves / bloch + adjoint(self._hopping) @ waves * bloch
-            fault = max(largest(width - w @ adjoint(w)) for w in (incoming, outgoing))
-            size = largest(selfenergy)
-            overlaps = adjoint(values[:, 2 * count :]) @ forces[:, 2 * count :]
-            if not (
-                size < _LARGEST_SELFENERGY
-                and max(fault / max(size, 1), largest(cell @ waves + hops)) <= 1e-6
-                and largest(overlaps - adjoint(overlaps)) < 1e-10  # Decaying modes carry nothing.
-                and np.all(np.abs(velocities) > _SLOWEST_MODE)
-            ):
-                return None
-        weights = np.array([np.linalg.norm(p @ waves, axis=0) ** 2 for p in self._projectors])
-        return (
-            selfenergy,
-            incoming,
-            outgoing,
-            weights.reshape(2 * len(self._projectors), count),
-            False,
+    def _surfaces(self, energies: Array) -> list[Surface]:
+        energies = energies / self._scale
+        found: list[Surface | None] = []
+        for part in chunks(len(energies), max(1, _NUMBERS_AT_ONCE // self._cell.size)):
+            found += self._solve(energies[part])
+        return [surface or self._nearby(e) for surface, e in zip(found, energies, strict=True)]
+
+    def _nearby(self, energy: complex) -> Surface:
+        """What stands in for an energy at which the modes merge, or drown in rounding."""
+        if energy.imag:  # Then it is too close to the real axis to tell the two apart.
+            return self.surface(np.array([energy.real * self._scale]))
+        for nudge in NUDGES:
+            if surface := self._solve(np.array([energy + nudge]))[0]:
+                return replace(surface, doubtful=np.ones(1, bool))
+        raise ValueError(
+            "The modes of a lead cannot be found at or near this energy: it lies on a band that "
+            "is flat to double precision. Move the energy off that band."
+        )
+
+    def _solve(self, energies: Array) -> list[Surface | None]:
+        """None stands for a singular point."""
+        cells = self._cell - energies[:, None, None] * np.eye(len(self._cell))
+        found = [self._at_touching(energy) for energy in energies.tolist()]
+        left, facing = np.array([surface is None for surface in found]), slice(self._contact)
+        if len(damped := np.flatnonzero(left & (energies.imag != 0))):
+            values, errors = damped_selfenergy(cells[damped], self._factors, self._factors.reverse)
+            for index, value, error in zip(damped, values, errors, strict=True):
+                if error < _ROUGH:
+                    found[index] = self._surface(value, value[:, :0], error > ACCURATE)
+        if len(real := np.flatnonzero(left & (energies.imag == 0))):
+            solved = modes(cells[real], self._factors)
+            for item in np.flatnonzero(solved.error < _ROUGH):
+                is_open = solved.outgoing_waves[item].any(0)
+                incoming, outgoing = solved.incoming[item], solved.outgoing[item]
+                channels = (incoming if self._by_mode else outgoing)[:, is_open]
+                surface = self._surface(
+                    solved.selfenergy[item], channels, solved.error[item] > ACCURATE
+                )
+                if self._by_mode:
+                    surface = replace(
+                        surface,
+                        outgoing=np.sqrt(self._scale) * outgoing[None, facing, is_open],
+                        incoming_waves=solved.incoming_waves[item][None, :, is_open]
+                        / np.sqrt(self._scale),
+                        outgoing_waves=solved.outgoing_waves[item][None, :, is_open],
+                    )
+                found[real[item]] = surface
+        return found
+
+    def _surface(self, selfenergy: Array, channels: Array, rough: bool) -> Surface:
+        """From arrays on the whole cell, in units of the hopping."""
+        facing = slice(self._contact)
+        channels = np.sqrt(self._scale) * channels[facing]
+        if channels.shape[1] > 1 and not self._by_mode:
+            vectors, values, _ = np.linalg.svd(channels, full_matrices=False)
+            channels = vectors * values
+        no_waves = np.zeros((1, len(self._cell), 0)) if self._by_mode else None
+        return Surface(
+            self._scale * selfenergy[None, facing, facing],
+            channels[None],
+            channels[None],
+            np.array([rough]),
+            no_waves,
+            no_waves,
         )
 
     @cached_property
@@ -76,73 +105,35 @@ class GeneralBlock:
         hops = self._hopping + adjoint(self._hopping)
         return np.linalg.eigvalsh([self._cell + hops, self._cell - hops])
 
-    def _solve_at_touching(self, energy: complex) -> tuple[Any, ...] | None:
+    def _at_touching(self, energy: complex) -> Surface | None:
         levels = self._levels_at_rest
-        if self._projectors or np.abs(levels - energy).min() > 2e-15 * largest(levels):
+        if self._by_mode or np.abs(levels - energy).min() > 9 * EPSILON * largest(levels):
             return None
         limit = limit_at_touching(self._cell - energy.real * np.eye(len(self._cell)), self._hopping)
-        if limit is None:
-            return None
-        facing = slice(self._contact)
-        selfenergy, channels, rough = limit[0][facing, facing], limit[1][facing], limit[2]
-        return selfenergy, channels, channels, channels[:0], rough
-
-    def _solve_nearby(self, energy: complex) -> tuple[Any, ...]:
-        for nudge in _NUDGES:
-            with np.errstate(all="ignore"):
-                nearby = energy / self._scale + nudge
-                solution = self._solve_at_touching(nearby) or self._solve(nearby)
-            if solution is not None:
-                selfenergy, incoming, outgoing, weights, rough = solution
-                root = np.sqrt(self._scale)
-                return (
-                    selfenergy * self._scale,
-                    incoming * root,
-                    outgoing * root,
-                    weights,
-                    rough or nudge != 0,
-                )
-        raise ValueError(
-            "The modes of a lead cannot be found at or near this energy, as happens on a flat "
-            "band. Move the energy slightly, or give the band some dispersion."
-        )
-
-    def surface(self, energies: Array) -> Surface:
-        # So close to the real axis, Kwant cannot tell a decaying mode from a propagating one.
-        energies = np.where(energies.imag < 1e-8 * self._scale, energies.real, energies)
-        solutions = [self._at(energy) for energy in energies.tolist()]
-        selfenergy, incoming, outgoing, spin, nudged = map(list, zip(*solutions, strict=True))
-        return Surface(
-            np.array(selfenergy),
-            stack_padded(incoming),
-            stack_padded(outgoing),
-            np.array(nudged),
-            stack_padded(spin).real,
-        )
-
-    @staticmethod
-    def orthogonal(channels: Array) -> Array:
-        """Orthogonal columns with the same WW†."""
-        vectors, values, _ = np.linalg.svd(channels, full_matrices=False)
-        return vectors * (values * channels.any(1))[:, None]
+        return None if limit is None else self._surface(*limit)
 
     def band_edges(self, low: float, high: float) -> Array:
         """Where the number of channels changes. Adaptive quadrature copes with any it misses."""
 
-        def between(a: float, b: float) -> list[float]:
-            if self._at(a)[1].shape == self._at(b)[1].shape:
-                return []
-            middle = (a + b) / 2
-            if b - a < 1e-12 * max(self._scale, abs(a)):
-                return [middle]
-            return between(a, middle) + between(middle, b)
+        def counts(energies: Array) -> Array:
+            return self.surface(energies).incoming.any(1).sum(1)
 
         bound = self._scale * (np.abs(self._cell) + 2 * np.abs(self._hopping)).sum(1).max()
         low, high = np.clip([low, high], -2 * bound, 2 * bound)
-        grid = np.linspace(low, high, 2 + min(int(10 * (high - low) / self._scale), 200)).tolist()
-        edges = [edge for a, b in pairwise(grid) for edge in between(a, b)]
+        points = np.linspace(low, high, 2 + min(int(10 * (high - low) / self._scale), 200))
+        channels = counts(points)
+        while True:
+            middles, changes = (points[1:] + points[:-1]) / 2, np.diff(channels) != 0
+            wide = np.diff(points) > RESIDUE * np.maximum(self._scale, np.abs(middles))
+            if not len(split := np.flatnonzero(changes & wide)):
+                break
+            channels = np.insert(channels, split + 1, counts(middles[split]))
+            points = np.insert(points, split + 1, middles[split])
+        edges = middles[changes].tolist()
         # Bands may also touch without changing the number of channels.
         for level in self._scale * self._levels_at_rest.ravel():
-            if low <= level <= high and all(abs(level - e) > 1e-7 * self._scale for e in edges):
+            if low <= level <= high and all(
+                abs(level - e) > _SAME_EDGE * self._scale for e in edges
+            ):
                 edges.append(level)
         return np.array(edges)

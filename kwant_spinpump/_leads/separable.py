@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._arrays import Array, adjoint, largest
+from .._tolerances import EPSILON, ROUNDING
 from .surface import Surface
+
+_WEAKEST_CHAIN = 1e-8  # A smaller share of the hopping has lost half its digits to the rotation.
 
 
 class SeparableBlock:
@@ -28,14 +31,16 @@ class SeparableBlock:
         rotated = np.array([adjoint(states) @ matrix @ states for matrix in (cell, hopping)])
         levels, hoppings = diagonals = np.einsum("aii->ai", rotated)
         residue = largest(rotated - diagonals[..., None] * np.eye(len(cell)))
-        if residue > 1e-13 * largest(rotated) or np.abs(hoppings).min() < 1e-8 * largest(hopping):
+        if residue > ROUNDING * largest(rotated) or np.abs(
+            hoppings
+        ).min() < _WEAKEST_CHAIN * largest(hopping):
             return None
         return cls(states, levels.real, np.abs(hoppings))
 
     def surface(self, energies: Array) -> Surface:
         x, band = energies[:, None] - self._levels + 0j, 2 * self._hoppings
         # The square root would turn a rounding error at a band edge into 1e-8.
-        rounding = 8 * np.finfo(float).eps * self._norm
+        rounding = 8 * EPSILON * self._norm
         at_edge = (np.abs(np.abs(x.real) - band) <= rounding) & (x.imag == 0)
         x = np.where(at_edge, np.sign(x.real) * band, x)
         chains = band**2 / 2 / (x + np.sqrt(x - band) * np.sqrt(x + band))
@@ -44,10 +49,6 @@ class SeparableBlock:
         channels = self._states[:, is_open] * np.sqrt(rates[:, None, is_open])
         selfenergy = self._states * chains[:, None] @ adjoint(self._states)
         return Surface(selfenergy, channels, channels, np.zeros(len(energies), bool))
-
-    @staticmethod
-    def orthogonal(channels: Array) -> Array:
-        return channels
 
     def band_edges(self, low: float, high: float) -> Array:
         edges = np.r_[self._levels - 2 * self._hoppings, self._levels + 2 * self._hoppings]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, largest, times
 from .._device.lead_data import Cells, PeriodicLead
 from .._device.orbitals import along
+from .._tolerances import EPSILON, ROUNDING, TINY
 from .general import GeneralBlock
 from .static import BlockStore, Periodic, StaticLead, channel_spin
 
@@ -17,10 +18,12 @@ from .static import BlockStore, Periodic, StaticLead, channel_spin
 class Channels:
     """Channels that share one occupation, f(E_n + shift)."""
 
-    parts: dict[
-        int, Array
-    ]  # parts[l][:, n] is the part in sideband n + l of sideband n's channels.
+    # parts[l][:, n] is the part in sideband n + l of the W of sideband n's channels.
+    parts: dict[int, Array]
     shift: Array | float = 0.0
+    # The same for their waves on the contact. They matter only where an incoming mode is
+    # reflected into one that is filled differently.
+    waves: dict[int, Array] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
@@ -49,7 +52,7 @@ def uniform_splitting(lead: PeriodicLead) -> float | None:
     assert lead.exchange is not None
     diagonal = lead.exchange.within.diagonal().real
     spread = largest(lead.exchange.within.toarray() - diagonal.mean() * np.eye(len(diagonal)))
-    uniform = max(spread, largest(lead.exchange.hopping)) <= 1e-14 * lead.hamiltonian.size
+    uniform = max(spread, largest(lead.exchange.hopping)) <= ROUNDING / 10 * lead.hamiltonian.size
     return float(-2 * diagonal.mean()) if uniform else None
 
 
@@ -79,22 +82,18 @@ class PrecessingLead:
         self._block: GeneralBlock | Periodic
         if (splitting := uniform_splitting(lead)) is not None:
             # Spin is conserved along the field J m + Ω z, which leaves two spinless problems.
-            field = splitting * direction + [0, 0, frequency]
-            sign, across = np.copysign(1, field[2]), np.hypot(*field[:2])
-            self._tilt = np.arctan2(across, abs(field[2]))
-            self._offset = (sign * np.linalg.norm(field) - frequency) / 2
-            toward = sign * field[:2] / across if across else np.array([1.0, 0])
+            total = splitting * direction + [0, 0, frequency]
+            sign, across = np.copysign(1, total[2]), np.hypot(*total[:2])
+            self._tilt = np.arctan2(across, abs(total[2]))
+            self._offset = (sign * np.linalg.norm(total) - frequency) / 2
+            toward = sign * total[:2] / across if across else np.array([1.0, 0])
             self._flip = along(toward @ frame[:2], lead.contact.pauli)
             self._block = Periodic(_without_rounding(plain), size, store)
         else:
             turned = plain + lead.exchange.after(along(direction @ frame, lead.pauli))
-            axial, identity = sigma.toarray(), np.eye(sigma.shape[0])
-            self._block = GeneralBlock(
-                turned.within.toarray() - frequency / 2 * axial,
-                turned.hopping.toarray(),
-                size,
-                ((identity + axial) / 2, (identity - axial) / 2),
-            )
+            self._cell_sigma = sigma
+            within = turned.within.toarray() - frequency / 2 * sigma.toarray()
+            self._block = GeneralBlock(within, turned.hopping.toarray(), size, by_mode=True)
 
     def band_edges(self, low: float, high: float) -> Array:
         """Laboratory energies at which a sideband's self-energy has a branch point."""
@@ -152,29 +151,42 @@ class PrecessingLead:
             channels.append(group(_unflatten(turned, energies), sin**2))
         return _unflatten(selfenergy, energies), channels
 
+    def _spin_weights(self, waves: Array) -> Array:
+        """The shares of ↑ and of ↓ in each mode, each accurate however small it is."""
+        flipped = times(self._cell_sigma, waves)
+        weights = np.linalg.norm([waves + flipped, waves - flipped], axis=2) ** 2
+        return weights / (weights.sum(0) + TINY)
+
     def _by_mode(
         self, block: GeneralBlock, energies: Array
     ) -> tuple[Array, list[Channels], list[Channels]]:
         surface = block.surface(energies.ravel() - self._frequency / 2)
-        assert surface.spin is not None
-        weights = _unflatten(surface.spin, energies)
-        groups: tuple[list[Channels], list[Channels]] = [], []
-        for way, channels in enumerate([surface.incoming, surface.outgoing]):
-            for mode in range(channels.shape[2]):
-                column = _unflatten(channels[:, :, mode, None], energies)
-                up, down = weights[:, :, way, mode], weights[:, :, 2 + way, mode]
-                if (is_up := up >= down).any():
-                    groups[way].append(
-                        self._mostly_up(column * is_up[..., None, None], down[:, :-1])
+        incoming = self._groups(energies, surface.incoming, surface.incoming_waves)
+        outgoing = self._groups(energies, surface.outgoing, surface.outgoing_waves)
+        return _unflatten(surface.selfenergy, energies), incoming, outgoing
+
+    def _groups(self, energies: Array, channels: Array, waves: Array | None) -> list[Channels]:
+        """One for each mode, since each has its own occupation."""
+        assert waves is not None
+        ups, downs = (_unflatten(weights, energies) for weights in self._spin_weights(waves))
+        both = [_unflatten(a[:, : channels.shape[1]], energies) for a in (channels, waves)]
+        groups = []
+        for mode in range(channels.shape[2]):
+            up, down = ups[..., mode], downs[..., mode]
+            for group, chosen, rest in (
+                (self._mostly_up, up >= down, down[:, :-1]),
+                (self._mostly_down, up < down, up[:, 1:]),
+            ):
+                if chosen.any():
+                    own, wave = (
+                        group(array[..., mode, None] * chosen[..., None, None], rest)
+                        for array in both
                     )
-                if not is_up.all():
-                    groups[way].append(
-                        self._mostly_down(column * ~is_up[..., None, None], up[:, 1:])
-                    )
-        return _unflatten(surface.selfenergy, energies), *groups
+                    groups.append(replace(own, waves=wave.parts))
+        return groups
 
 
 def _without_rounding(cells: Cells) -> Cells:
     """Drop what is left of a subtracted exchange, so that the two spins come apart."""
-    noise = 1e-15 * cells.size
+    noise = 4 * EPSILON * cells.size
     return Cells(*(m.multiply(abs(m) > noise).tocsr() for m in (cells.within, cells.hopping)))

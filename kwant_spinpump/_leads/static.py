@@ -9,9 +9,14 @@ from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array, adjoint, largest, times
 from .._device.lead_data import Cells, Contact, LeadData, OpaqueLead, PeriodicLead
+from .._tolerances import MISMATCH, RESIDUE, ROUNDING
 from .general import GeneralBlock
 from .separable import SeparableBlock
-from .surface import Cache, Surface, stack_padded
+from .surface import Cache, Surface
+
+# On a circle of 16 points an analytic self-energy has its mean value to this share. Just above
+# the real axis it may differ from the value there by the larger share, as it does at a band edge.
+_ANALYTIC, _CONTINUOUS = 1e-6, 1e-4
 
 Block = SeparableBlock | GeneralBlock
 
@@ -64,7 +69,7 @@ class Periodic:
             part = solved[block]
             selfenergy[:, facing[:, None], facing] = part.selfenergy
             stop = start + part.incoming.shape[2]
-            channels[:, facing, start:stop], start = block.orthogonal(part.incoming), stop
+            channels[:, facing, start:stop], start = part.incoming, stop
             doubtful |= part.doubtful
         return Surface(selfenergy, channels, channels, doubtful)
 
@@ -78,18 +83,17 @@ class Opaque:
 
     def __init__(self, data: OpaqueLead) -> None:
         self._data = data
-        self._at = Cache(self._solve, 32 * len(data.contact.orbitals) ** 2)
+        self.surface = Cache(self._solve, 32 * len(data.contact.orbitals) ** 2)
 
-    def _solve(self, energy: complex) -> tuple[Array, Array]:
-        selfenergy = self._data.selfenergy(energy)
-        rates, vectors = np.linalg.eigh(1j * (selfenergy - adjoint(selfenergy)))
-        is_open = (rates > 1e-13 * largest(selfenergy)) & (not energy.imag)
-        return selfenergy, vectors[:, is_open] * np.sqrt(rates[is_open])
-
-    def surface(self, energies: Array) -> Surface:
-        selfenergies, channels = zip(*map(self._at, energies.tolist()), strict=True)
-        stack = stack_padded(list(channels))
-        return Surface(np.array(selfenergies), stack, stack, np.zeros(len(energies), bool))
+    def _solve(self, energies: Array) -> list[Surface]:
+        surfaces = []
+        for energy in energies.tolist():
+            selfenergy = self._data.selfenergy(energy)
+            rates, vectors = np.linalg.eigh(1j * (selfenergy - adjoint(selfenergy)))
+            is_open = (rates > ROUNDING * largest(selfenergy)) & (not energy.imag)
+            channels = vectors[None, :, is_open] * np.sqrt(rates[is_open])
+            surfaces.append(Surface(selfenergy[None], channels, channels, np.zeros(1, bool)))
+        return surfaces
 
     def band_edges(self, low: float, high: float) -> Array:
         return np.empty(0)
@@ -113,7 +117,7 @@ class StaticLead:
             return self.data.conserved
         projectors = [self.data.conserved(value) for value in self.surface(energies).selfenergy]
         weights, directions = np.linalg.eigh(np.mean(projectors, axis=0))
-        kept = directions[:, weights > 1 - 1e-9]
+        kept = directions[:, weights > 1 - MISMATCH]
         return kept @ kept.T
 
     def check_analytic(self, energy: float) -> None:
@@ -123,11 +127,11 @@ class StaticLead:
         circle = energy + 1j + 0.25 * np.exp(2j * np.pi * np.arange(16) / 16)
         try:
             around = self.surface(circle).selfenergy
-            center, near, on = self.surface(energy + np.array([1j, 1e-12j, 0])).selfenergy
+            center, near, on = self.surface(energy + np.array([1j, RESIDUE * 1j, 0])).selfenergy
             # An analytic function has the mean-value property and no e^(−iφ) part.
             faults = around.mean(0) - center, np.tensordot(circle - circle.mean(), around, 1)
-            analytic = max(map(largest, faults)) <= 1e-6 * largest(around)
-            analytic &= largest(near - on) <= 1e-4 * max(largest(on), largest(around))
+            analytic = max(map(largest, faults)) <= _ANALYTIC * largest(around)
+            analytic &= largest(near - on) <= _CONTINUOUS * max(largest(on), largest(around))
         except (TypeError, ValueError, RuntimeError, RuntimeWarning):
             analytic = False
         if not analytic:

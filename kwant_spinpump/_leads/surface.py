@@ -25,29 +25,45 @@ class Surface:
     incoming: Array
     outgoing: Array
     doubtful: Array  # Whether an energy is a singular point, with only a rough solution.
-    spin: Array | None = None  # Each mode's weights in the subspaces of a block's `projectors`.
+    # Where channels are Bloch modes: their waves on the whole cell.
+    incoming_waves: Array | None = None
+    outgoing_waves: Array | None = None
+
+    @classmethod
+    def joined(cls, surfaces: list[Surface]) -> Surface:
+        """One batch from single energies, with as many channels as the most open."""
+        fields = zip(*(vars(surface).values() for surface in surfaces), strict=True)
+        return cls(*map(_joined, fields))
 
 
-def stack_padded(matrices: list[Array]) -> Array:
-    stack = np.zeros((len(matrices), len(matrices[0]), max(m.shape[1] for m in matrices)), complex)
-    for target, matrix in zip(stack, matrices, strict=True):
-        target[:, : matrix.shape[1]] = matrix
+def _joined(arrays: tuple[Any, ...]) -> Any:
+    if arrays[0] is None or len(arrays) == 1:
+        return arrays[0]
+    if arrays[0].ndim == 1:
+        return np.concatenate(arrays)
+    stack = np.zeros((len(arrays), arrays[0].shape[1], max(a.shape[2] for a in arrays)), complex)
+    for target, array in zip(stack, arrays, strict=True):
+        target[:, : array.shape[2]] = array[0]
     return stack
 
 
 class Cache:
-    """The most recent results of a function of the energy, within a memory bound."""
+    """A lead's most recent surfaces, within a memory bound."""
 
-    def __init__(self, compute: Callable[[complex], Any], bytes_each: int) -> None:
-        self._compute, self._capacity = compute, max(4, _CACHE_BYTES // (bytes_each + 1000))
-        self._results: OrderedDict[complex, Any] = OrderedDict()
+    def __init__(self, solve: Callable[[Array], list[Surface]], bytes_each: int) -> None:
+        """`solve` returns one surface for each energy."""
+        self._solve, self._capacity = solve, max(4, _CACHE_BYTES // (bytes_each + 1000))
+        self._known: OrderedDict[complex, Surface] = OrderedDict()
 
-    def __call__(self, energy: complex) -> Any:
-        result = self._results.pop(energy, None) or self._compute(energy)
-        self._results[energy] = result
-        while len(self._results) > self._capacity:
-            self._results.popitem(last=False)
-        return result
+    def __call__(self, energies: Array) -> Surface:
+        wanted = {energy: self._known.pop(energy, None) for energy in set(energies.tolist())}
+        found = {energy: surface for energy, surface in wanted.items() if surface is not None}
+        if missing := [energy for energy in wanted if energy not in found]:
+            found.update(zip(missing, self._solve(np.array(missing)), strict=True))
+        self._known.update(found)
+        while len(self._known) > self._capacity:
+            self._known.popitem(last=False)
+        return Surface.joined([found[energy] for energy in energies.tolist()])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_results": OrderedDict()}
+        return {**self.__dict__, "_known": OrderedDict()}

@@ -1,9 +1,9 @@
 """A lead at the very energy where its bands stop as (k − k₀)^L, for k₀ = 0 or π.
 
 A zigzag ribbon of L chains does so at E = 0. Its self-energy approaches the limit as E^(1/L),
-which no extrapolation can follow, and Kwant's modes fail there. The modes merge into Jordan chains
-of length L. In the limit, the lower half of each chain goes out or decays, and the middle of an
-odd chain carries a current.
+which no extrapolation can follow, and no eigensolver separates the modes there. They merge into
+Jordan chains of length L. In the limit, the lower half of each chain goes out or decays, and the
+middle of an odd chain carries a current.
 """
 
 from __future__ import annotations
@@ -14,8 +14,12 @@ import numpy as np
 from scipy import linalg
 
 from .._arrays import Array, adjoint, largest
+from .._tolerances import MISMATCH
 
-_RANK = 1e-6
+_RANK = 1e-6  # Singular values below this end a Jordan chain, and moduli this near 1 propagate.
+# Currents of modes that should carry none: where the limit turns rough, and where it is lost.
+_ROUGH_LEAK, _FATAL_LEAK = 1e-8, 1e-3
+_SLOWEST_CHANNEL = 1e-7
 # The self-energy may be infinite. This compliance in series bounds it, and keeps it causal.
 _COMPLIANCE = 1e-11
 # Rounding grows exponentially with L, and a current in longer chains misses 1e-6.
@@ -65,14 +69,14 @@ def limit_at_touching(cell: Array, hopping: Array) -> tuple[Array, Array, bool] 
     rates, mixtures = np.linalg.eigh(adjoint(modes) @ flux @ modes)
     closed = size - np.hstack(leaving).shape[1]
     leak = largest(rates[:closed])
-    if leak > 1e-3 or np.any(rates[closed:] < max(1e-7, 100 * leak)):
+    if leak > _FATAL_LEAK or np.any(rates[closed:] < max(_SLOWEST_CHANNEL, 100 * leak)):
         return None
     forces = adjoint(hopping) @ modes[size:]
     inverse = np.linalg.inv(modes[:size] + _COMPLIANCE * forces)
     channels = adjoint(inverse) @ mixtures[:, closed:] * np.sqrt(rates[closed:])
     selfenergy = forces @ inverse
     selfenergy = (selfenergy + adjoint(selfenergy) - 1j * channels @ adjoint(channels)) / 2
-    return selfenergy, channels, rough or leak > 1e-8
+    return selfenergy, channels, rough or leak > _ROUGH_LEAK
 
 
 def _staircase(matrix: Array) -> list[Array]:
@@ -133,5 +137,5 @@ def _regular_modes(transfer: Array, merged: Array) -> tuple[Array, list[Array]]:
         return rest, []
     waves, triangle = subspace(1 - _RANK, 1 + _RANK)
     values, vectors = np.linalg.eig(triangle)
-    same = {tuple(np.flatnonzero(np.abs(values - value) < 1e-9)) for value in values}
+    same = {tuple(np.flatnonzero(np.abs(values - value) < MISMATCH)) for value in values}
     return subspace(0, 1 - _RANK)[0], [waves @ vectors[:, members] for members in sorted(same)]

@@ -15,7 +15,7 @@ LARGEST_INVERSE = 1e3
 _SMALL_PIVOT = 3 / LARGEST_INVERSE
 
 
-def _solve_or_nan(matrices: Array, sources: Array) -> Array:
+def solve_or_nan(matrices: Array, sources: Array) -> Array:
     try:
         return np.linalg.solve(matrices, sources)
     except np.linalg.LinAlgError:
@@ -35,7 +35,7 @@ def _beyond(stack: Array, limit: float) -> Array:
 def generalized_inverse(matrices: Array) -> tuple[Array, Array]:
     """Inverses, and a mask of the singular matrices, whose null vectors are left out."""
     identity = np.broadcast_to(np.eye(matrices.shape[1], dtype=matrices.dtype), matrices.shape)
-    inverse = _solve_or_nan(matrices, identity)
+    inverse = solve_or_nan(matrices, identity)
     singular = np.zeros(len(matrices), bool)
     if len(wild := _beyond(inverse, 1 / ROUNDING)):
         u, values, v = np.linalg.svd(matrices[wild])
@@ -58,7 +58,7 @@ def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
     """
     sources = np.empty((len(block), count, block.shape[2] - count + 2), block.dtype)
     sources[:, :, :-2], sources[:, :, -2:] = block[:, :count, count:], _probes(count)
-    solution = _solve_or_nan(block[:, :count, :count], sources)
+    solution = solve_or_nan(block[:, :count, :count], sources)
     if not len(wild := _beyond(solution[:, :, -2:], LARGEST_INVERSE)):
         return solution[:, :, :-2], block
     u, values, v = np.linalg.svd(block[wild, :count, :count])

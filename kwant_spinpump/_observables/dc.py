@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array, adjoint
 from .._floquet.states import FloquetStates
 from .._floquet.system import overlap
-from .._leads.sidebands import Channels
+from .._leads.sidebands import Channels, LeadSidebands
 from .._leads.static import channel_spin
 from .._quadrature import fermi
 from .records import Pumped, Request
@@ -22,8 +22,10 @@ def dc_terms(states: FloquetStates, request: Request) -> Pumped:
     power, gross = np.zeros((2, 2, floquet.batch, 1))
     lead_of_group = np.eye(count)[[lead for lead, _ in states.groups]]
     for lead, sidebands in enumerate(floquet.leads):
+        waves = states.leaving(lead)
+        current[:, :, 0, lead, 0] += _own_current(states, sidebands)
         for group in sidebands.outgoing:
-            flows = _flows(states, lead, group, with_spin=conserved[lead].any())
+            flows = _flows(states, lead, waves, group, with_spin=conserved[lead].any())
             window, heat = states.window, states.heat
             if np.any(group.shift):
                 window, heat = (states.weights(k, group.shift) for k in (fermi.window, fermi.heat))
@@ -35,9 +37,24 @@ def dc_terms(states: FloquetStates, request: Request) -> Pumped:
     return Pumped(dc=request.observable(current), power=power, gross=gross, conductance=conductance)
 
 
-def _flows(states: FloquetStates, lead: int, group: Channels, *, with_spin: bool) -> Array:
+def _own_current(states: FloquetStates, lead: LeadSidebands) -> Array:
+    """Σ f_out − Σ f_in of a precessing lead, whose modes at k and −k may be filled differently."""
+    total, unmatched = np.zeros((2, states.floquet.batch)), np.zeros(())
+    for sign, groups in ((1, lead.outgoing), (-1, lead.incoming)):
+        for group in (group for group in groups if group.waves):
+            is_open = sign * group.parts[0].any((2, 3))[:, states.entries]
+            total += (states.filling(group.shift) * is_open).sum(-1)
+            # A mode that is mostly ↓ is counted one quantum below the others of its energy.
+            unmatched = unmatched + is_open * (1 in group.parts)
+    if unmatched.any():
+        total += (states.filling(0.0, states.floquet.motion.frequency) * unmatched).sum(-1)
+    return total
+
+
+def _flows(
+    states: FloquetStates, lead: int, waves: Array, group: Channels, *, with_spin: bool
+) -> Array:
     """Tr[O t t†] into a group of channels: (node, sideband, entry, incoming group, O)."""
-    waves = states.on_contacts[lead]
     amplitudes = adjoint(group.parts[0]) @ waves
     for offset in group.parts.keys() - {0}:
         to, origin = overlap(waves.shape[1], offset)

@@ -95,7 +95,9 @@ def test_a_current_that_parity_forbids_is_zero_without_a_warning():
     assert abs(sp.SpinPump(syst, named).current(0, sp.Precession(1e-3, 0.1)).spin(1)) < 1e-22
 
 
-@pytest.mark.parametrize(("chains", "energy"), [(41, 0.0), (11, 1e-9)])
+@pytest.mark.parametrize(
+    ("chains", "energy"), [pytest.param(41, 0.0, marks=pytest.mark.slow), (11, 1e-9)]
+)
 def test_zigzag_leads_warn_where_double_precision_ends(chains, energy):
     pump = sp.SpinPump(*ribbon((1, 0), chains * 0.867, 8, "film"))
     with pytest.warns(sp.ConvergenceWarning, match="singular energy"):

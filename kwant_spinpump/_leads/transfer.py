@@ -1,0 +1,126 @@
+"""The transfer matrix of a periodic lead, in a form that inverts no hopping.
+
+With the hopping V = AB† from the previous cell, a wave is described by z = (B†ψ₀, A†ψ₁). In these
+variables the current is i(u†f − f†u) for z = (u, f), however weak or singular V is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._arrays import Array, adjoint
+from .._linalg.dense import solve_or_nan
+from .._tolerances import EPSILON
+
+# Near the unit circle, where weak hoppings amplify nothing, but off it, where the channels are.
+_SHIFTS = 0.85 * np.exp(1j * np.array([0.9, 2.3, -1.7, -0.3]))
+_GOOD_NORM = 300  # A larger transfer matrix means that the shift lies close to a mode.
+
+
+@dataclass(frozen=True)
+class Hopping:
+    """V = left · right†, each (batch, orbital, rank) and with the root of its singular values."""
+
+    left: Array
+    right: Array
+
+    @classmethod
+    def of(cls, matrices: Array, rank: int | None = None) -> Hopping:
+        left, values, right = np.linalg.svd(matrices, full_matrices=False)
+        if rank is None:
+            rank = max(1, (values > 4 * EPSILON * values[:, :1]).sum(1).max())
+        roots = np.sqrt(values[:, None, :rank])
+        return cls(left[:, :, :rank] * roots, adjoint(right[:, :rank]) * roots)
+
+    @property
+    def rank(self) -> int:
+        return int(self.left.shape[2])
+
+    @property
+    def reverse(self) -> Hopping:
+        return Hopping(self.right, self.left)
+
+    def __getitem__(self, items: Array) -> Hopping:
+        """A batch of one serves all items."""
+        return self if len(self.left) == 1 else Hopping(self.left[items], self.right[items])
+
+
+class Transfer:
+    """The Schur form of (M − shift)⁻¹, where M takes z from one cell to the next.
+
+    Modes ψ_x = λ^x ψ₀ have the eigenvalues 1/(λ − shift), so λ = 0 and ∞ need no care.
+    """
+
+    def __init__(self, cell: Array, inward: Hopping, outward: Hopping) -> None:
+        """`cell` is H − E. `inward` comes from the previous cell, and `outward` from the next."""
+        self.shift = np.full(len(cell), _SHIFTS[0])
+        matrices, self._to_cell, self.norm = _shift_and_invert(cell, inward, outward, _SHIFTS[0])
+        for shift in _SHIFTS[1:]:
+            if not len(poor := np.flatnonzero(self.norm > _GOOD_NORM)):
+                break
+            *tried, norm = _shift_and_invert(cell[poor], inward[poor], outward[poor], shift)
+            better = norm < self.norm[poor]
+            matrices[poor[better]], self._to_cell[poor[better]] = (a[better] for a in tried)
+            self.norm[poor[better]], self.shift[poor[better]] = norm[better], shift
+        singular = np.isinf(self.norm)
+        matrices[singular] = self._to_cell[singular] = 0
+        self._triangle, self._basis = matrices, np.empty_like(matrices)
+        for item, matrix in enumerate(matrices):
+            matrix[...], _, _, self._basis[item], _, failed = lapack.zgees(
+                bool, matrix, lwork=64 * len(matrix)
+            )
+            if failed:
+                self.norm[item] = np.inf
+        self.eigenvalues = np.einsum("bii->bi", matrices)
+        steps = np.abs(1 + self.shift[:, None] * self.eigenvalues), np.abs(self.eigenvalues)
+        self.growth = (steps[0] - steps[1]) / (steps[0] + steps[1])  # (|λ| − 1) / (|λ| + 1)
+
+    def eigenvectors(self, chosen: Array) -> Array:
+        """Unit vectors z for the eigenvalues with the indices `chosen`: (batch, 2 rank, mode)."""
+        triangle, size = self._triangle, self._triangle.shape[1]
+        values = np.take_along_axis(self.eigenvalues, chosen, 1)
+        vectors = (np.arange(size)[:, None] == chosen[:, None]).astype(complex)
+        floor = EPSILON * (1 + self.norm[:, None])
+        for row in range(chosen.max(initial=0) - 1, -1, -1):
+            gap = values - triangle[:, row, row, None]
+            coupled = (triangle[:, row, None, row + 1 :] @ vectors[:, row + 1 :])[:, 0]
+            vectors[:, row] += coupled / np.where(np.abs(gap) < floor, floor, gap)
+        return self._basis @ (vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+    def waves(self, vectors: Array, chosen: Array) -> Array:
+        """ψ₀ on the whole cell, for eigenvectors near the unit circle."""
+        values = np.take_along_axis(self.eigenvalues, chosen, 1)
+        return self._to_cell @ vectors / (1 + self.shift[:, None] * values)[:, None]
+
+    def basis_led_by(self, selected: Array) -> Array:
+        """Orthonormal columns, whose first ones span the modes of the mask `selected`."""
+        return np.array(
+            [
+                lapack.ztrsen(mask, triangle, basis, job="N")[1]
+                for mask, triangle, basis in zip(
+                    selected.astype(np.intc), self._triangle, self._basis, strict=True
+                )
+            ]
+        )
+
+
+def currents(left: Array, right: Array) -> Array:
+    """The current away from the device, between the columns of two stacks of z."""
+    rank = left.shape[-2] // 2
+    return 1j * adjoint(left) @ np.concatenate([right[..., rank:, :], -right[..., :rank, :]], -2)
+
+
+def _shift_and_invert(
+    cell: Array, inward: Hopping, outward: Hopping, shift: complex
+) -> tuple[Array, Array, Array]:
+    """(M − shift)⁻¹, the map from its eigenvectors to ψ₁/(λ − shift), and its size."""
+    bloch = cell + inward.left @ adjoint(inward.right) / shift
+    bloch += shift * outward.left @ adjoint(outward.right)
+    sources = np.concatenate([inward.left / shift, -outward.left], axis=2)
+    to_cell = solve_or_nan(bloch, np.broadcast_to(sources, (len(cell), *sources.shape[1:])))
+    upper = (adjoint(inward.right) @ to_cell - np.eye(inward.rank, 2 * inward.rank)) / shift
+    matrices = np.concatenate([upper, adjoint(outward.right) @ to_cell], axis=1)
+    return matrices, to_cell, np.nan_to_num(np.abs(matrices).max((1, 2)), nan=np.inf, posinf=np.inf)
