@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import kwant
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._arrays import Array, Site
 from ._checks import Axis, integer, real_number, unit_vector
@@ -26,9 +27,17 @@ class Magnet:
     exchange : float or callable, optional
         J, or a function from a site to J. Adds −(J/2) m·σ to `sites`, in place of
         reading the exchange from the system.
+    matrix : array_like or callable, optional
+        The part of the on-site term that precesses, as it is at rest: a matrix, or a
+        function from a site to one. The rest of the term stays static.
+    hoppings : bool, optional
+        Whether the exchange in hoppings that touch the magnet precesses too. If this is
+        left out, such a term stays static and warns.
     parameter : str or callable, optional
         The name of the system's parameter that receives the unit vector m, or a
-        function from m to a dict of parameters. It excludes the three above.
+        function from m to a dict of parameters. It excludes all of the above.
+    spin_orbit : "drop", optional
+        Leave out the spin-orbit coupling of a precessing lead, which otherwise is refused.
     axis : "x", "y", "z" or vector
         The magnetization at rest.
 
@@ -43,6 +52,9 @@ class Magnet:
     exchange: float | Callable[[Site], float] | None = None
     parameter: str | Callable[[Array], Mapping[str, Any]] | None = None
     axis: Axis = (0, 0, 1)
+    matrix: ArrayLike | Callable[[Site], ArrayLike] | None = None
+    hoppings: bool | None = None
+    spin_orbit: Literal["drop"] | None = None
 
     def __post_init__(self) -> None:
         self._check_form()
@@ -60,13 +72,34 @@ class Magnet:
             raise TypeError("sites must be a predicate on sites or a sequence of sites.")
         if not (self.exchange is None or callable(self.exchange)):
             real_number(self.exchange, "exchange")
+        if not (self.matrix is None or callable(self.matrix)):
+            matrix = np.atleast_2d(self.matrix)
+            if matrix.dtype.kind not in "iufc" or matrix.ndim != 2:
+                raise TypeError("matrix must be a matrix, or a function from a site to one.")
+            object.__setattr__(self, "matrix", tuple(map(tuple, matrix.tolist())))
+        if self.hoppings is not None:
+            if not isinstance(self.hoppings, bool | np.bool_):
+                raise TypeError(f"hoppings must be True or False, not {self.hoppings!r}.")
+            object.__setattr__(self, "hoppings", bool(self.hoppings))
 
     def _check_form(self) -> None:
+        if self.spin_orbit not in (None, "drop"):
+            raise ValueError(f'spin_orbit={self.spin_orbit!r} is unknown. Use "drop" or None.')
+        if self.spin_orbit and self.lead is None and self.parameter is None:
+            raise ValueError(
+                "spin_orbit= is for a precessing lead. Leave it out: the spin-orbit coupling of "
+                "magnetic sites stays, and is static."
+            )
+        if self.matrix is not None and self.exchange is not None:
+            raise ValueError(
+                "exchange= adds a term, and matrix= names one that is there. Give one of them."
+            )
         if self.parameter is not None:
-            if not (self.lead is None and self.sites is None and self.exchange is None):
+            named = self.lead, self.sites, self.exchange, self.matrix, self.hoppings
+            if any(option is not None for option in named):
                 raise ValueError(
                     "parameter= already moves all that depends on it, leads included. "
-                    "Leave out lead=, sites= and exchange=."
+                    "Leave out lead=, sites=, exchange=, matrix= and hoppings=."
                 )
             if not (isinstance(self.parameter, str) or callable(self.parameter)):
                 raise TypeError("parameter must be a name, or a function from m to a dict.")

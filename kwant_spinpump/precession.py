@@ -9,8 +9,9 @@ import numpy as np
 
 from ._arrays import Array, Site
 from ._checks import real_array, real_number
+from ._tolerances import EPSILON
 
-_ROUNDING = 4 * np.finfo(float).eps
+_ROUNDING = 4 * EPSILON
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, System
 from ._checks import integer, lead_number, real_array, real_number
-from ._device.device import Reading
-from ._device.evaluate import wrapped_periods
+from ._device.evaluate import marked_particle_hole, wrapped_periods
+from ._device.reading import Declaration, Reading
 from ._methods.adiabatic import Adiabatic
 from ._methods.floquet import Floquet
 from ._methods.linear import linear_response
@@ -22,9 +22,12 @@ from ._methods.perturbative import Perturbative
 from ._motion.motion import Motion
 from ._observables.records import Request, Response
 from ._static.open_system import OpenSystem
+from ._tolerances import RESIDUE
+from ._warnings import warn
 from .magnet import Magnet
 from .precession import Precession
-from .results import Currents, DampingBudget, GreensFunction, LocalQuantities
+from .results import Currents, DampingBudget, GreensFunction, LocalQuantities, Summary
+from .results._summary import summarize
 from .spin import _Layout
 
 _METHODS: dict[str, type[Method]] = {
@@ -32,6 +35,11 @@ _METHODS: dict[str, type[Method]] = {
     "perturbative": Perturbative,
     "adiabatic": Adiabatic,
 }
+_NO_HOLES = (
+    "Superconductors are not supported yet, and every orbital is treated as an electron's: holes "
+    "would double g↑↓ and the damping, and cancel the charge. If there are no holes, say so with "
+    "SpinPump(charge=1)."
+)
 
 
 class SpinPump:
@@ -47,7 +55,11 @@ class SpinPump:
     spin : optional
         Where spin lives: None (two orbitals on each site, ↑ then ↓), "first" or "last" (its place
         in a Kronecker product with the orbitals), three Pauli matrices, `SpinLattices`, or a dict
-        from site family to one of the first four, where None means no spin.
+        from site family to one of the first four, where None means no spin. "add" gives spin to a
+        system that has none, as its last Kronecker factor. With one orbital on every site and
+        ``Magnet(exchange=)`` that needs no saying.
+    charge : 1, optional
+        Says that all orbitals are electrons, in a system that looks like a Nambu model.
     memory_limit : float
         In bytes. A job that would need more is refused before it allocates.
 
@@ -62,7 +74,7 @@ class SpinPump:
     Warns
     -----
     SpinPumpWarning
-        If a term that looks like a part of the magnet stays static.
+        If a term can be read two ways, or looks like a part of the magnet but stays static.
     """
 
     def __init__(
@@ -72,13 +84,24 @@ class SpinPump:
         *,
         params: Mapping[str, Any] | None = None,
         spin: _Layout = None,
+        charge: int | None = None,
         memory_limit: float = 8 * 2**30,
     ) -> None:
         if not isinstance(magnet, Magnet):
             raise TypeError(f"magnet must be a Magnet, such as sp.Magnet(lead=0), not {magnet!r}.")
         if not real_number(memory_limit, "memory_limit") > 0:
             raise ValueError("memory_limit must be a positive number of bytes.")
-        self._reading = Reading(syst, magnet, spin, _mapping({} if params is None else params))
+        if not (charge is None or (np.ndim(charge) == 0 and charge == 1)):
+            raise ValueError(
+                "Superconductors are not supported yet, so charge= can only be 1, which says that "
+                "there are no holes. For a model without pairing, keep only its electrons."
+            )
+        declared = Declaration(syst, magnet, spin)
+        self._may_have_holes = charge is None
+        if self._may_have_holes and marked_particle_hole(syst):
+            self._may_have_holes = False  # One warning is enough.
+            warn(f"The Hamiltonian is marked as particle-hole symmetric. {_NO_HOLES}")
+        self._reading = Reading(declared, _mapping({} if params is None else params))
         self._system = OpenSystem(self._reading.device, memory_limit)
 
     @property
@@ -110,7 +133,9 @@ class SpinPump:
     def magnetic_sites(self) -> Array:
         """The indices in ``syst.sites`` of the sites that precess."""
         device = self._system.device
-        return np.unique(device.geometry.orbitals.site_of[device.drive.rows])
+        return np.setdiff1d(
+            device.geometry.orbitals.site_of[device.drive.rows], device.drive.bystanders
+        )
 
     @property
     def magnetic_leads(self) -> tuple[int, ...]:
@@ -122,6 +147,16 @@ class SpinPump:
             f"<SpinPump with {len(self.syst.sites)} sites and {len(self.syst.leads)} lead(s); "
             f"{len(self.magnetic_sites)} site(s) and leads {list(self.magnetic_leads)} precess>"
         )
+
+    def summary(self) -> Summary:
+        """What precesses and how strongly, what stays static, and what each lead conserves.
+
+        Returns
+        -------
+        ~kwant_spinpump.results.Summary
+            It prints as a table.
+        """
+        return summarize(self._system.device)
 
     def with_params(self, params: Mapping[str, Any]) -> SpinPump:
         """A pump with these parameters changed. It reuses what they do not affect.
@@ -137,14 +172,14 @@ class SpinPump:
             A new pump. Errors and warnings are those of the constructor.
         """
         old, new = self._reading, copy.copy(self)
-        new._reading = Reading(old.syst, old.magnet, old.layout, old.params | _mapping(params), old)
+        new._reading = Reading(old.declared, old.params | _mapping(params), old)
         new._system = OpenSystem(new._reading.device, self._system.memory_limit, self._system)
         return new
 
     def mixing_conductance(
         self,
         energy: ArrayLike,
-        lead: int | None = None,
+        lead: int | Iterable[int] | None = None,
         *,
         temperature: float = 0,
         rtol: float = 1e-6,
@@ -158,8 +193,10 @@ class SpinPump:
         ----------
         energy : float or array_like
             The Fermi energy. Its shape leads that of the result.
-        lead : int, optional
-            The lead that receives the spin. It may be left out if there is one normal lead.
+        lead : int or sequence of int, optional
+            The static lead that receives the spin, or several, whose currents are added. It may
+            be left out if there is only one, or only one that conserves spin. Spin that a lead
+            does not conserve is taken on the bonds where it attaches.
         temperature : float
             k_B T, in the Hamiltonian's unit.
         rtol : float
@@ -181,19 +218,8 @@ class SpinPump:
             If `rtol` is missed.
         """
         energies, request = self._request(energy, temperature, rtol)
-        normal = [n for n, p in enumerate(request.conserved) if np.trace(p) > 2.5]
-        if lead is None and len(normal) != 1:
-            raise ValueError(
-                f"The system has {len(normal)} normal leads that conserve spin, {normal}. "
-                + ("Choose one with lead=." if normal else "Attach one, or use damping().")
-            )
-        lead = normal[0] if lead is None else lead_number(lead, len(request.conserved))
-        if lead not in normal:
-            raise ValueError(
-                f"Lead {lead} does not conserve all components of spin, so g↑↓ has no single value "
-                f"in it. Choose among the leads {normal}, or use damping_budget() or current()."
-            )
-        g = linear_response(self._system, energies.ravel(), request, mixing=[lead])[0]
+        leads = self._receivers(lead, request)
+        g = linear_response(self._system, energies.ravel(), request, mixing=leads)[0].sum(1)
         return g.reshape(energies.shape)[()]
 
     def damping(self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6) -> Array:
@@ -257,12 +283,17 @@ class SpinPump:
         """
         energies, request = self._request(energy, temperature, rtol)
         axis = self._system.device.frame[2]
-        leads = np.flatnonzero(request.conserved @ axis @ axis > 1 - 1e-12).tolist()
+        leads = self._static_leads
         g, tensor = linear_response(
             self._system, energies.ravel(), request, mixing=leads, damping=True
         )
         shares = g.real.reshape(*energies.shape, len(leads)) / (4 * np.pi)
-        return DampingBudget(tensor.reshape(*energies.shape, 3, 3), tuple(leads), shares)
+        return DampingBudget(
+            tensor.reshape(*energies.shape, 3, 3),
+            tuple(leads),
+            shares,
+            request.on_bonds[leads] @ axis @ axis,
+        )
 
     def current(
         self,
@@ -371,7 +402,7 @@ class SpinPump:
         Parameters
         ----------
         energy : float or array_like
-            Its shape leads that of each block.
+            Its shape leads that of each block. It may be complex, with Im E ≥ 0.
         precession : Precession, optional
             Without it, G is that of the resting magnet.
         order : int, optional
@@ -395,14 +426,38 @@ class SpinPump:
         if order and precession is None:
             raise ValueError(f"The term of order {order} needs a drive. Pass a Precession.")
         motion = None if precession is None else self._motion(precession)
-        return GreensFunction(
-            real_array(energy, "energy"), order, self._system, motion, _tolerance(rtol)
-        )
+        return GreensFunction(_retarded(energy), order, self._system, motion, _tolerance(rtol))
+
+    @property
+    def _static_leads(self) -> list[int]:
+        return [n for n in range(len(self.syst.leads)) if n not in self.magnetic_leads]
+
+    def _receivers(self, lead: int | Iterable[int] | None, request: Request) -> list[int]:
+        if not (static := self._static_leads):
+            raise ValueError("Every lead precesses. Attach a static one, or use damping().")
+        if lead is None:
+            candidates = [n for n in static if not request.on_bonds[n].any()] or static
+            if len(candidates) > 1:
+                raise ValueError(
+                    f"The system has the static leads {static}. Choose one with lead=, or list "
+                    "several to add their currents."
+                )
+            return candidates
+        listed = list(lead) if isinstance(lead, Iterable) else [lead]
+        leads = [lead_number(number, len(self.syst.leads)) for number in listed]
+        if not leads or len(set(leads)) < len(leads):
+            raise ValueError(f"lead= must list one or more of the leads {static}, each once.")
+        if moving := set(leads) - set(static):
+            raise ValueError(
+                f"Lead {min(moving)} precesses, so it emits the spin. Choose among the leads "
+                f"{static}, or use damping()."
+            )
+        return leads
 
     def _motion(self, precession: Precession) -> Motion:
         if not isinstance(precession, Precession):
             raise TypeError(f"Expected sp.Precession(frequency, cone_angle), not {precession!r}.")
-        return Motion.of(self._system, precession)
+        return Motion.of(self._system, precession, self._reading.drive_along)
 
     def _request(
         self,
@@ -424,9 +479,18 @@ class SpinPump:
                 "harmonics is negative. Give the highest harmonic wanted, or 0 for dc."
             )
         conserved = system.conserved(energies.ravel())
-        conserved[list(system.device.precessing)] = 0
+        on_bonds = np.eye(3) - conserved
+        on_bonds[np.trace(on_bonds, axis1=1, axis2=2) < 0.5] = 0
+        for projectors in (conserved, on_bonds):
+            projectors[list(system.device.precessing)] = 0
+        if (
+            self._may_have_holes
+            and (np.abs(energies) < RESIDUE).any()
+            and self._reading.looks_like_nambu
+        ):
+            warn(f"The Hamiltonian has the particle-hole symmetry of a Nambu model. {_NO_HOLES}")
         return energies, Request(
-            temperature / unit, _tolerance(rtol), conserved, int(harmonics), local
+            temperature / unit, _tolerance(rtol), conserved, on_bonds, int(harmonics), local
         )
 
     def _solve(
@@ -457,6 +521,7 @@ class SpinPump:
             shaped([response.conductance for response in responses]),
             float(np.max([response.conductance_ratio for response in responses])),
             request.conserved,
+            request.on_bonds,
         )
         return currents, responses
 
@@ -465,6 +530,19 @@ def _mapping(params: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(params, Mapping):
         raise TypeError(f"params must be a dict from names to values, not {type(params).__name__}.")
     return dict(params)
+
+
+def _retarded(energy: ArrayLike) -> Array:
+    values = np.asarray(energy)
+    if values.dtype.kind != "c":
+        return real_array(energy, "energy")
+    real, imaginary = real_array(values.real, "energy"), real_array(values.imag, "energy")
+    if np.any(imaginary < 0):
+        raise ValueError(
+            "The retarded Green's function needs Im E ≥ 0. Below the real axis, take the adjoint "
+            "of the one at the conjugate energy."
+        )
+    return np.asarray(real + 1j * imaginary) if imaginary.any() else real
 
 
 def _tolerance(rtol: float) -> float:

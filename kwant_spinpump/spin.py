@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, adjoint
+from ._tolerances import RESIDUE
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_CHOICES = '"first", "last", three matrices (sx, sy, sz), a dict by site family, or SpinLattices'
+_CHOICES = (
+    '"first", "last", three matrices (sx, sy, sz), a dict by site family, SpinLattices, or "add" '
+    "if there is none yet"
+)
 
 
 @dataclass(frozen=True)
@@ -66,8 +70,9 @@ def _site_matrices(layout: _Layout, family: Any, norbs: int) -> Array:
             return np.zeros((3, norbs, norbs), complex)
     if norbs % 2:
         raise ValueError(
-            f"{family} is spinless: its sites have {norbs} orbital(s). Give them spin (norbs=2), "
-            "pass spin=SpinLattices(up, down), or mark the family with None in a dict spin=."
+            f"{family} is spinless: its sites have {norbs} orbital(s). Pass spin='add' to give "
+            "every orbital a spin, or spin=SpinLattices(up, down), or mark the family with None "
+            "in a dict spin=."
         )
     if layout is None:
         if norbs != 2:
@@ -99,7 +104,7 @@ def _checked_matrices(layout: Any, family: Any, norbs: int) -> Array:
         matrices @ matrices - np.eye(norbs),
         matrices[0] @ matrices[1] - 1j * matrices[2],
     )
-    if not all(np.abs(fault).max() < 1e-12 for fault in faults):
+    if not all(np.abs(fault).max() < RESIDUE for fault in faults):
         raise ValueError(
             "The spin matrices break the Pauli algebra. They must be Hermitian, with σ² = 1 and "
             "σx σy = iσz, to full precision. Pass σ itself, not S = σ/2."

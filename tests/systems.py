@@ -132,3 +132,28 @@ def labelled(syst):
     for lead in syst.leads:
         lead.builder.conservation_law = -sz
     return syst.finalized()
+
+
+def wire(onsites, left, right, hop=-s0, lead_hop=-s0):
+    """A chain with these on-site terms between two leads. `lead_hop` may be a pair."""
+    hops = lead_hop if isinstance(lead_hop, tuple) else (lead_hop, lead_hop)
+    chain, syst = kwant.lattice.chain(norbs=len(hops[1])), kwant.Builder()
+    for x, onsite in enumerate(onsites):
+        syst[chain(x)] = onsite
+    syst[chain.neighbors()] = hop
+    for direction, onsite, own in zip((-1, 1), (left, right), hops, strict=True):
+        lead = kwant.Builder(kwant.TranslationalSymmetry([direction]))
+        lead[chain(0)], lead[chain(1), chain(0)] = onsite, own
+        syst.attach_lead(lead)
+    return syst.finalized()
+
+
+def everywhere(site):
+    return True
+
+
+def damping_from_waves(syst, energy, change, params=None):
+    """Σ |⟨a|∂H/∂m|b⟩|²/4π over Kwant's scattering states."""
+    waves = kwant.wave_function(syst, energy, params=params)
+    states = np.vstack([waves(lead) for lead in range(len(syst.leads))])
+    return np.linalg.norm(states.conj() @ change @ states.T) ** 2 / (4 * np.pi)

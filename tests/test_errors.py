@@ -116,12 +116,31 @@ VALUE_ERRORS = {
     "no rotating frame. Move": lambda: pump(
         edited("lead", lead_values={HOP: -s0 + 0.1j * sz}), LEAD
     ),
-    "must have the form": lambda: by_parameter(
+    'spin_orbit="drop"': lambda: by_parameter(
         edited("lead", form="parameter", lead_values={HOP: -s0 + 0.1j * sy})
     ),
+    "must have the form.*anisotropy": lambda: by_parameter(
+        edited("lead", form="parameter", lead_values={HOP: lambda a, b, m: m[2] ** 2 * s0})
+    ),
+    "must have the form.*static field": lambda: by_parameter(
+        edited("lead", form="parameter", lead_values={lat(0, 0): lambda a, m: dot(m) + sx})
+    ),
+    "is for a precessing lead": lambda: sp.Magnet(sites=in_column, spin_orbit="drop"),
+    "Give one of them": lambda: sp.Magnet(sites=in_column, exchange=1, matrix=sz),
+    "matrix= must be finite and 2×2": lambda: pump(edited(), sp.Magnet(sites=in_column, matrix=1)),
+    "matrix= is not Hermitian": lambda: pump(edited(), sp.Magnet(sites=in_column, matrix=SKEW)),
+    "part without spin": lambda: pump(edited(), sp.Magnet(sites=in_column, matrix=sz + s0)),
+    r"matrix= is not along.*\(-1, 0, 0\)": lambda: pump(
+        edited(), sp.Magnet(sites=in_column, matrix=sx)
+    ),
+    "has no spin in it": lambda: pump(edited(J=0), sp.Magnet(sites=in_column, matrix=sz)),
+    "charge= can only be 1": lambda: pump(edited(), charge=sz),
+    "Lead 0 precesses": lambda: strip_pump("lead").mixing_conductance(0, 0),
+    "each once": lambda: strip_pump().mixing_conductance(0, [0, 0]),
+    "needs Im E ≥ 0": lambda: strip_pump().greens_function(-1j),
     "wraparound momentum": wrapped,
     "not a smooth function": lambda: by_parameter(
-        edited(values={lat(0, 0): lambda site, m: abs(m[2]) * sz})
+        edited(values={lat(0, 0): lambda site, m: abs(m[0]) * sz})
     ),
     "cannot precess": lambda: opaque(lambda e: -1j * sz @ sz, LEAD),
     "not retarded": lambda: opaque(lambda e: 1j * s0).damping(0),

@@ -65,8 +65,11 @@ def _blocks(
     is_reverse = np.array([value is kwant.builder.Other for value, _ in distinct], bool)
     constants = np.flatnonzero(is_constant & ~is_reverse)
     calls = np.flatnonzero((~is_constant & ~is_reverse)[kinds])
-    values = [distinct[kind][0] for kind in constants.tolist()]
-    values += [syst.hamiltonian(i, j, params=params) for i, j in ends[calls].tolist()]
+    # Each value is copied at once, since a function may refill and return one array.
+    values = chain(
+        (distinct[kind][0] for kind in constants.tolist()),
+        (syst.hamiltonian(i, j, params=params) for i, j in ends[calls].tolist()),
+    )
     matrices = [tinyarray.matrix(value, complex) for value in values]
 
     source = np.full(len(distinct), -1)

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, largest
-from .evaluate import ROUNDING
-from .exchange import entries
-
-_DEGREES = (1, 2, 4, 8, 12, 16)
-_FIT_TOLERANCE = 1e-10
+from .._arrays import Array, Sparse
+from .orbitals import Orbitals, along
+from .spin_parts import entries
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,10 @@ class Drive:
     columns: Array
     powers: Array
     coefficients: Array
+    # The expansion holds for m_z above this.
+    lowest_height: float = -1
+    # Sites that only a hopping ties to the magnet. It moves with its other end.
+    bystanders: Array = field(default_factory=lambda: np.empty(0, int))
 
     @classmethod
     def of(cls, orbitals: Array, matrices: Sequence[Sparse], powers: Array) -> Drive:
@@ -53,38 +54,17 @@ class Drive:
             rate += coefficients * slope
         return value, rate
 
+    def slope(self, component: int) -> Array:
+        """∂H/∂m_x or ∂H/∂m_y at rest."""
+        linear = (self.powers[:, component] == 1) & (self.powers[:, 1 - component] == 0)
+        return self.coefficients[linear].sum(0).astype(complex)
+
+    def at_rest(self, layout: Orbitals, frame: Array) -> Sparse:
+        """The resting exchange σ·axis X, whose slope is σ_x' X."""
+        size = len(layout.site_of)
+        tilted = self.matrix(self.slope(0), np.arange(size), size)
+        return along(frame[2], layout.pauli) @ along(frame[0], layout.pauli) @ tilted
+
     def matrix(self, values: Array, numbering: Array, size: int) -> Sparse:
         indices = numbering[self.rows], numbering[self.columns]
         return sparse.csr_matrix((values, indices), (size, size))
-
-
-def probe_directions(count: int) -> Array:
-    """Unit vectors without any symmetry. A longer list begins with a shorter one."""
-    vectors = np.random.default_rng(1703).normal(size=(count, 3))
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-
-
-def fit_drive(orbitals: Array, hamiltonian: Callable[[Array], Sparse]) -> Drive:
-    """Expand a function of m in polynomials of rising degree, until spare samples confirm it.
-
-    Samples on the whole sphere keep full accuracy for tiny cones, where arccos(m_z) has none.
-    """
-    rest = hamiltonian(np.array([0.0, 0, 1]))
-    changes: list[Sparse] = []
-    for degree in _DEGREES:
-        powers = np.array(
-            [p for p in np.ndindex(degree + 1, degree + 1, 2) if 0 < sum(p) <= degree]
-        )
-        directions = probe_directions(4 + 4 * len(powers) // 3)
-        changes += [hamiltonian(m) - rest for m in directions[len(changes) :]]
-        samples = Drive.of(orbitals, changes, powers)
-        design = np.prod(directions[:, None] ** powers, axis=2) - (powers[:, :2].sum(1) == 0)
-        fit = np.linalg.lstsq(design, samples.coefficients, rcond=None)[0]
-        size, noise = largest(samples.coefficients), ROUNDING * largest(rest) / 10
-        if largest(design @ fit - samples.coefficients) <= _FIT_TOLERANCE * size + noise:
-            fit[np.abs(fit) < ROUNDING * size / 10] = 0
-            return replace(samples, powers=powers[fit.any(1)], coefficients=fit[fit.any(1)])
-    raise ValueError(
-        "The Hamiltonian is not a smooth function of the magnetization: no polynomial of degree "
-        f"{_DEGREES[-1]} in m fits it. Write it in the components of m, without kinks or steps."
-    )

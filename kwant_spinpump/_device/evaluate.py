@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import kwant
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array, Sparse, System, largest
-from .._warnings import warn
+from .._tolerances import RESIDUE
 from .assemble import assemble
 
 Params = Mapping[str, Any]
-# Relative size below which a matrix element is taken for rounding.
-ROUNDING = 1e-13
 
 
 def check_system(syst: System) -> None:
@@ -34,29 +36,59 @@ def check_system(syst: System) -> None:
             )
         if not hasattr(lead, "selfenergy"):
             raise TypeError(f"Lead {number} has no selfenergy method. Use a SelfEnergyLead.")
+
+
+def marked_particle_hole(syst: System) -> bool:
     # discrete_symmetry() would also evaluate the conservation law, which is never needed.
-    if any(getattr(part, "_symmetries", [None] * 3)[1] is not None for part in (syst, *syst.leads)):
-        warn(
-            "The Hamiltonian is marked as particle-hole symmetric. Superconductors are not "
-            "supported yet: every orbital is treated as an electron's."
-        )
+    parts = syst, *syst.leads
+    return any(getattr(part, "_symmetries", [None] * 3)[1] is not None for part in parts)
+
+
+def value_functions(part: System) -> dict[Callable[..., Any], int]:
+    """Each with the number of sites that it takes."""
+    tables = getattr(part, "onsites", ()), getattr(part, "hoppings", ())
+    return {
+        value: sites
+        for sites, table in enumerate(tables, 1)
+        for value, names in table
+        if names is not None
+    }
+
+
+def describe_function(function: Callable[..., Any]) -> str:
+    name, code = getattr(function, "__name__", repr(function)), getattr(function, "__code__", None)
+    place = f" (line {code.co_firstlineno} of {Path(code.co_filename).name})" if code else ""
+    return f"The value function {name}{place}"
 
 
 def parameter_names(*parts: System) -> frozenset[str]:
-    for part in parts:
+    return frozenset().union(*(getattr(part, "parameters", None) or () for part in parts))
+
+
+def check_params(syst: System, params: Params) -> None:
+    for part in (syst, *syst.leads):
         if getattr(part, "parameters", ()) is None:
-            raise ValueError(
-                "A value function has default, keyword-only or variadic arguments, so Kwant "
-                "cannot pass it params. Give it plain positional arguments."
-            )
-    return frozenset().union(*(getattr(part, "parameters", ()) for part in parts))
-
-
-def check_complete(syst: System, params: Params) -> None:
+            _check_defaults(part, params)
     if missing := parameter_names(syst, *syst.leads) - params.keys():
         raise TypeError(
             f"The system is missing the parameter(s) {', '.join(map(repr, sorted(missing)))}. "
             "Add them to params=."
+        )
+
+
+def _check_defaults(part: System, params: Params) -> None:
+    """Kwant calls functions that are not plain, but only in a system that takes no parameters."""
+    functions, wanted, culprits = value_functions(part), set[str](), []
+    for function, sites in functions.items():
+        arguments = list(inspect.signature(function).parameters.values())
+        plain = [a for a in arguments if a.default is a.empty and a.kind <= a.POSITIONAL_OR_KEYWORD]
+        culprits += [function] * (len(plain) < len(arguments))
+        wanted |= {a.name for a in arguments[sites:] if a in plain or a.name in params}
+    if wanted:
+        raise ValueError(
+            f"{describe_function(culprits[0])} has default, keyword-only or variadic arguments, so "
+            f"Kwant cannot pass {sorted(wanted)} to the system. Give it plain positional "
+            "arguments, and put their values into params=."
         )
 
 
@@ -67,37 +99,61 @@ def wrapped_periods(syst: System) -> dict[str, Array]:
     return dict(zip(syst._momentum_names, np.array(syst._wrapped_symmetry.periods), strict=True))
 
 
-def at_other_momenta(syst: System, part: System, params: Params) -> Params | None:
-    """`params` with the wraparound momenta moved, or None if `part` of `syst` has none."""
-    momenta = {"k_x", "k_y", "k_z", *wrapped_periods(syst)} & parameter_names(part)
-    shifted = {name: params[name] + 0.73 + 0.31 * n for n, name in enumerate(sorted(momenta))}
-    return {**params, **shifted} if shifted else None
+@dataclass(frozen=True)
+class Evaluator:
+    """The matrices of a system or of a lead. With `add_spin`, each orbital becomes ↑ and ↓."""
+
+    part: System
+    name: str
+    add_spin: bool
+
+    def whole(self, params: Params, bonds: Array) -> tuple[Sparse, Array]:
+        """A finite system's CSR matrix, and the number of orbitals on each site."""
+        matrix, norbs = assemble(self.part, bonds, self._passed(params))
+        return self._finished(matrix), norbs * (1 + self.add_spin)
+
+    def on(self, sites: Array | None, params: Params) -> tuple[Sparse, Array]:
+        """The same among `sites`. For a lead, None is its cell and the previous interface."""
+        chosen = None if sites is None else sites.tolist()
+        matrix, norbs, _ = self.part.hamiltonian_submatrix(
+            to_sites=chosen,
+            from_sites=chosen,
+            sparse=True,
+            return_norb=True,
+            params=self._passed(params),
+        )
+        return self._finished(matrix.tocsr()), np.array(norbs, int) * (1 + self.add_spin)
+
+    def check_repeatable(self, params: Params) -> None:
+        """Refuse a value function that draws random numbers, and name it."""
+        part, passed = self.part, self._passed(params)
+        terms = [((n, n), term) for n, term in enumerate(part.onsites)]
+        for ends, (function, names) in [*terms, *zip(part.graph, part.hoppings, strict=True)]:
+            if names is not None:
+                first, second = (np.array(part.hamiltonian(*ends, params=passed)) for _ in range(2))
+                if not np.array_equal(first, second, equal_nan=True):
+                    raise ValueError(
+                        f"{describe_function(function)} returns another value at each call, and "
+                        "Magnet(parameter=...) calls it many times. Draw the disorder once, or "
+                        "take it from kwant.digest."
+                    )
+
+    def _passed(self, params: Params) -> Params:
+        return {} if self.part.parameters is None else params
+
+    def _finished(self, matrix: Sparse) -> Sparse:
+        matrix = _hermitian(matrix, self.name)
+        return with_spin(matrix) if self.add_spin else matrix
 
 
-def device_hamiltonian(syst: System, bonds: Array, params: Params) -> tuple[Sparse, Array]:
-    """A CSR matrix, and the number of orbitals on each site."""
-    matrix, norbs = assemble(syst, bonds, params)
-    return _hermitian(matrix, "The Hamiltonian"), norbs
-
-
-def lead_hamiltonian(lead: System, params: Params, name: str) -> tuple[Sparse, Array]:
-    """The same for a lead's cell, followed by the interface of the previous cell."""
-    matrix, norbs, _ = lead.hamiltonian_submatrix(sparse=True, return_norb=True, params=params)
-    return _hermitian(matrix.tocsr(), name.capitalize()), np.array(norbs, int)
-
-
-def submatrix(syst: System, sites: Array, params: Params) -> Sparse:
-    sites = sites.tolist()
-    matrix = syst.hamiltonian_submatrix(
-        to_sites=sites, from_sites=sites, sparse=True, params=params
-    )
-    return _hermitian(matrix.tocsr(), "The Hamiltonian")
+def with_spin(matrix: Sparse) -> Sparse:
+    return sparse.kron(matrix, sparse.identity(2), "csr")
 
 
 def _hermitian(matrix: Sparse, what: str) -> Sparse:
     if not np.isfinite(matrix.data).all():
         raise ValueError(f"{what} has elements that are not finite. Check values and params.")
-    if (fault := largest(matrix - matrix.conj().T)) > 10 * ROUNDING * largest(matrix):
+    if (fault := largest(matrix - matrix.conj().T)) > RESIDUE * largest(matrix):
         raise ValueError(
             f"{what} is not Hermitian: an on-site term differs from its adjoint by {fault:.3g}. "
             "Mend that term. To model absorption, attach a SelfEnergyLead."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -43,7 +43,8 @@ class Geometry:
         for family, members in self.orbitals.families:
             sites = [self.sites[index] for index in members.tolist()]
             if type(family).__dict__.get("pos") is kwant.lattice.Monatomic.pos:
-                tags = np.frombuffer(b"".join([site[1] for site in sites]), int)
+                integer = np.asarray(sites[0].tag).dtype  # It has 32 bits on Windows.
+                tags = np.frombuffer(b"".join([site[1] for site in sites]), integer)
                 places = tags.reshape(len(sites), -1) @ family.prim_vecs + family.offset
             elif hasattr(family, "pos"):
                 places = np.array([site.pos for site in sites], float)
@@ -54,6 +55,15 @@ class Geometry:
         for members, places in parts:
             positions[members, : places.shape[1]] = places
         return positions
+
+    def padding(self, syst: System, leads: Iterable[int]) -> Array:
+        """The sites that attach_lead added for these leads."""
+        sites = [np.asarray(syst.lead_paddings[lead], int) for lead in leads]
+        return self.orbitals.whole_nodes(np.concatenate([np.empty(0, int), *sites]))
+
+    def with_neighbours(self, sites: Array) -> Array:
+        beside = self.bonds[np.isin(self.bonds[:, 1], sites), 0]
+        return self.orbitals.whole_nodes(np.r_[sites, beside])
 
     def layout(self) -> tuple[Array, Array, Array]:
         """Coordinates (dimensions, nodes) that keep neighbours close, and the ends of each edge."""

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, System, dense_if_small, largest
+from .._arrays import Array, Sparse, System, largest
 from .._checks import real_array
 from .._warnings import warn
 from ..magnet import Magnet
-from . import evaluate
 from .drive import Drive
-from .exchange import SpinParts
+from .exchange import NAME_THE_MATRIX, Context, check_spin_free, folded_coupling, two_readings
 from .geometry import Geometry
 from .lead_data import PeriodicLead
+from .momenta import folded_terms, reversed_momenta, suspected_momenta
 from .orbitals import along
+from .piece import Piece
+from .spin_parts import SpinParts
+from .time_reversal import Kind
+
+_SAMPLED_SITES = 64  # So many sites are searched for a momentum that was written by hand.
+_SAME_EXCHANGE = 0.01  # The share within which a static site has the exchange of a lead.
+_WHOSE = "the magnet's sites"
 
 
 @dataclass(frozen=True)
@@ -27,95 +34,156 @@ class MagneticSites:
     named: Array
     added: Array | None  # J on each named site, if it is not read from the system.
     padding: Array  # Sites that attach_lead added for a precessing lead.
+    neighbourhood: Array  # Both kinds, with their neighbours.
 
     @classmethod
     def of(cls, syst: System, magnet: Magnet, geometry: Geometry) -> MagneticSites:
-        def whole_nodes(sites: Array) -> Array:
-            return np.union1d(sites, geometry.orbitals.partner[sites])
-
-        named, added = np.empty(0, int), None
+        named, added, layout = np.empty(0, int), None, geometry.orbitals
         if magnet.sites is not None:
-            named = whole_nodes(geometry.select_sites(magnet.sites))
+            named = layout.whole_nodes(geometry.select_sites(magnet.sites))
             if not len(named):
                 raise ValueError("sites= selects no site. Check it against syst.sites.")
         if callable(exchange := magnet.exchange):
-            nodes = geometry.orbitals.node_of_site[named]
+            nodes = layout.node_of_site[named]
             added = real_array([exchange(syst.sites[node]) for node in nodes], "exchange")
             if added.shape != named.shape:
                 raise TypeError("exchange must return one number for each site.")
         elif exchange is not None:
             added = np.full(len(named), float(exchange))
-        paddings = [np.asarray(syst.lead_paddings[lead], int) for lead in magnet._leads]
-        return cls(named, added, whole_nodes(np.concatenate([named[:0], *paddings])))
+        padding = geometry.padding(syst, magnet._leads)
+        return cls(named, added, padding, geometry.with_neighbours(np.union1d(named, padding)))
 
     @property
     def all(self) -> Array:
         return np.union1d(self.named, self.padding)
 
-    def drive(
-        self,
-        syst: System,
-        params: evaluate.Params,
-        matrix: Sparse,
-        geometry: Geometry,
-        frame: Array,
-    ) -> tuple[Sparse, Drive]:
-        """The Hamiltonian with any added exchange, and the drive."""
-        layout, sites = geometry.orbitals, self.all
-        if not len(sites):
-            return matrix, Drive.empty()
-        orbitals = layout.on(sites)
-        pauli, block = layout.pauli_on(orbitals), matrix[orbitals][:, orbitals]
-        is_read = np.isin(layout.site_of[orbitals], sites if self.added is None else self.padding)
-        change = None
-        if is_read.any() and (moved := evaluate.at_other_momenta(syst, syst, params)) is not None:
-            change = evaluate.submatrix(syst, sites, moved) - block
-        exchange = _exchange_in(block, change, pauli, layout.node_of[orbitals], is_read, frame[2])
-        if self.added is not None:
-            added = np.zeros(len(geometry.sites))
-            added[self.named] = -self.added / 2
-            diagonal = added[layout.site_of]
-            exchange = exchange + sparse.diags(diagonal[orbitals])
-            matrix = matrix + along(frame[2], layout.pauli) @ sparse.diags(diagonal)
+    def with_added(self, matrix: Sparse, geometry: Geometry, axis: Array) -> Sparse:
+        if self.added is None:
+            return matrix
+        return matrix + along(axis, geometry.orbitals.pauli) @ sparse.diags(self._added(geometry))
 
-        exchange, *pauli = dense_if_small(exchange, *pauli)
-        faults = [sigma @ exchange - exchange @ sigma for sigma in pauli]
-        if max(map(largest, faults)) > 10 * evaluate.ROUNDING * max(
-            largest(block), largest(exchange)
-        ):
-            raise ValueError(
-                "In this basis of spin= the exchange cannot be told from spin-orbit coupling. "
-                "Use Magnet(parameter=...)."
-            )
-        terms = [along(direction, pauli) @ exchange for direction in frame]
+    def _added(self, geometry: Geometry) -> Array:
+        added = np.zeros(len(geometry.sites))
+        added[self.named] = -(0 if self.added is None else self.added) / 2
+        return added[geometry.orbitals.site_of]
+
+    def drive(
+        self, piece_of: Callable[[Array], Piece], geometry: Geometry, context: Context
+    ) -> Drive:
+        if not len(self.all):
+            return Drive.empty()
+        layout, piece = geometry.orbitals, piece_of(self.neighbourhood)
+        orbitals = layout.on(self.neighbourhood)
+        exchange = self._read(piece, piece_of, context) + sparse.diags(
+            self._added(geometry)[orbitals]
+        )
+        check_spin_free(exchange, piece)
+        terms = [along(direction, piece.orbitals.pauli) @ exchange for direction in context.frame]
         drive = Drive.of(orbitals, terms, np.eye(3, dtype=int))
         if len(self.named) and not np.isin(layout.site_of[drive.rows], self.named).any():
             raise ValueError(
                 "The magnet's sites have no exchange. Check sites=, or add one with a nonzero "
                 "exchange=J on sites that have spin."
             )
-        return matrix, drive
+        return replace(drive, bystanders=np.setdiff1d(self.neighbourhood, self.all))
+
+    def _read(self, piece: Piece, piece_of: Callable[[Array], Piece], context: Context) -> Sparse:
+        """X of all that precesses and is already in the system."""
+        parts, magnet = piece.parts, context.magnet
+        ends = self.neighbourhood[piece.orbitals.site_of[[parts.rows, parts.columns]]]
+        named, padding = (np.isin(ends, sites).any(0) for sites in (self.named, self.padding))
+        is_read = self.added is None and magnet.matrix is None
+        exchange, folded = parts.exchange, folded_terms(piece, context.momenta)
+        if any(folded):
+            opposite = piece.parts_at(reversed_momenta(piece.params, context.momenta))
+            exchange = parts.exchange_beside(opposite)
+        # What attach_lead added is the lead's own Hamiltonian, and moves as that does.
+        moving = (
+            padding & ~(named & parts.on_site) & (parts.on_site | (magnet.hoppings is not False))
+        )
+        moving |= named & self._moving_hoppings(piece, exchange, named & ~padding, context)
+        cause = ""
+        if is_read and len(self.named):
+            moving |= named & parts.on_site
+            cause = self._check_momenta(piece_of, context) if piece.params else ""
+        given = self.named if magnet.matrix is not None else self.named[:0]
+        if magnet.matrix is not None and magnet.sites is None:
+            given, moving = self.padding, moving & ~parts.on_site
+        found = context.along_axis(parts, exchange * moving, _WHOSE, cause)
+        if cause:
+            warn(f"{cause} All of it precesses. {NAME_THE_MATRIX}")
+        elif is_read and len(self.named):
+            kind = context.time_reversal.kind(piece, exchange, named & parts.on_site, context.axis)
+            if kind is not Kind.EXCHANGE:
+                warn(two_readings(_WHOSE))
+        if not len(given):
+            return found
+        if largest(parts.vector * (named | padding) * parts.on_site) <= parts.noise:
+            raise ValueError(
+                "matrix= names a part of the on-site term, but that term has no spin in it. "
+                "Write the exchange into the system, or add one with exchange=J."
+            )
+        return found + context.given_exchange(piece, np.searchsorted(self.neighbourhood, given))
+
+    def _moving_hoppings(
+        self, piece: Piece, exchange: Array, touching: Array, context: Context
+    ) -> Array:
+        """A mask of the hoppings' entries that precess. Those left in doubt warn."""
+        parts, wanted, axis = piece.parts, context.magnet.hoppings, context.axis
+        touching = touching & ~parts.on_site
+        if wanted is False or not touching.any():
+            return touching & False
+        kind = Kind.SPIN_ORBIT
+        if largest(axis @ exchange[:, touching]) > 10 * parts.noise:
+            kind = context.time_reversal.kind(piece, exchange, touching, axis)
+        if wanted is None and kind is not Kind.SPIN_ORBIT:
+            warn(
+                "Hoppings that touch the magnet have an exchange-like part, which stays static. "
+                "Let it precess with Magnet(hoppings=True) or Magnet(parameter=...), or keep it "
+                "static with hoppings=False."
+            )
+        elif wanted and (kind is Kind.UNCLEAR or (parts.unphased & touching).any()):
+            warn(
+                "In hoppings that touch the magnet, complex orbitals or phases hide which part is "
+                "exchange and which is spin-orbit coupling. Say it with Magnet(parameter=...)."
+            )
+        return touching & bool(wanted and kind is not Kind.SPIN_ORBIT)
+
+    def _check_momenta(self, piece_of: Callable[[Array], Piece], context: Context) -> str:
+        """Refuse folded hoppings, and describe those that are only suspected."""
+        if context.momenta and folded_terms(piece_of(self.named), context.momenta)[0]:
+            if not context.magnet.hoppings:
+                raise ValueError(
+                    f"The on-site spin term of {_WHOSE} depends on a wraparound momentum, so it "
+                    "holds folded hoppings. With Magnet(hoppings=True) their exchange precesses, "
+                    "and their spin-orbit coupling does not. Or name the part that precesses with "
+                    "Magnet(matrix=...)."
+                )
+            return ""
+        sample = np.linspace(0, len(self.named) - 1, min(len(self.named), _SAMPLED_SITES))
+        variables = suspected_momenta(piece_of(self.named[sample.astype(int)]), context.momenta)
+        return folded_coupling(_WHOSE, variables) if variables else ""
 
     def warn_of_forgotten(
-        self, leads: Sequence[PeriodicLead], matrix: Sparse, geometry: Geometry, axis: Array
+        self,
+        leads: Sequence[PeriodicLead],
+        piece_of: Callable[[Array], Piece],
+        geometry: Geometry,
+        axis: Array,
     ) -> None:
         """Warn of static sites that look like a continuation of a precessing lead."""
-        layout = geometry.orbitals
-        beside_magnet = geometry.bonds[np.isin(geometry.bonds[:, 1], self.all), 0]
         for lead in leads:
             assert lead.exchange is not None
-            nearby = np.r_[layout.site_of[lead.contact.orbitals], beside_magnet]
-            orbitals = layout.on(np.setdiff1d(np.r_[nearby, layout.partner[nearby]], self.all))
-            if not len(orbitals):
+            nearby = np.r_[geometry.orbitals.site_of[lead.contact.orbitals], self.neighbourhood]
+            if not len(static := np.setdiff1d(nearby, self.all)):
                 continue
-            parts = SpinParts.of(matrix[orbitals][:, orbitals], layout.pauli_on(orbitals))
+            piece = piece_of(static)
+            parts, own = piece.parts, np.unique(lead.exchange.within.diagonal().real)
             diagonal = parts.rows == parts.columns
             fields = parts.vector.real[:, diagonal].T
-            own = np.unique(lead.exchange.within.diagonal().real)
             mismatch = np.linalg.norm(fields[:, None] - own[:, None] * axis, axis=2)
-            alike = (mismatch < 0.01 * np.abs(own)).any(1)
-            if alike.any():
-                site = geometry.sites[layout.site_of[orbitals[parts.rows[diagonal][alike][0]]]]
+            if (alike := (mismatch < _SAME_EXCHANGE * np.abs(own)).any(1)).any():
+                site = piece.sites[piece.orbitals.site_of[parts.rows[diagonal][alike][0]]]
                 warn(
                     f"Sites next to lead {lead.contact.number}, such as {site}, carry its exchange "
                     "but were not named, so they stay static. If they belong to the magnet, add "
@@ -123,23 +191,11 @@ class MagneticSites:
                 )
 
 
-def _exchange_in(
-    block: Sparse, change: Sparse, pauli: list[Sparse], node_of: Array, is_read: Array, axis: Array
+def without_coupling(
+    matrix: Sparse, drive: Drive, sites: Array, geometry: Geometry, frame: Array
 ) -> Sparse:
-    """X of the on-site terms σ·axis X on the orbitals `is_read`.
-
-    `change` is what other wraparound momenta add to `block`, or None if there are none.
-    """
-    parts, whose = SpinParts.of(block, pauli), "the magnet's sites"
-    if change is not None:
-        moved = SpinParts.of(change, pauli)
-        parts.check_no_momentum(moved.on_site_exchange(node_of) * is_read[moved.rows], whose)
-    found = parts.on_site_exchange(node_of) * is_read[parts.rows]
-    parts.check_along(found, axis, whose)
-    between_nodes = node_of[parts.rows] != node_of[parts.columns]
-    if largest(axis @ parts.exchange[:, between_nodes]) > 10 * parts.noise:
-        warn(
-            "Hoppings among the magnet's sites have an exchange-like part, which stays static. "
-            "If it should precess too, use Magnet(parameter=...)."
-        )
-    return parts.matrix(axis @ found * (np.abs(axis @ found) > parts.noise))
+    """Drop every static spin term that touches `sites`."""
+    layout = geometry.orbitals
+    static = SpinParts.of(matrix - drive.at_rest(layout, frame), layout)
+    touching = np.isin(layout.site_of[[static.rows, static.columns]], sites).any(0)
+    return matrix - static.term(static.vector * touching)

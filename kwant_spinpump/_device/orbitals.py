@@ -70,6 +70,28 @@ class Orbitals:
         """The orbitals of `sites`, in that order."""
         return ranges((np.cumsum(self.norbs) - self.norbs)[sites], self.norbs[sites])
 
+    def among(self, sites: Array) -> Orbitals:
+        """For the sorted `sites` alone, which must be whole nodes."""
+        place = np.full(len(self.norbs), -1)
+        place[sites] = np.arange(len(sites))
+        families = [(family, place[own][place[own] >= 0]) for family, own in self.families]
+        pauli = tuple(self.pauli_on(self.on(sites)))
+        return Orbitals(families, self.norbs[sites], place[self.partner[sites]], pauli, sites[:0])
+
+    def twice(self) -> Orbitals:
+        """For two copies of the sites, one after the other."""
+        count = len(self.norbs)
+        return Orbitals(
+            [(family, np.r_[own, own + count]) for family, own in self.families],
+            np.tile(self.norbs, 2),
+            np.r_[self.partner, self.partner + count],
+            tuple(map(_twice, self.pauli)),
+            self.unpaired,
+        )
+
+    def whole_nodes(self, sites: Array) -> Array:
+        return np.union1d(sites, self.partner[sites])
+
     def pauli_on(self, orbitals: Array) -> list[Sparse]:
         return [matrix[orbitals][:, orbitals] for matrix in self.pauli]
 
@@ -78,6 +100,17 @@ def along(direction: Array, matrices: Sequence[Sparse]) -> Sparse:
     """The component of a vector of matrices."""
     terms = [x * matrix for x, matrix in zip(direction, matrices, strict=True) if x]
     return sum(terms[1:], terms[0]) if terms else 0 * matrices[0]
+
+
+def _twice(matrix: Sparse) -> Sparse:
+    """block_diag for two copies of a CSR matrix, without its overhead."""
+    size, indices, starts = matrix.shape[0], matrix.indices, matrix.indptr
+    arrays = (
+        np.tile(matrix.data, 2),
+        np.r_[indices, indices + size],
+        np.r_[starts, starts[1:] + matrix.nnz],
+    )
+    return sparse.csr_matrix(arrays, (2 * size, 2 * size))
 
 
 def _pairs(sites: Sequence[Site], norbs: Array, layout: SpinLattices) -> list[list[int]]:

@@ -35,7 +35,7 @@ class FloquetFactory:
         self._motion, self._extra = motion, list(extra)
         device = motion.system.device
         # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
-        tolerance = _INTERPOLATION_SHARE * rtol / max(1, largest(device.drive.coefficients))
+        tolerance = _INTERPOLATION_SHARE * rtol / max(1, largest(device.drive.slope(0)))
         pays = device.size > _SMALL_DEVICE and tolerance > _BEST_INTERPOLATION
         self._tolerance = tolerance if pays else 0
         self._interpolators: dict[Plan, Interpolator] = {}

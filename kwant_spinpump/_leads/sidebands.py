@@ -88,7 +88,7 @@ class PrecessingLead:
             self._offset = (sign * np.linalg.norm(total) - frequency) / 2
             toward = sign * total[:2] / across if across else np.array([1.0, 0])
             self._flip = along(toward @ frame[:2], lead.contact.pauli)
-            self._block = Periodic(_without_rounding(plain), size, store)
+            self._block = Periodic(_without_rounding(plain), lead.contact, store)
         else:
             turned = plain + lead.exchange.after(along(direction @ frame, lead.pauli))
             self._cell_sigma = sigma

@@ -45,15 +45,15 @@ class Periodic:
     The split reads the matrices alone, so a conservation law can neither help nor mislead it.
     """
 
-    def __init__(self, hamiltonian: Cells, contact: int, store: BlockStore) -> None:
-        self._contact = contact
+    def __init__(self, hamiltonian: Cells, contact: Contact, store: BlockStore) -> None:
+        self._contact = len(contact.orbitals)
         self._parts: list[tuple[Array, Block]] = []
         cell, hopping = hamiltonian.within.toarray(), hamiltonian.hopping.toarray()
         links = abs(hamiltonian.within) + abs(hamiltonian.hopping) > 0
         count, labels = connected_components(links, directed=False)
         for label in range(count):
             members = np.flatnonzero(labels == label)
-            square, facing = np.ix_(members, members), members[members < contact]
+            square, facing = np.ix_(members, members), members[members < contact.attached]
             if hopping[square].any():
                 self._parts.append((facing, store.get(cell[square], hopping[square], len(facing))))
 
@@ -105,7 +105,7 @@ class StaticLead:
     def __init__(self, data: LeadData, store: BlockStore) -> None:
         self.data, self.contact = data, data.contact
         self._solver = (
-            Periodic(data.hamiltonian, len(data.contact.orbitals), store)
+            Periodic(data.hamiltonian, data.contact, store)
             if isinstance(data, PeriodicLead)
             else Opaque(data)
         )

@@ -100,7 +100,8 @@ def _rims(graph: Graph, owner: Array, parent: Array, depth: Array) -> tuple[Arra
     """Pairs (front, node): each edge to an ancestor's node is passed up until it arrives."""
     ends = np.r_[graph.tails, graph.heads], np.r_[graph.heads, graph.tails]
     upward = depth[owner[ends[0]]] > depth[owner[ends[1]]]
-    fronts, nodes = owner[ends[0][upward]], ends[1][upward]
+    parent = parent.astype(np.int64)  # Pairs are coded as one integer, which may pass 32 bits.
+    fronts, nodes = owner[ends[0][upward]].astype(np.int64), ends[1][upward]
     found, passed = [], np.empty(0, int)
     for level in range(depth.max(), 0, -1):
         here = depth[fronts] == level

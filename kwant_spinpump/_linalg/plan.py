@@ -55,7 +55,9 @@ class Plan:
         first_step[nodes] = firsts
         widths = sizes[tree.rim_nodes]
         self._rim_keys = np.sort(
-            ranges(tree.rim_fronts * self.size + first_step[tree.rim_nodes], widths)
+            ranges(
+                tree.rim_fronts.astype(np.int64) * self.size + first_step[tree.rim_nodes], widths
+            )
         )
         fronts, steps = np.divmod(self._rim_keys, self.size)
         self._rim_starts = np.searchsorted(fronts, np.arange(count + 1))
@@ -77,7 +79,7 @@ class Plan:
         """Where variables sit in the given fronts."""
         place = steps - self._starts[fronts]
         on_rim = np.flatnonzero(self._front_at[steps] != fronts)
-        front = fronts[on_rim]
+        front = fronts[on_rim].astype(np.int64)
         found = np.searchsorted(self._rim_keys, front * self.size + steps[on_rim])
         place[on_rim] = found - self._rim_starts[front] + np.diff(self._starts)[front]
         return place

@@ -34,8 +34,10 @@ def linear_response(
 
     def evaluate(energies: Array) -> tuple[Linear, Array]:
         x, y = tilts(reduction, energies)
-        watched = range(len(system.leads)) if damping else mixing
-        return linear_terms(x, y, mixing, damping), x.states.singular(watched)
+        watched = (
+            range(len(system.leads)) if damping or request.on_bonds[list(mixing)].any() else mixing
+        )
+        return linear_terms(x, y, request, mixing, damping), x.states.singular(watched)
 
     def tolerance(values: Linear) -> Linear:
         allowed = values.map(lambda array: allowed_by_row(array, request.rtol, NEGLIGIBLE))

@@ -43,6 +43,19 @@ class Cones:
         slope = (1 - self.aspect**2) * x * y / np.where(z == 0, 1, z)
         return np.array([x, self.aspect * y, z]), np.array([-y, self.aspect * x, slope])
 
+    @property
+    def lowest_height(self) -> float:
+        """The smallest m_z."""
+        widest = largest(self.sin) * max(1, abs(self.aspect))
+        return float(min(self.cos.min(initial=1), np.sqrt(max(0, 1 - widest**2))))
+
+    def samples(self, count: int) -> Array:
+        """Directions (count, 3) all over the paths. A longer list begins with a shorter one."""
+        distinct = np.unique(self.sin + 1j * self.cos)
+        turns, places = np.outer([(5**0.5 - 1) / 2, 2**0.5], np.arange(count)) % 1
+        chosen = distinct[(places * len(distinct)).astype(int)]
+        return Cones(chosen.real, chosen.imag, 2 * np.pi * turns, self.aspect).at(0)[0].T
+
     def series(self) -> list[Array]:
         """Coefficients of e^(−il(τ + φ)) for m_x, m_y, m_z, in centred arrays (paths, l).
 

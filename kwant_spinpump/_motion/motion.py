@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array, largest
+from .._device.drive import Drive
+from .._device.drive_fit import Sampler
 from .._leads.sidebands import PrecessingLead
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
@@ -21,12 +24,16 @@ class Motion:
     frequency: float
     entries: Cones  # One path for each entry of the drive.
     leads: dict[int, Cones]  # One path for each precessing lead.
+    drive: Drive  # The device's, or one with the same entries that holds along these paths.
 
     @classmethod
-    def of(cls, system: OpenSystem, precession: Precession) -> Motion:
+    def of(
+        cls, system: OpenSystem, precession: Precession, drive_along: Callable[[Sampler], Drive]
+    ) -> Motion:
         device = system.device
         drive, geometry, aspect = device.drive, device.geometry, precession.aspect
         ends = geometry.orbitals.node_of[np.array([drive.rows, drive.columns])]
+        ends = np.where(np.isin(ends, drive.bystanders), ends[::-1], ends)
         nodes, index = np.unique(ends, return_inverse=True)
         cone, phase = precession._on([geometry.sites[node] for node in nodes])
         first, second = index.reshape(ends.shape)
@@ -42,7 +49,9 @@ class Motion:
                 raise ValueError(_no_rotating_frame(number, "varies from site to site"))
             leads[number] = Cones.of(cones[:1], phases[:1], aspect)
         entries = Cones.of(cone[first], phase[first], aspect)
-        return cls(system, precession.frequency / device.unit, entries, leads)
+        if entries.lowest_height < drive.lowest_height:
+            drive = drive_along(entries.samples)
+        return cls(system, precession.frequency / device.unit, entries, leads, drive)
 
     @property
     def _all(self) -> list[Cones]:
@@ -56,22 +65,23 @@ class Motion:
     @property
     def lowest_height(self) -> float:
         """The smallest m_z."""
-        lowest = min(cones.cos.min(initial=1) for cones in self._all)
-        return float(min(lowest, np.sqrt(max(0, 1 - self.amplitude**2))))
+        return min(cones.lowest_height for cones in self._all)
 
     def scaled(self, factor: float) -> Motion:
         """The same motion about the resting magnet, with its transverse parts times `factor`."""
         leads = {number: cones.scaled(factor) for number, cones in self.leads.items()}
-        return replace(self, entries=self.entries.scaled(factor), leads=leads)
+        return replace(
+            self, entries=self.entries.scaled(factor), leads=leads, drive=self.system.device.drive
+        )
 
     def at(self, tau: float) -> tuple[Array, Array]:
         """H(τ) − H(rest) and dH/dτ on the drive's entries."""
-        return self.system.device.drive.change(*self.entries.at(tau))
+        return self.drive.change(*self.entries.at(tau))
 
     @cached_property
     def harmonics(self) -> dict[int, Array]:
         """H_l, less H(rest) for l = 0, on the drive's entries."""
-        drive, cones = self.system.device.drive, self.entries
+        drive, cones = self.drive, self.entries
         harmonics = {0: np.zeros(len(drive.rows), complex)}
         _, firsts, path = np.unique(
             cones.sin + 1j * cones.cos, return_index=True, return_inverse=True

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,13 +10,15 @@ from .._arrays import Array, adjoint, times
 from .._quadrature.records import ABSENT
 from .._slow.variation import Variation
 from .._static.scattering import ScatteringStates
-from .inflow import spin_resolved
+from .inflow import into_leads, spin_resolved
 from .records import Linear, Pumped, Request
 
 
-def linear_terms(x: Variation, y: Variation, mixing: Sequence[int], damping: bool) -> Linear:
+def linear_terms(
+    x: Variation, y: Variation, request: Request, mixing: Sequence[int], damping: bool
+) -> Linear:
     """g↑↓ of the leads `mixing`, and D if asked for: "Linear response" of docs/theory.md."""
-    batch = len(x.source)
+    batch, frame = len(x.source), x.states.reduction.device.frame
     g, tensor = np.zeros((batch, 1, len(mixing)), complex), np.zeros((batch, 1, 2, 2))
     for lead in range(len(x.states.surfaces)) if damping else mixing:
         changes = x.smatrix(lead), y.smatrix(lead)
@@ -24,25 +26,48 @@ def linear_terms(x: Variation, y: Variation, mixing: Sequence[int], damping: boo
             flat = np.stack(changes, axis=1).reshape(batch, 2, -1)
             tensor[:, 0] += (flat @ adjoint(flat)).real / (4 * np.pi)
         if lead in mixing:
-            g[:, 0, mixing.index(lead)] = _mixing(x.states, lead, *changes)
+            spin = _spin_in_channels(x.states, lead, *changes) @ request.conserved[lead]
+            if request.on_bonds[lead].any():
+                spin += _spin_on_bonds(x, y, lead) @ request.on_bonds[lead]
+            along_x, along_y, dc = np.einsum("abi,ai->ab", spin, frame)
+            g[:, 0, mixing.index(lead)] = dc + 1j * (along_x + along_y)
     return Linear(x.states.weight_on_magnet, g, tensor)
 
 
-def _mixing(states: ScatteringStates, lead: int, dx: Array, dy: Array) -> Array:
-    device, smatrix = states.reduction.device, states.smatrix(lead)
-
-    def spin_of(number: int) -> Array:
-        return np.tensordot(device.frame, states.channel_spin(number), 1)
-
-    spin = spin_of(lead)
+def _spin_in_channels(states: ScatteringStates, lead: int, dx: Array, dy: Array) -> Array:
+    """Spin currents (3, energy, 3): 2π K for m_x, the same for m_y, and 4π I_dc/(Ω sin²θ)."""
+    smatrix, spin = states.smatrix(lead), states.channel_spin(lead)
     # The quanta absorbed less those emitted: half of |dx + i dy|² − |dx − i dy|².
-    real = 2 * _traces(spin, dx, dy)[:, 3].imag
-    for number in device.precessing:
-        # The Berry phase of the magnet's modes shifts the Fermi levels of its two spins.
-        transmitted = smatrix[:, :, states.columns[number]]
-        real += _traces(spin, transmitted @ spin_of(number)[2] / 2, transmitted)[:, 3].real
-    imaginary = -(_traces(spin, dx, smatrix)[:, 1] + _traces(spin, dy, smatrix)[:, 2]).imag
-    return real + 1j * imaginary
+    dc = 2 * _traces(spin, dx, dy).imag
+    for columns, shift in _fermi_shifts(states):
+        dc += _traces(spin, smatrix[:, :, columns] @ shift, smatrix[:, :, columns]).real
+    return np.array([*(-_traces(spin, d, smatrix).imag for d in (dx, dy)), dc])[..., 1:]
+
+
+def _spin_on_bonds(x: Variation, y: Variation, lead: int) -> Array:
+    """The same where the lead attaches, with i(OΣ − Σ†O) in the place of OΓ."""
+    states, contact = x.states, x.states.contacts[lead]
+    selfenergy = states.surfaces[lead].selfenergy
+    waves, dx, dy = (states.on_contact(lead, a) for a in (states.waves, x.waves, y.waves))
+
+    def current(left: Array, right: Array) -> Array:
+        one, other = (
+            (spin_resolved(contact, a).conj() * (selfenergy @ b)).sum((2, 3)).T
+            for a, b in ((right, left), (left, right))
+        )
+        return 1j * (one - other.conj())
+
+    dc = 2 * current(dx, dy).imag
+    for columns, shift in _fermi_shifts(states):
+        dc += current(waves[:, :, columns] @ shift, waves[:, :, columns]).real
+    return np.array([*(-_inflow_from(v, lead).sum(1) for v in (x, y)), dc])[..., 1:]
+
+
+def _fermi_shifts(states: ScatteringStates) -> Iterator[tuple[slice, Array]]:
+    """The Berry phase of a precessing lead's modes shifts the Fermi levels of its two spins."""
+    device = states.reduction.device
+    for lead in device.precessing:
+        yield states.columns[lead], np.tensordot(device.frame[2], states.channel_spin(lead), 1) / 2
 
 
 def instant_terms(moving: Variation, tau: float, frequency: float, request: Request) -> Pumped:
@@ -62,7 +87,11 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
     for lead, generator in moving.generators.items():
         spin = times(generator, states.on_contact(lead, states.waves))
         charging[:, lead] = -2 * rate * (states.lead_source(lead) * spin.conj()).imag.sum((1, 2))
-    currents = request.observable(currents)
+    inflow, on_bonds = ABSENT, None
+    if request.local or request.on_bonds.any():
+        inflow = rate * np.concatenate([_inflow_from(moving, lead) for lead in range(count)], 1)
+        on_bonds = into_leads(states.reduction.system, inflow)
+    currents = request.lead_currents(currents, on_bonds)
     phases = np.exp(1j * tau * np.arange(request.computed_harmonics + 1))
 
     def fourier(array: Array) -> Array:
@@ -76,7 +105,7 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         gross=abs(rate) * moved,
         power=np.pi * rate**2 * moved,
         conductance=conductance,
-        inflow=fourier(rate * _inflow(moving)) if request.local else ABSENT,
+        inflow=fourier(inflow) if request.local else ABSENT,
         density=fourier(rate * _density(moving)) if request.local else ABSENT,
         term_size=abs(rate) * np.abs(moving.source * states.waves).sum((1, 2))[:, None],
     )
@@ -92,17 +121,15 @@ def _density(moving: Variation) -> Array:
     return 0.5j * products[..., 0]
 
 
-def _inflow(moving: Variation) -> Array:
-    """The current of that ρ from the leads: (energy, contact orbital, 4)."""
-    states, parts = moving.states, []
-    for lead, contact in enumerate(states.contacts):
-        own, own_slope = (
-            spin_resolved(contact, states.on_contact(lead, array)).conj()
-            for array in (states.waves, moving.waves)
-        )
-        flux = moving.lead_source(lead) * own - states.lead_source(lead) * own_slope
-        parts.append(np.moveaxis(flux.real.sum(-1), 0, -1))
-    return np.concatenate(parts, axis=1)
+def _inflow_from(moving: Variation, lead: int) -> Array:
+    """The current of that ρ from a lead: (energy, contact orbital, 4)."""
+    states = moving.states
+    own, own_slope = (
+        spin_resolved(states.contacts[lead], states.on_contact(lead, array)).conj()
+        for array in (states.waves, moving.waves)
+    )
+    flux = moving.lead_source(lead) * own - states.lead_source(lead) * own_slope
+    return np.moveaxis(flux.real.sum(-1), 0, -1)
 
 
 def _traces(spin: Array, left: Array, right: Array) -> Array:

@@ -13,7 +13,7 @@ from .._quadrature import fermi
 from .records import Pumped, Request
 
 
-def dc_terms(states: FloquetStates, request: Request) -> Pumped:
+def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) -> Pumped:
     """Weighted terms (rule, node, 1, …) of the "dc current" of docs/theory.md."""
     conserved = request.conserved
     floquet, count = states.floquet, len(conserved)
@@ -34,7 +34,12 @@ def dc_terms(states: FloquetStates, request: Request) -> Pumped:
             gross[..., 0] += np.einsum("rbnsg,bnsg->rb", np.abs(window), flows[..., 0])
             by_group = np.einsum("rbsg,bnsg->rbg", states.slope, flows[..., 0])
             conductance[:, :, 0, lead] += by_group @ lead_of_group * (np.arange(count) != lead)
-    return Pumped(dc=request.observable(current), power=power, gross=gross, conductance=conductance)
+    return Pumped(
+        dc=request.lead_currents(current, on_bonds),
+        power=power,
+        gross=gross,
+        conductance=conductance,
+    )
 
 
 def _own_current(states: FloquetStates, lead: LeadSidebands) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, Sparse
-from .._device.exchange import entries
+from .._device.spin_parts import entries
 from .._motion.motion import Motion
 from .records import Harmonics
 

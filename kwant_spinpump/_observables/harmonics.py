@@ -9,8 +9,9 @@ import numpy as np
 from .._arrays import Array, as_slice, chunks
 from .._floquet.states import FloquetStates
 from .._floquet.system import apply_bands
+from .._quadrature.records import ABSENT
 from .dc import dc_terms
-from .inflow import spin_resolved
+from .inflow import into_leads, spin_resolved
 from .records import Pumped, Request
 
 _PRODUCTS_AT_ONCE = 2**19
@@ -19,8 +20,13 @@ _PRODUCTS_AT_ONCE = 2**19
 def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> Pumped:
     """All weighted terms (rule, node, rows, …). The density matrix is among them if `inside`."""
     highest, waves = request.computed_harmonics, states.waves
+    inflow, on_bonds = ABSENT, None
+    if highest or inside or request.on_bonds.any():
+        inflow = inflow_terms(states, highest)
+        on_bonds = into_leads(states.floquet.reduction.system, inflow[:, :, :1].real)
     terms = replace(
-        dc_terms(states, request), resonance_indicator=states.near_fermi_level(waves.drive_source)
+        dc_terms(states, request, on_bonds),
+        resonance_indicator=states.near_fermi_level(waves.drive_source),
     )
     if states.born_order:
         on_magnet = waves.on(states.floquet.reduction.driven)
@@ -32,7 +38,7 @@ def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> P
     if highest or inside:
         terms = replace(
             terms,
-            inflow=inflow_terms(states, highest),
+            inflow=inflow,
             surface_charging=surface_charging_terms(states, highest),
         )
     return replace(terms, density=density_terms(states, highest)) if inside else terms

@@ -18,7 +18,10 @@ from .._quadrature.records import ABSENT, Record, Sums
 class Request:
     temperature: float
     rtol: float
-    conserved: Array  # (lead, 3, 3): the projector on the spin directions that have a current.
+    # Projectors (lead, 3, 3) on the spin directions whose current is taken in a lead's channels,
+    # which conserve it, and on the bonds where it attaches. A precessing lead has neither.
+    conserved: Array
+    on_bonds: Array
     harmonics: int = 0
     local: bool = False
     # Hoppings that move mix so many further harmonics of ρ into the currents on bonds.
@@ -28,10 +31,12 @@ class Request:
     def computed_harmonics(self) -> int:
         return self.harmonics + self.extra_harmonics
 
-    def observable(self, currents: Array) -> Array:
-        """Drop the spin components without a meaning from an array (…, lead, 4)."""
-        spin = np.einsum("lij,...lj->...li", self.conserved, currents[..., 1:])
-        return np.concatenate([currents[..., :1], spin], axis=-1)
+    def lead_currents(self, in_channels: Array, on_bonds: Array | None) -> Array:
+        """Each component from the array (…, lead, 4) that has it."""
+        spin = np.einsum("lij,...lj->...li", self.conserved, in_channels[..., 1:])
+        if on_bonds is not None:
+            spin += np.einsum("lij,...lj->...li", self.on_bonds, on_bonds[..., 1:])
+        return np.concatenate([in_channels[..., :1], spin], axis=-1)
 
 
 @dataclass(frozen=True)

@@ -91,4 +91,4 @@ def _bandwidth(system: OpenSystem) -> float:
     """A bound on the size of any level. It need not be tight."""
     device = system.device
     leads = [lead.hamiltonian.size for lead in device.leads if isinstance(lead, PeriodicLead)]
-    return 10 * max(1, largest(device.hamiltonian), largest(device.drive.coefficients), *leads)
+    return 10 * max(1, largest(device.hamiltonian), largest(device.drive.slope(0)), *leads)

@@ -18,17 +18,17 @@ from .variation import Variation
 
 def tilts(reduction: Reduction, energies: Array) -> tuple[Variation, Variation]:
     """The derivatives by m_x and m_y of the resting magnet, in its own frame."""
-    device, rest = reduction.device, np.array([[0], [0], [1.0]])
+    device = reduction.device
     surfaces = [lead.surface(energies) for lead in reduction.system.leads]
     states = ScatteringStates(reduction, energies, surfaces)
 
-    def toward(velocity: Array, turn: Array) -> Variation:
-        change = reduction.drive_matrix(device.drive.change(rest, velocity[:, None])[1])
+    def toward(component: int, turn: Array) -> Variation:
+        change = reduction.drive_matrix(device.drive.slope(component))
         leads = device.precessing.items()
         return Variation(states, change, {n: along(turn / 2, a.contact.pauli) for n, a in leads})
 
     # m moves toward x' by a turn about y', and toward y' by a turn about −x'.
-    return toward(np.eye(3)[0], device.frame[1]), toward(np.eye(3)[1], -device.frame[0])
+    return toward(0, device.frame[1]), toward(1, -device.frame[0])
 
 
 class Instants:

@@ -59,9 +59,10 @@ class Study:
         takes_all = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
         taken = names if takes_all else names & signature.parameters.keys()
         if unused := names - taken - self._pump.parameters:
+            known = sorted(self._pump.parameters)
             raise ValueError(
                 f"{sorted(unused)} is neither an argument of the observable nor among the system's "
-                f"parameters {sorted(self._pump.parameters)}. Check the spelling."
+                f"parameters{f' {known}' if known else ', which are none'}. Check the spelling."
             )
         try:
             signature.bind(self._pump, **dict.fromkeys(taken))

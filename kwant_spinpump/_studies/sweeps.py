@@ -154,7 +154,15 @@ def brillouin_average(
     """
     periods = pump.periods if periods is None else periods
     if not periods:
-        raise ValueError("The system is not from kwant.wraparound. Name its momenta with periods=.")
+        if found := sorted(pump.parameters & {"k_x", "k_y", "k_z"}):
+            raise ValueError(
+                f"The system has the momenta {found}, but its device does not know their periods, "
+                "as when only a lead is from wraparound. Give them as periods={name: vector}."
+            )
+        raise ValueError(
+            "The device is not from kwant.wraparound, or its momenta were renamed. Name them with "
+            "periods={name: vector}."
+        )
     if strays := sorted(pump.parameters & {"k_x", "k_y", "k_z"} - periods.keys()):
         raise ValueError(
             f"A lead has the momenta {strays}, but the device has {list(periods)}. Give them the "

@@ -5,6 +5,7 @@ from ._damping import DampingBudget
 from ._green import GreensFunction
 from ._local import LocalQuantities
 from ._profile import DecayFit, Profile, fit_decay
+from ._summary import Summary
 
 __all__ = [
     "Currents",
@@ -13,5 +14,6 @@ __all__ = [
     "GreensFunction",
     "LocalQuantities",
     "Profile",
+    "Summary",
     "fit_decay",
 ]

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from .._arrays import Array
-from .._checks import Axis, describe_direction, lead_number, real_array
+from .._checks import Axis, lead_number, real_array
+from .._tolerances import ROUNDING
 from .._warnings import warn_unless_converged
 from ._harmonic import Harmonic
+from ._table import ON_BONDS, marked
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,23 +40,22 @@ class Currents(Harmonic):
     _values: Array  # (harmonic, …, lead, 4)
     _conductance: Array  # (…, to, from), with a zero diagonal.
     _conductance_ratio: float
-    _conserved: Array
+    _conserved: Array  # With `_on_bonds`, as in `Request`.
+    _on_bonds: Array
 
     def _series(self, lead: int, axis: Axis | None) -> Array:
         lead, direction = lead_number(lead, len(self._conserved)), self._direction(axis)
-        if not self._conserves(lead, direction):
+        if not (self._conserved[lead] + self._on_bonds[lead]).any():
             raise ValueError(
-                f"Lead {lead} does not conserve spin along {describe_direction(direction)}, so "
-                "that current has no single value in it. Ask for charge, a conserved component or "
-                "another lead, or use SpinPump.local for the current on a bond."
+                f"Lead {lead} does not conserve spin, since it precesses. Ask for its charge or "
+                "for another lead, or use SpinPump.local for the current on a bond."
             )
         return self._values[..., lead, 1:] @ direction
 
-    def _conserves(self, lead: int, direction: Array) -> bool:
-        return bool(np.linalg.norm(self._conserved[lead] @ direction - direction) < 1e-7)
-
     def spin(self, lead: int, axis: Axis | None = None, harmonic: int = 0) -> Array:
         """The current of S·axis into `lead`, by default along the magnet's axis.
+
+        If the lead does not conserve it, this is the pumped current on the bonds where it attaches.
 
         Parameters
         ----------
@@ -188,7 +189,7 @@ class Currents(Harmonic):
                 basis = null_space(np.ones((1, len(connected))))
                 pumped = self._values[0][index][connected, 0].real
                 shifts[index][connected] = (
-                    basis @ np.linalg.lstsq(matrix @ basis, pumped, rcond=1e-14)[0]
+                    basis @ np.linalg.lstsq(matrix @ basis, pumped, rcond=ROUNDING / 10)[0]
                 )
         if ground is not None:
             shifts = shifts - shifts[..., lead_number(ground, shifts.shape[-1]), None]
@@ -196,12 +197,24 @@ class Currents(Harmonic):
 
     def _table(self) -> tuple[str, list[Sequence[Any]], str]:
         rows: list[Sequence[Any]] = [["lead", "charge", "spin x", "spin y", "spin z"]]
-        for lead in range(len(self._conserved)):
-            spins = [self.spin(lead, n) if self._conserves(lead, n) else "—" for n in np.eye(3)]
-            rows.append([lead, self.charge(lead), *spins])
+        noise = ROUNDING * np.abs(self._values[0]).max()
+
+        def shown(values: Array) -> Array:
+            return np.asarray(values * (np.abs(values) > noise))
+
+        for lead, (conserved, on_bonds) in enumerate(
+            zip(self._conserved, self._on_bonds, strict=True)
+        ):
+            spins: list[Any] = ["—"] * 3
+            if (conserved + on_bonds).any():
+                spins = [marked(shown(self.spin(lead, n)), n @ on_bonds @ n) for n in np.eye(3)]
+            rows.append([lead, shown(self.charge(lead)), *spins])
+        notes = ["Units: particles and ħ per ħ/[energy]."]
+        notes += ["—: the lead precesses."] * any("—" in map(str, row) for row in rows)
+        notes += [ON_BONDS] * bool(self._on_bonds.any())
+        notes += [f"Error: {np.max(self.error, initial=0):.1g}"]
         return (
             f"dc currents into the leads ({self.method}, Ω = {self.frequency:g})",
             rows,
-            "Units: particles and ħ per ħ/[energy]. —: not conserved. "
-            f"Error: {np.max(self.error, initial=0):.1g}",
+            " ".join(notes),
         )

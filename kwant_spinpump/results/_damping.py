@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ._table import Result
+from ._table import ON_BONDS, Result, marked
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,6 +26,7 @@ class DampingBudget(Result):
     tensor: Array
     _reservoirs: tuple[int, ...]
     _shares: Array  # (…, reservoir)
+    _on_bonds: Array  # For each reservoir, the share of the axis that it does not conserve.
 
     @property
     def total(self) -> Array:
@@ -34,7 +35,7 @@ class DampingBudget(Result):
 
     @property
     def by_lead(self) -> Mapping[int, Array]:
-        """Re g↑↓/4π of each static lead that conserves spin along the axis."""
+        """Re g↑↓/4π of each static lead."""
         shares = np.moveaxis(self._shares, -1, 0)
         return MappingProxyType(dict(zip(self._reservoirs, shares, strict=True)))
 
@@ -45,11 +46,13 @@ class DampingBudget(Result):
 
     @property
     def lost(self) -> Array:
-        """The rest, which goes to the lattice and to static magnets."""
+        """The rest, which goes to the lattice and to static magnets in the device."""
         return self.total - self.carried
 
     def _table(self) -> tuple[str, list[Sequence[Any]], str]:
-        parts = [(f"into lead {lead}", share) for lead, share in self.by_lead.items()]
-        parts += [("lost on the way", self.lost), ("total", self.total)]
-        rows = [(name, value, 4 * np.pi * value) for name, value in parts]
-        return "Damping", [("part", "D [ħ]", "4πD [ħ]"), *rows], ""
+        leads = zip(self.by_lead.items(), self._on_bonds, strict=True)
+        parts = [(f"into lead {lead}", share, on_bonds) for (lead, share), on_bonds in leads]
+        parts += [("lost on the way", self.lost, 0), ("total", self.total, 0)]
+        rows = [(name, marked(d, star), marked(4 * np.pi * d, star)) for name, d, star in parts]
+        note = ON_BONDS if any("*" in row[1] for row in rows) else ""
+        return "Damping", [("part", "D [ħ]", "4πD [ħ]"), *rows], note

@@ -9,6 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._tolerances import ROUNDING
+
+ON_BONDS = "*: not conserved in the lead, and taken where it attaches."
+
 
 class Tabular(ABC):
     @abstractmethod
@@ -43,6 +47,11 @@ class Result(Tabular):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+
+def marked(value: Any, share_on_bonds: float) -> str:
+    """With a star, if a part of it is not conserved in its lead."""
+    return _format(value) + "*" * bool(share_on_bonds > ROUNDING)
 
 
 def _format(value: Any) -> str:

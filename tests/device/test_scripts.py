@@ -116,8 +116,15 @@ def test_one_lead_for_each_spin_lattice():
     assert_close(
         current.spin(0) + current.spin(1), strip_pump(**MESSY).current(-0.5, SLOW).spin(0), 1e-6
     )
-    with pytest.raises(ValueError, match="does not conserve"):
-        current.spin(0, "x")
+    assert_close(
+        current.spin(0, "x") + current.spin(1, "x"),
+        strip_pump(**MESSY).current(-0.5, SLOW).spin(0, "x"),
+        1e-5,
+    )
+    pump = sp.SpinPump(split.finalized(), named, spin=sp.SpinLattices(UP, DOWN))
+    assert_close(
+        pump.mixing_conductance(-0.5, [0, 1]), strip_pump(**MESSY).mixing_conductance(-0.5), 1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -281,18 +288,13 @@ def test_wraparound_is_a_chain_at_each_momentum():
         assert_close(pump.with_params({"k_x": k}).mixing_conductance(-0.3).real, expected, 1e-12)
 
 
-def test_static_magnetic_lead_has_only_its_own_spin_component():
+def test_static_magnetic_lead_conserves_only_its_own_spin_component():
     syst, named = strip(**MESSY)
     syst.attach_lead(square_lead(-1, 2, -0.3 * dot([0.6, 0, 0.8])))
     pump = sp.SpinPump(syst.finalized(), named)
     current = pump.current(-0.5, SLOW, harmonics=0)
     assert_close(current.charge(1), -current.charge(0), 1e-5)
-    assert "—" in repr(current)
-    for axis in (None, "x", "y"):
-        with pytest.raises(ValueError, match="does not conserve spin along"):
-            current.spin(1, axis)
-    with pytest.raises(ValueError, match="does not conserve all"):
-        pump.mixing_conductance(-0.5, 1)
+    assert [line.count("*") for line in repr(current).splitlines()[2:4]] == [0, 3]
     # One cell of that lead inside the device carries the same current.
     syst.leads.pop()
     syst.attach_lead(square_lead(-1, 2, -0.3 * dot([0.6, 0, 0.8])), add_cells=1)

@@ -1,0 +1,235 @@
+"""From a Kwant system, its magnet and its parameters to a `Device`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import kwant
+import numpy as np
+
+from .._arrays import Array, Sparse, System, largest
+from .._checks import lead_number
+from ..magnet import Magnet
+from ..spin import _Layout
+from . import evaluate
+from .assemble import bonds_of
+from .device import Device
+from .drive import Drive
+from .drive_fit import Sampler
+from .evaluate import Evaluator, Params, parameter_names
+from .exchange import AxisTyped, Context
+from .geometry import Geometry
+from .lead_data import Contact, LeadData, OpaqueLead, PeriodicLead
+from .lead_reader import LeadReader
+from .magnetic_sites import MagneticSites, without_coupling
+from .momenta import declared_momenta
+from .nambu import looks_like_nambu
+from .parametric import Parametric
+from .piece import Piece
+from .time_reversal import TimeReversal
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What the user said, apart from the parameters."""
+
+    syst: System
+    magnet: Magnet
+    spin: _Layout
+
+    def __post_init__(self) -> None:
+        evaluate.check_system(self.syst)
+        for number in self.magnet._leads:
+            lead_number(number, len(self.syst.leads))
+
+
+class Reading:
+    """A system read at one set of parameters. It takes what it can from an `earlier` reading."""
+
+    _geometry: Geometry
+    _sites: MagneticSites
+    _given: Sparse  # The device as the user's functions give it.
+    _drive: Drive
+    _add_spin: bool
+
+    def __init__(
+        self, declared: Declaration, params: Params, earlier: Reading | None = None
+    ) -> None:
+        self.declared, self.params = declared, dict(params)
+        self.syst, self.magnet = declared.syst, declared.magnet
+        try:
+            self._read(self.magnet._frame, earlier, is_final=False)
+        except AxisTyped as typed:
+            self._read(_turned_to(self.magnet._frame, typed.direction), None, is_final=True)
+
+    def _read(self, frame: Array, earlier: Reading | None, *, is_final: bool) -> None:
+        syst, self._frame = self.syst, frame
+        self.parametric = Parametric(syst, self.magnet, self.params, frame)
+        self._rest = self.parametric.params_for(frame[2])
+        evaluate.check_params(syst, self._rest)
+        self.parametric.check()
+        if earlier is not None and not np.array_equal(earlier._frame, frame):
+            earlier = None
+        same_device = earlier is not None and self._unchanged(syst, earlier)
+        self._read_matrix(earlier, same_device)
+        reversal = TimeReversal(lambda: self._pieces(self._rest, self._given))
+        context = Context(self.magnet, frame, is_final, declared_momenta(syst), reversal)
+        try:
+            self._drive = earlier._drive if earlier and same_device else self._read_drive(context)
+            self._leads: list[LeadData] = [
+                earlier._leads[number]
+                if earlier is not None and self._unchanged(lead, earlier)
+                else self._read_lead(number, context)
+                for number, lead in enumerate(syst.leads)
+            ]
+        finally:
+            self.parametric.params_for(frame[2])  # It may change the user's objects in place.
+        self.device = self._in_natural_units()
+        if not (self._drive.coefficients.size or self.device.precessing):
+            raise ValueError(
+                "The magnet has no exchange: nothing in the system changes with the parameter "
+                "that Magnet names. Check the value functions and the exchange in params."
+            )
+        if earlier is None and self.magnet._leads:
+            leads = [a for a in self._leads if isinstance(a, PeriodicLead) and a.exchange]
+            self._sites.warn_of_forgotten(leads, self._piece, self._geometry, frame[2])
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        """The names that the user sets."""
+        return parameter_names(self.syst, *self.syst.leads) - self.parametric.names
+
+    @cached_property
+    def looks_like_nambu(self) -> bool:
+        """Holes have the opposite momentum, so this looks at the momentum 0."""
+        momenta = dict.fromkeys(declared_momenta(self.syst), 0.0)
+        params = {**self.parametric.params_for(self._frame[2]), **momenta}
+        matrix = self._evaluator.whole(params, self._geometry.bonds)[0] if momenta else self._given
+        return looks_like_nambu(self._pieces(params, matrix))
+
+    def _unchanged(self, part: System, earlier: Reading) -> bool:
+        """Only immutable values are trusted: an array may have changed in place."""
+        if not isinstance(part, kwant.system.System):
+            return False  # A self-energy function receives all parameters.
+        return all(
+            isinstance(new := self.params[name], int | float | complex | str)
+            and type(new) is type(earlier.params[name])
+            and new == earlier.params[name]
+            for name in parameter_names(part) - self.parametric.names
+        )
+
+    @property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.syst, "The Hamiltonian", self._add_spin)
+
+    @property
+    def _layout(self) -> _Layout:
+        return "last" if self._add_spin else self.declared.spin
+
+    def _read_matrix(self, earlier: Reading | None, is_same: bool) -> None:
+        spin = self.declared.spin
+        self._add_spin = earlier._add_spin if earlier else isinstance(spin, str) and spin == "add"
+        if earlier is not None and is_same:
+            self._given, norbs = earlier._given, earlier._geometry.orbitals.norbs
+        else:
+            bonds = bonds_of(self.syst) if earlier is None else earlier._geometry.bonds
+            self._given, norbs = self._evaluator.whole(self._rest, bonds)
+        if spin is None and self.magnet.exchange is not None and (norbs == 1).all():
+            self._add_spin = True
+            self._given, norbs = evaluate.with_spin(self._given), 2 * norbs
+        if earlier is not None and np.array_equal(norbs, earlier._geometry.orbitals.norbs):
+            self._geometry, self._sites = earlier._geometry, earlier._sites
+        else:
+            self._geometry = Geometry.of(self.syst, bonds, norbs, self._layout)
+            self._sites = MagneticSites.of(self.syst, self.magnet, self._geometry)
+
+    def _piece(self, sites: Array) -> Piece:
+        layout, evaluator = self._geometry.orbitals, self._evaluator
+        sites = layout.whole_nodes(sites)
+        orbitals = layout.on(sites)
+        return Piece(
+            [self.syst.sites[site] for site in sites.tolist()],
+            layout.among(sites),
+            self._given[orbitals][:, orbitals],
+            {name: self._rest[name] for name in parameter_names(self.syst)},
+            lambda changes: evaluator.on(sites, {**self._rest, **changes})[0],
+        )
+
+    def _pieces(self, params: Params, matrix: Sparse) -> list[Piece]:
+        """The whole device, with `matrix`, and its periodic leads."""
+        device = Piece(self.syst.sites, self._geometry.orbitals, matrix, {}, lambda _: matrix)
+        numbers = [n for n, lead in enumerate(self.syst.leads) if _is_periodic(lead)]
+        return [device, *(self._reader(number, params).piece for number in numbers)]
+
+    def _read_drive(self, context: Context) -> Drive:
+        if self.magnet.parameter is None:
+            return self._sites.drive(self._piece, self._geometry, context)
+        return self.parametric.drive(self._evaluator, self._geometry, self._given)
+
+    def drive_along(self, directions: Sampler) -> Drive:
+        """For a motion that leaves the range of the device's own drive."""
+        drive = self.parametric.drive_along(
+            directions, self._evaluator, self._geometry, self._given, self._drive
+        )
+        return drive.in_units_of(self.device.unit)
+
+    def _reader(self, number: int, params: Params) -> LeadReader:
+        contact = Contact.of(self.syst, number, self._geometry)
+        return LeadReader(self.syst, contact, self._layout, self._add_spin, params)
+
+    def _read_lead(self, number: int, context: Context) -> LeadData:
+        lead, named = self.syst.leads[number], number in self.magnet._leads
+        if not _is_periodic(lead):
+            if named or self.parametric.names & parameter_names(lead):
+                raise ValueError(
+                    f"Lead {number} is known only by its self-energy, so it cannot precess. "
+                    "Make it an ordinary Kwant lead, or put the magnet on sites of the device."
+                )
+            contact = Contact.of(self.syst, number, self._geometry)
+            return OpaqueLead(contact, lead, self._rest, self._add_spin)
+        reader = self._reader(number, self.parametric.params_for(context.axis))
+        if named:
+            return reader.named(context)
+        if self.parametric.may_change(lead):
+            return reader.by_parameter(self.parametric.params_for, context)
+        return reader.static()
+
+    def _in_natural_units(self) -> Device:
+        geometry, frame = self._geometry, self._frame
+        matrix = self._sites.with_added(self._given, geometry, frame[2])
+        leads = [lead for lead in self._leads if isinstance(lead, PeriodicLead)]
+        padding = geometry.padding(self.syst, [a.contact.number for a in leads if a.dropped])
+        if len(padding):
+            matrix = without_coupling(matrix, self._drive, padding, geometry, frame)
+        entries, node_of = matrix.tocoo(copy=True), geometry.orbitals.node_of
+        entries.data = entries.data * (node_of[entries.row] != node_of[entries.col])
+        typical = _typical([entries, *(lead.hamiltonian.hopping.tocoo() for lead in leads)])
+        unit = float(2 ** np.round(np.log2(typical or largest(self._drive.slope(0)) or 1)))
+        return Device(
+            geometry,
+            frame,
+            matrix / unit,
+            self._drive.in_units_of(unit),
+            tuple(lead.in_units_of(unit) for lead in self._leads),
+            unit,
+        )
+
+
+def _typical(hoppings: list[Sparse]) -> float:
+    """Each orbital counts with its strongest hopping, since weak far ones may outnumber those."""
+    parts = [np.zeros(matrix.shape[0]) for matrix in hoppings]
+    for part, matrix in zip(parts, hoppings, strict=True):
+        np.maximum.at(part, matrix.row, np.abs(matrix.data))
+    sizes = np.concatenate(parts)
+    return float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 0
+
+
+def _is_periodic(lead: System) -> bool:
+    return isinstance(lead, kwant.builder.InfiniteSystem)
+
+
+def _turned_to(frame: Array, axis: Array) -> Array:
+    first = frame[0] - axis * (axis @ frame[0])
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(axis, first), axis])
