@@ -6,7 +6,7 @@ import kwant
 import numpy as np
 import threadpoolctl
 
-from . import scale, speed
+from . import materials, scale, speed
 
 ROWS = {
     row.__name__: row
@@ -17,6 +17,8 @@ ROWS = {
         speed.graphene,
         speed.wire,
         speed.sea,
+        materials.interface,
+        materials.supercell,
         scale.length,
         scale.maps,
         scale.workers,

@@ -1,6 +1,6 @@
 """Spin pumping for Kwant, after A. Ahmadi and E. R. Mucciolo, arXiv:1703.03775."""
 
-from . import fmr, models, plotting, results
+from . import fmr, materials, models, plotting, results
 from ._studies.execution import local_executor
 from ._studies.sweeps import brillouin_average, disorder_average, sweep
 from ._warnings import ConvergenceWarning, SpinPumpWarning
@@ -24,6 +24,7 @@ __all__ = [
     "fit_decay",
     "fmr",
     "local_executor",
+    "materials",
     "models",
     "plotting",
     "results",

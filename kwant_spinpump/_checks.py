@@ -45,6 +45,33 @@ def real_number(value: Any, name: str) -> float:
     return float(array)
 
 
+def positive_number(value: Any, name: str) -> float:
+    if not (number := real_number(value, name)) > 0:
+        raise ValueError(f"{name} must be positive, not {value!r}.")
+    return number
+
+
+def count_of(value: Any, name: str, least: int = 1) -> int:
+    if integer(value, name) < least:
+        raise ValueError(f"{name} must be at least {least}.")
+    return int(value)
+
+
+def temperature_of(value: Any) -> float:
+    if (temperature := real_number(value, "temperature")) < 0:
+        raise ValueError("temperature is negative. Give k_B T ≥ 0 in the Hamiltonian's unit.")
+    return temperature
+
+
+def check_memory(needed: float, limit: float, job: str, remedy: str, owner: str) -> None:
+    if needed > limit:
+        raise ValueError(
+            f"{job} would need about {needed / 2**30:.3g} GiB of memory, above the limit of "
+            f"{limit / 2**30:.3g} GiB. {remedy}, or raise {owner}(memory_limit=...), which is in "
+            "bytes."
+        )
+
+
 def integer(value: Any, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")

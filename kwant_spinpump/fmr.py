@@ -14,17 +14,23 @@ from scipy import constants
 
 from ._arrays import Array
 from ._checks import real_array, real_number
+from .results._fits import fit_bulk_damping, fit_spin_flip
 
 __all__ = [
     "Units",
+    "backflow_correction",
     "damping_enhancement",
+    "fit_bulk_damping",
+    "fit_spin_flip",
     "gyromagnetic_ratio",
     "linewidth",
     "mixing_conductance_per_area",
+    "sharvin_correction",
     "steady_precession",
 ]
 
 _BOHR_MAGNETON = constants.value("Bohr magneton")
+_CONDUCTANCE = constants.e**2 / constants.h
 _FREE_ELECTRON = -constants.value("electron g factor")
 
 
@@ -33,6 +39,12 @@ def _positive(value: ArrayLike, name: str, unit: str) -> Array:
     if np.any(array <= 0):
         raise ValueError(f"{name} must be positive{unit and ', in '}{unit}.")
     return array
+
+
+def _complex(g_per_area: ArrayLike) -> Array:
+    g = np.asarray(g_per_area)
+    real_array([g.real, g.imag], "g_per_area")
+    return g
 
 
 def gyromagnetic_ratio(g_factor: ArrayLike = _FREE_ELECTRON) -> Array:
@@ -124,6 +136,71 @@ def mixing_conductance_per_area(
         1, magnetization=magnetization, thickness=thickness, g_factor=g_factor
     )
     return real_array(enhancement, "enhancement") / unit
+
+
+def sharvin_correction(g_per_area: ArrayLike, sharvin: ArrayLike) -> Array:
+    """Schep's g̃ for a diffusive metal: 1/g̃ = 1/g↑↓ − 1/(2 g_Sh).
+
+    A scattering calculation includes the contact resistance of a ballistic lead, which a diffusive
+    metal lacks.
+
+    Parameters
+    ----------
+    g_per_area : float or complex
+        g↑↓/A.
+    sharvin : float
+        The metal's open channels of one spin, in the same unit.
+
+    Returns
+    -------
+    float, complex or array
+
+    Raises
+    ------
+    ValueError
+        If Re g↑↓ reaches twice `sharvin`, where the correction has no meaning.
+    """
+    g, channels = _complex(g_per_area), _positive(sharvin, "sharvin", "")
+    if np.any(g.real >= 2 * channels):
+        raise ValueError("Re g↑↓ is not below twice sharvin. Give both in the same unit.")
+    return g / (1 - g / (2 * channels))
+
+
+def backflow_correction(
+    g_per_area: ArrayLike,
+    *,
+    resistivity: ArrayLike,
+    spin_flip_length: ArrayLike,
+    thickness: ArrayLike | None = None,
+) -> Array:
+    """What a diffusive metal takes of g: 1/g_eff = 1/g + (2e²/h) ρ λ coth(d/λ).
+
+    Parameters
+    ----------
+    g_per_area : float or complex
+        g↑↓/A in 1/m², after `sharvin_correction`.
+    resistivity : float
+        ρ of the metal, for both spins together, in Ω m.
+    spin_flip_length : float
+        λ in m.
+    thickness : float, optional
+        d in m. By default the metal is much thicker than λ.
+
+    Returns
+    -------
+    float, complex or array
+        In 1/m², for `damping_enhancement`.
+
+    Raises
+    ------
+    ValueError
+        If a quantity that must be positive is not.
+    """
+    g, length = _complex(g_per_area), _positive(spin_flip_length, "spin_flip_length", "m")
+    sink = 1 / (2 * _CONDUCTANCE * _positive(resistivity, "resistivity", "Ω m") * length)
+    if thickness is not None:
+        sink = sink * np.tanh(_positive(thickness, "thickness", "m") / length)
+    return g * sink / (g + sink)
 
 
 def linewidth(

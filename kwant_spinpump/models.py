@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, Site, System
-from ._checks import Axis, integer, real_array, unit_vector
+from ._checks import Axis, count_of, real_array, unit_vector
 from .magnet import Magnet
 from .spin import _PAULI
 
@@ -21,11 +21,6 @@ __all__ = ["attach_magnetic_column", "chain", "graphene_ribbon", "sheet"]
 
 _ONE, _ZERO = np.eye(2), np.zeros((2, 2))
 _X, _Y, _Z = _PAULI
-
-
-def _at_least(value: int, least: int, name: str) -> None:
-    if integer(value, name) < least:
-        raise ValueError(f"{name} must be at least {least}.")
 
 
 def _lead(lattice: Any, symmetry: Any, cell: Iterable[Site], onsite: Array = _ZERO) -> Any:
@@ -134,7 +129,7 @@ def chain(
     ValueError
         If a size is too small.
     """
-    _at_least(length, 0, "length")
+    count_of(length, "length", 0)
     lattice, syst = kwant.lattice.chain(norbs=2), kwant.Builder()
 
     def impurity(site: Site, salt: str) -> Array:
@@ -190,8 +185,8 @@ def sheet(
     ValueError
         If a size is too small.
     """
-    _at_least(length, 1, "length")
-    _at_least(width, 1, "width")
+    count_of(length, "length", 1)
+    count_of(width, "width", 1)
     lattice, syst = kwant.lattice.square(norbs=2), kwant.Builder()
 
     def potential(site: Site, salt: str) -> Array:
@@ -254,9 +249,9 @@ def graphene_ribbon(
     ValueError
         If a size is too small.
     """
-    _at_least(covered, 1, "covered")
-    _at_least(protruding, 0, "protruding")
-    _at_least(width, 1, "width")
+    count_of(covered, "covered", 1)
+    count_of(protruding, "protruding", 0)
+    count_of(width, "width", 1)
     lattice, syst = kwant.lattice.honeycomb(norbs=2), kwant.Builder()
     a, b = lattice.sublattices
     film = -exchange / 2 * np.tensordot(unit_vector(axis), _PAULI, 1)

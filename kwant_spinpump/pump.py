@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, System
-from ._checks import integer, lead_number, real_array, real_number
+from ._checks import integer, lead_number, real_array, real_number, temperature_of
 from ._device.evaluate import marked_particle_hole, wrapped_periods
 from ._device.reading import Declaration, Reading
 from ._methods.adiabatic import Adiabatic
@@ -58,6 +58,9 @@ class SpinPump:
         from site family to one of the first four, where None means no spin. "add" gives spin to a
         system that has none, as its last Kronecker factor. With one orbital on every site and
         ``Magnet(exchange=)`` that needs no saying.
+    overlap : kwant.builder.FiniteSystem, optional
+        For a basis that is not orthogonal: a system with the same sites and leads, whose matrices
+        are S. It is static and independent of spin, and may be written without spin.
     charge : 1, optional
         Says that all orbitals are electrons, in a system that looks like a Nambu model.
     memory_limit : float
@@ -85,6 +88,7 @@ class SpinPump:
         params: Mapping[str, Any] | None = None,
         spin: _Layout = None,
         charge: int | None = None,
+        overlap: System = None,
         memory_limit: float = 8 * 2**30,
     ) -> None:
         if not isinstance(magnet, Magnet):
@@ -96,7 +100,7 @@ class SpinPump:
                 "Superconductors are not supported yet, so charge= can only be 1, which says that "
                 "there are no holes. For a model without pairing, keep only its electrons."
             )
-        declared = Declaration(syst, magnet, spin)
+        declared = Declaration(syst, magnet, spin, overlap)
         self._may_have_holes = charge is None
         if self._may_have_holes and marked_particle_hole(syst):
             self._may_have_holes = False  # One warning is enough.
@@ -147,6 +151,9 @@ class SpinPump:
             f"<SpinPump with {len(self.syst.sites)} sites and {len(self.syst.leads)} lead(s); "
             f"{len(self.magnetic_sites)} site(s) and leads {list(self.magnetic_leads)} precess>"
         )
+
+    def _counts(self) -> dict[str, int]:
+        return {"sites": len(self.syst.sites), "leads": len(self.syst.leads)}
 
     def summary(self) -> Summary:
         """What precesses and how strongly, what stays static, and what each lead conserves.
@@ -472,8 +479,7 @@ class SpinPump:
         energies = real_array(energy, "energy") / unit
         if not energies.size:
             raise ValueError("energy is an empty array. Give at least one energy.")
-        if (temperature := real_number(temperature, "temperature")) < 0:
-            raise ValueError("temperature is negative. Give k_B T ≥ 0 in the Hamiltonian's unit.")
+        temperature = temperature_of(temperature)
         if integer(harmonics, "harmonics") < 0:
             raise ValueError(
                 "harmonics is negative. Give the highest harmonic wanted, or 0 for dc."

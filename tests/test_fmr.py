@@ -64,3 +64,43 @@ def test_units():
         assert_close(
             getattr(units, f"to_{name}")(getattr(units, f"from_{name}")([3, 4])), [3, 4], 1e-15
         )
+
+
+def test_corrections_against_a_chain_of_resistors():
+    """Spin leaks from each slice of the metal, and the last slice is an open end."""
+    assert_close(fmr.sharvin_correction(14.0, 14.0), 28, 1e-14)
+    g, rho, length, thickness, slices = 3e19, 2e-7, 4e-9, 5e-9, 4000
+    step, channel = thickness / slices, constants.e**2 / constants.h
+    along = 1 / (2 * rho * channel * step)
+    sink = 0.0
+    for _ in range(slices):
+        sink += along * (step / length) ** 2
+        sink = 1 / (1 / sink + 1 / along)
+    effective = fmr.backflow_correction(
+        g, resistivity=rho, spin_flip_length=length, thickness=thickness
+    )
+    assert_close(effective, 1 / (1 / g + 1 / sink), 3e-4)
+
+
+def test_bulk_damping_from_its_enhancement():
+    thickness, rng = np.linspace(2e-9, 1e-8, 6), np.random.default_rng(0)
+    unit = fmr.damping_enhancement(4 * np.pi, magnetization=8e5, thickness=thickness)
+    clean = 0.005 / unit + 3e19 / (4 * np.pi)
+    fit = fmr.fit_bulk_damping(thickness, clean, magnetization=8e5)
+    assert_close([fit.alpha / 0.005, fit.mixing / 3e19], [1, 1], 1e-10)
+    noisy = clean + 3e16 * rng.normal(size=(200, 6))
+    fits = [fmr.fit_bulk_damping(thickness, d, [3e16] * 6, magnetization=8e5) for d in noisy]
+    assert 0.7 < np.std([(fit.alpha - 0.005) / fit.alpha_error for fit in fits]) < 1.2
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_spin_flip_length_and_memory_loss(side):
+    depth, emitted = np.arange(5.0, 90, 2), np.cosh(0.8) + 1.5 * 0.8 * np.sinh(0.8)
+    fit = fmr.fit_spin_flip(
+        7 + side * depth,
+        side * np.exp(-depth / 53),
+        interface=7,
+        emitted=side * emitted,
+        resistance_ratio=1.5,
+    )
+    assert_close([fit.length / 53, fit.loss, fit.memory_loss], [1, 1 - 1 / emitted, 0.8], 1e-7)

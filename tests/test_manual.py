@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import kwant_spinpump as sp
+from kwant_spinpump.results._table import Result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -54,7 +55,9 @@ def test_the_reference_has_every_public_module():
 def test_every_public_function_documents_its_arguments():
     lacking = []
     for name, value in public_objects():
-        is_result = name in sp.results.__all__ and inspect.isclass(value)  # Users make none.
+        is_result = inspect.isclass(value) and issubclass(
+            value, (Result, sp.materials.Alloy)
+        )  # Users make none.
         if inspect.isfunction(value) or isinstance(value, property) or inspect.isclass(value):
             takes = callable(value) and not (is_result or name.endswith("Warning"))
             wanted = set(inspect.signature(value).parameters) - {"self"} if takes else set()

@@ -21,6 +21,7 @@ class Device:
     drive: Drive
     leads: tuple[LeadData, ...]
     unit: float
+    overlap: Sparse = None  # S, if the basis is not orthogonal.
 
     @property
     def size(self) -> int:

@@ -55,6 +55,10 @@ class Cells:
         return Cells(operator @ self.within, operator @ self.hopping)
 
     @property
+    def dense(self) -> tuple[Array, Array]:
+        return self.within.toarray(), self.hopping.toarray()
+
+    @property
     def size(self) -> float:
         return max(largest(self.within), largest(self.hopping))
 
@@ -71,6 +75,7 @@ class PeriodicLead:
     exchange: Cells | None = None
     sites: Sequence[Site] = ()
     dropped: float = 0  # The largest element of the spin-orbit coupling that was left out.
+    overlap: Cells | None = None
 
     def in_units_of(self, unit: float) -> PeriodicLead:
         exchange = None if self.exchange is None else self.exchange * (1 / unit)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import kwant
@@ -25,6 +25,7 @@ from .lead_reader import LeadReader
 from .magnetic_sites import MagneticSites, without_coupling
 from .momenta import declared_momenta
 from .nambu import looks_like_nambu
+from .overlap import OverlapReader
 from .parametric import Parametric
 from .piece import Piece
 from .time_reversal import TimeReversal
@@ -37,9 +38,12 @@ class Declaration:
     syst: System
     magnet: Magnet
     spin: _Layout
+    overlap: System = None
 
     def __post_init__(self) -> None:
         evaluate.check_system(self.syst)
+        if not (self.overlap is None or isinstance(self.overlap, kwant.builder.FiniteSystem)):
+            raise TypeError("overlap= must be a finalized Kwant Builder, whose matrices are S.")
         for number in self.magnet._leads:
             lead_number(number, len(self.syst.leads))
 
@@ -85,7 +89,7 @@ class Reading:
             ]
         finally:
             self.parametric.params_for(frame[2])  # It may change the user's objects in place.
-        self.device = self._in_natural_units()
+        self.device = self._with_overlap(self._in_natural_units())
         if not (self._drive.coefficients.size or self.device.precessing):
             raise ValueError(
                 "The magnet has no exchange: nothing in the system changes with the parameter "
@@ -98,7 +102,9 @@ class Reading:
     @cached_property
     def parameters(self) -> frozenset[str]:
         """The names that the user sets."""
-        return parameter_names(self.syst, *self.syst.leads) - self.parametric.names
+        systems = [s for s in (self.syst, self.declared.overlap) if s is not None]
+        parts = [part for system in systems for part in (system, *system.leads)]
+        return parameter_names(*parts) - self.parametric.names
 
     @cached_property
     def looks_like_nambu(self) -> bool:
@@ -194,6 +200,17 @@ class Reading:
         if self.parametric.may_change(lead):
             return reader.by_parameter(self.parametric.params_for, context)
         return reader.static()
+
+    def _with_overlap(self, device: Device) -> Device:
+        if self.declared.overlap is None:
+            return device
+        reader = OverlapReader(self.syst, self.declared.overlap, self.params)
+        matrix = reader.device(self._geometry)
+        leads = [
+            replace(lead, overlap=reader.lead(lead)) if isinstance(lead, PeriodicLead) else lead
+            for lead in device.leads
+        ]
+        return replace(device, overlap=matrix, leads=tuple(leads))
 
     def _in_natural_units(self) -> Device:
         geometry, frame = self._geometry, self._frame

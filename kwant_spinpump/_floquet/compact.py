@@ -12,7 +12,7 @@ from .._linalg.banded import solve_banded
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .sources import Sources
-from .system import FloquetSystem, Pairs, Waves, overlap
+from .system import FloquetSystem, Pairs, Waves, shared_sidebands
 
 
 class CompactFloquet(FloquetSystem):
@@ -111,7 +111,7 @@ class CompactFloquet(FloquetSystem):
     def density(self, waves: Waves, order: int, weights: Array) -> Array:
         total_source = self.dense(waves.sources)
         total_source[:, :, self._driven] += waves.drive_source
-        to, origin = overlap(self.count, order)
+        to, origin = shared_sidebands(self.count, order)
         total = np.zeros((len(weights), self.batch, self.reduction.system.pattern.nnz), complex)
         for node in range(self.batch):
             rule, pair = np.nonzero(weights[:, node].any(-1))

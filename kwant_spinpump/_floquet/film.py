@@ -11,7 +11,7 @@ from .._arrays import Array, Sparse
 from .._linalg.pencil import Pencil
 from .._linalg.resolvent import Resolvent
 from .sources import Sources
-from .system import FloquetSystem, Pairs, Waves, overlap
+from .system import FloquetSystem, Pairs, Waves, shared_sidebands
 
 
 class FilmFloquet(FloquetSystem):
@@ -51,12 +51,15 @@ class FilmFloquet(FloquetSystem):
         selfenergy = np.zeros((self.batch, place.size, place.size), complex)
         for contact, sidebands in zip(reduction.contacts, self.leads, strict=True):
             for order, band in sidebands.selfenergy.items():
-                to, origin = overlap(count, order)
+                to, origin = shared_sidebands(count, order)
                 rows, columns = place[to][:, contact, None], place[origin][:, None, contact]
                 selfenergy[:, rows, columns] += band[:, to]
-        elimination = Pencil(plan, matrix - sparse.diags(quanta)).eliminate(
-            self.energies[:, 0], keep=True
-        )
+        shifts, overlap = sparse.diags(quanta), reduction.device.overlap
+        if overlap is not None:
+            overlap = sparse.kron(sparse.identity(count), overlap, "csr")
+            shifts = shifts @ overlap
+        pencil = Pencil(plan, matrix - shifts, overlap)
+        elimination = pencil.eliminate(self.energies[:, 0], keep=True)
         return Resolvent(elimination, selfenergy), place
 
     def exact(self, sources: Sources) -> Waves:
@@ -86,7 +89,7 @@ class FilmFloquet(FloquetSystem):
 
     def density(self, waves: Waves, order: int, weights: Array) -> Array:
         values = waves.on(np.arange(self.reduction.active))
-        left, right = (values[:, part] for part in overlap(self.count, order))
+        left, right = (values[:, part] for part in shared_sidebands(self.count, order))
         total = np.zeros((self.batch, self.reduction.system.pattern.nnz, len(weights)), complex)
         for pair in range(left.shape[1]):
             used = np.flatnonzero(weights[:, :, pair].any((0, 1)))

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
+from .._leads.sidebands import LeadSidebands
 from .._quadrature import fermi
 from .._quadrature.panels import Kernel, Nodes
 from .sources import Piece, Sources
-from .system import FloquetSystem, overlap
+from .system import FloquetSystem, apply_bands, shared_sidebands
 
 # −df/dE is a difference over this share of a quantum, or of a tenth of the temperature.
 _SLOPE_STEP = 1e-4
@@ -36,21 +37,18 @@ class FloquetStates:
         self.floquet, self.entries, self._nodes = floquet, entries, nodes
         self.born_order = born_order
         self.groups: list[tuple[int, slice]] = []  # The lead and the channels of each.
-        self._pieces: list[list[Piece]] = [[] for _ in floquet.leads]
-        self._incoming: list[list[Piece]] = [[] for _ in floquet.leads]
         shifts, width = [np.zeros((1, floquet.count))], 0
         for lead, solved in enumerate(floquet.leads):
             for group in solved.incoming:
                 channels, width = slice(width, width + group.count), width + group.count
                 self.groups.append((lead, channels))
                 shifts.append(np.asarray(group.shift))
-                ports = floquet.reduction.contacts[lead]
-                for pieces, parts in ((self._pieces, group.parts), (self._incoming, group.waves)):
-                    pieces[lead] += [
-                        Piece(ports, entries + k, channels, part[:, entries])
-                        for k, part in parts.items()
-                    ]
-        sources = Sources(len(entries), width, [piece for own in self._pieces for piece in own])
+        pieces = [
+            piece
+            for lead, solved in enumerate(floquet.leads)
+            for piece in self._pieces(lead, [group.parts for group in solved.incoming])
+        ]
+        sources = Sources(len(entries), width, pieces)
         self.waves = floquet.born(sources, born_order) if born_order else floquet.exact(sources)
 
         # Offsets of the Fermi functions, with the axes (node, sideband, entry, group).
@@ -59,23 +57,35 @@ class FloquetStates:
         self._jump = ((sidebands[:, None] - sidebands[entries]) * step)[None, :, :, None]
         self._start = np.stack(np.broadcast_arrays(*shifts), axis=-1)[:, None, entries, 1:]
 
+    def _pieces(self, lead: int, groups: list[dict[int, Array]]) -> list[Piece]:
+        ports, entries = self.floquet.reduction.contacts[lead], self.entries
+        columns = [channels for number, channels in self.groups if number == lead]
+        return [
+            Piece(ports, entries + k, channels, part[:, entries])
+            for channels, parts in zip(columns, groups, strict=True)
+            for k, part in parts.items()
+        ]
+
+    def _on_contact(self, lead: int, groups: list[dict[int, Array]]) -> Array:
+        floquet, sources = self.floquet, self.waves.sources
+        own = Sources(sources.sets, sources.width, self._pieces(lead, groups))
+        return own.through({0: floquet.identity[:, :, floquet.reduction.contacts[lead]]})
+
     @cached_property
     def on_contacts(self) -> list[Array]:
-        return [self.waves.on(self.floquet.contact(lead)) for lead in range(len(self._pieces))]
+        return [self.waves.on(self.floquet.contact(n)) for n in range(len(self.floquet.leads))]
 
-    def injected(self, lead: int) -> Array:
-        """The sources of one lead, on its contact."""
-        return self._on_contact(lead, self._pieces[lead])
+    def lead_source(self, lead: int, solved: LeadSidebands) -> Array:
+        """Σψ + W on a lead's contact."""
+        source = self._on_contact(lead, [group.parts for group in solved.incoming])
+        source += apply_bands(solved.selfenergy, self.on_contacts[lead])
+        return source
 
     def leaving(self, lead: int) -> Array:
         """The waves on a contact, less the incoming ones where that matters."""
-        waves, incoming = self.on_contacts[lead], self._incoming[lead]
-        return waves - self._on_contact(lead, incoming) if incoming else waves
-
-    def _on_contact(self, lead: int, pieces: list[Piece]) -> Array:
-        floquet, sources = self.floquet, self.waves.sources
-        own = Sources(sources.sets, sources.width, pieces)
-        return own.through({0: floquet.identity[:, :, floquet.reduction.contacts[lead]]})
+        incoming = [group.waves for group in self.floquet.leads[lead].incoming]
+        waves = self.on_contacts[lead]
+        return waves - self._on_contact(lead, incoming) if any(incoming) else waves
 
     def weights(self, kernel: Kernel, shift: Array | float = 0.0) -> Array:
         """(…, sideband, entry, group), into channels that are filled as f(E_sideband + shift)."""
@@ -109,7 +119,7 @@ class FloquetStates:
 
     def pair_weights(self, order: int) -> Array:
         """(…, m, column) for f_in − (f_m + f_(m+order))/2."""
-        to, origin = overlap(self.floquet.count, order)
+        to, origin = shared_sidebands(self.floquet.count, order)
         return self.by_column(self.window[:, :, to] + self.window[:, :, origin]) / 2
 
     def near_fermi_level(self, waves: Array, *, moved: bool = False) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._arrays import Array, as_slice, times
 from .._leads.sidebands import LeadSidebands, static_sidebands
+from .._leads.surface import View
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .sources import Sources
@@ -20,7 +21,7 @@ from .sources import Sources
 Pairs = Sequence[tuple[int, int]]
 
 
-def overlap(count: int, order: int) -> tuple[slice, slice]:
+def shared_sidebands(count: int, order: int) -> tuple[slice, slice]:
     """The sidebands n and n − order for which both are among `count`."""
     length = max(count - abs(order), 0)
     to, origin = max(order, 0), max(-order, 0)
@@ -31,7 +32,7 @@ def apply_bands(bands: dict[int, Array], waves: Array) -> Array:
     """Σ_l bands[l][:, n] waves[:, n − l]."""
     result = np.zeros_like(waves)
     for order, band in bands.items():
-        to, origin = overlap(waves.shape[1], order)
+        to, origin = shared_sidebands(waves.shape[1], order)
         result[:, to] += band[:, to] @ waves[:, origin]
     return result
 
@@ -65,6 +66,16 @@ class FloquetSystem(ABC):
             self._lead_changes[number] = bands | {0: bands[0] - resting[number].selfenergy[0]}
         self._drive = {k: v for k, v in motion.harmonics.items() if abs(k) < self.count}
 
+    def seen_as(self, view: View) -> list[LeadSidebands]:
+        """The leads, with another view of their surfaces."""
+        rotating = self.motion.rotating_leads
+        return [
+            rotating[number].sidebands(self.energies, view)
+            if number in rotating
+            else static_sidebands(lead, self.energies, view)
+            for number, lead in enumerate(self.reduction.system.leads)
+        ]
+
     def contact(self, lead: int) -> Array:
         return self.reduction.active_of[self.reduction.system.leads[lead].contact.orbitals]
 
@@ -74,7 +85,7 @@ class FloquetSystem(ABC):
         """Vψ, from the harmonics of V that `orders` accepts."""
         result = np.zeros_like(waves)
         for order in filter(orders, self._drive):
-            to, origin = overlap(self.count, order)
+            to, origin = shared_sidebands(self.count, order)
             if self._drive[order].any():
                 result[:, to] += times(
                     self.reduction.drive_matrix(self._drive[order]), waves[:, origin]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, adjoint, chunks, largest
 from .._tolerances import EPSILON, RESIDUE
-from .modes import damped_selfenergy, modes
+from .modes import Modes, bloch_metric, damped_selfenergy, modes
 from .surface import Cache, Surface
 from .touching import limit_at_touching
 from .transfer import Hopping
@@ -25,13 +26,38 @@ _NUMBERS_AT_ONCE = 2**18
 class GeneralBlock:
     """Any block. Its first `contact` orbitals face the device."""
 
-    def __init__(self, cell: Array, hopping: Array, contact: int, *, by_mode: bool = False) -> None:
+    def __init__(
+        self,
+        cell: Array,
+        hopping: Array,
+        contact: int,
+        overlap: tuple[Array, Array] | None = None,
+        *,
+        by_mode: bool = False,
+    ) -> None:
         """With `by_mode` the channels are Bloch modes. Otherwise they are orthogonal."""
-        self._scale = largest(hopping)
+        self._scale = largest(hopping) or 1.0
         self._cell, self._hopping = cell / self._scale, hopping / self._scale
-        self._factors = Hopping.of(self._hopping[None])
-        self._contact, self._by_mode = contact, by_mode
-        self.surface = Cache(self._surfaces, 32 * (len(cell) if by_mode else contact) ** 2)
+        self._contact, self._overlap, self._by_mode = contact, overlap, by_mode
+        self.metric = None if overlap is None else bloch_metric(*overlap)[None]
+        self.surface = Cache(self._surfaces, 64 * (len(cell) if by_mode else contact) ** 2)
+
+    @cached_property
+    def _constant_factors(self) -> Hopping:
+        return Hopping.of(self._hopping[None])
+
+    def _matrices(self, energies: Array) -> tuple[Array, Hopping, Hopping]:
+        """H − ES within a cell, from the previous cell, and from the next."""
+        energies = energies[:, None, None]
+        if self._overlap is None:
+            factors = self._constant_factors
+            return self._cell - energies * np.eye(len(self._cell)), factors, factors.reverse
+        within, between = self._overlap
+        inward = Hopping.of(self._hopping - energies * between, self._contact)
+        outward = inward.reverse
+        if energies.imag.any():
+            outward = Hopping.of(self._hopping - energies.conj() * between, self._contact).reverse
+        return self._cell - energies * within, inward, outward
 
     def _surfaces(self, energies: Array) -> list[Surface]:
         energies = energies / self._scale
@@ -54,63 +80,81 @@ class GeneralBlock:
 
     def _solve(self, energies: Array) -> list[Surface | None]:
         """None stands for a singular point."""
-        cells = self._cell - energies[:, None, None] * np.eye(len(self._cell))
         found = [self._at_touching(energy) for energy in energies.tolist()]
-        left, facing = np.array([surface is None for surface in found]), slice(self._contact)
-        if len(damped := np.flatnonzero(left & (energies.imag != 0))):
-            values, errors = damped_selfenergy(cells[damped], self._factors, self._factors.reverse)
-            for index, value, error in zip(damped, values, errors, strict=True):
-                if error < _ROUGH:
-                    found[index] = self._surface(value, value[:, :0], error > ACCURATE)
-        if len(real := np.flatnonzero(left & (energies.imag == 0))):
-            solved = modes(cells[real], self._factors)
-            for item in np.flatnonzero(solved.error < _ROUGH):
-                is_open = solved.outgoing_waves[item].any(0)
-                incoming, outgoing = solved.incoming[item], solved.outgoing[item]
-                channels = (incoming if self._by_mode else outgoing)[:, is_open]
-                surface = self._surface(
-                    solved.selfenergy[item], channels, solved.error[item] > ACCURATE
-                )
-                if self._by_mode:
-                    surface = replace(
-                        surface,
-                        outgoing=np.sqrt(self._scale) * outgoing[None, facing, is_open],
-                        incoming_waves=solved.incoming_waves[item][None, :, is_open]
-                        / np.sqrt(self._scale),
-                        outgoing_waves=solved.outgoing_waves[item][None, :, is_open],
-                    )
-                found[real[item]] = surface
+        left = np.array([surface is None for surface in found])
+        for solve, chosen in ((self._damped, energies.imag != 0), (self._open, energies.imag == 0)):
+            if len(indices := np.flatnonzero(left & chosen)):
+                for index, surface in zip(indices, solve(energies[indices]), strict=True):
+                    found[index] = surface
         return found
 
-    def _surface(self, selfenergy: Array, channels: Array, rough: bool) -> Surface:
-        """From arrays on the whole cell, in units of the hopping."""
-        facing = slice(self._contact)
-        channels = np.sqrt(self._scale) * channels[facing]
-        if channels.shape[1] > 1 and not self._by_mode:
-            vectors, values, _ = np.linalg.svd(channels, full_matrices=False)
-            channels = vectors * values
-        no_waves = np.zeros((1, len(self._cell), 0)) if self._by_mode else None
-        return Surface(
-            self._scale * selfenergy[None, facing, facing],
-            channels[None],
-            channels[None],
-            np.array([rough]),
-            no_waves,
-            no_waves,
+    def _damped(self, energies: Array) -> Iterator[Surface | None]:
+        values, errors = damped_selfenergy(*self._matrices(energies))
+        for energy, value, error in zip(energies, values, errors, strict=True):
+            yield self._closed(energy, value, error) if error < _ROUGH else None
+
+    def _closed(self, energy: complex, selfenergy: Array, error: float) -> Surface:
+        none, no_waves = selfenergy[:, :0], np.zeros((2 * len(selfenergy), 0))
+        return self._surface(
+            energy, Modes(selfenergy, none, none, no_waves, no_waves, np.array(error))
+        )
+
+    def _open(self, energies: Array) -> Iterator[Surface | None]:
+        solved = modes(*self._matrices(energies.real)[:2], self.metric)
+        for item, energy in enumerate(energies.real):
+            yield self._surface(energy, solved.only(item)) if solved.error[item] < _ROUGH else None
+
+    def _surface(self, energy: complex, solved: Modes) -> Surface:
+        """From the modes of one energy on the whole cell, in units of the hopping."""
+        facing, root = slice(self._contact), np.sqrt(self._scale)
+        incoming, outgoing = solved.incoming[facing], solved.outgoing[facing]
+        waves = solved.incoming_waves
+        if incoming.shape[1] > 1 and not self._by_mode:
+            mixing = adjoint(np.linalg.svd(incoming, full_matrices=False)[2])
+            incoming, waves = incoming @ mixing, waves @ mixing
+        surface = Surface(
+            self._scale * solved.selfenergy[None, facing, facing],
+            root * incoming[None],
+            root * (outgoing if self._by_mode else incoming)[None],
+            np.array([solved.error > ACCURATE]),
+            waves[None] / root if self._by_mode else None,
+            solved.outgoing_waves[None] / root if self._by_mode else None,
+        )
+        if self._overlap is None:
+            return surface
+        (within, between), size = self._overlap, len(self._cell)
+        green = np.linalg.inv(energy * within - self._cell - solved.selfenergy)
+        step = green @ (self._hopping - energy * between)
+        back = (adjoint(self._hopping) - energy * adjoint(between)) @ green
+        arriving = adjoint(between) @ (waves[size:] - step @ waves[:size])
+        return replace(
+            surface,
+            left_overlap=(adjoint(between) @ step)[None, facing, facing],
+            right_overlap=(back @ between)[None, facing, facing],
+            incoming_overlap=arriving[None, facing] / root,
         )
 
     @cached_property
     def _levels_at_rest(self) -> Array:
         """The bands at k = 0 and π, where they may touch."""
+        if self._overlap is not None:
+            return np.empty(0)
         hops = self._hopping + adjoint(self._hopping)
         return np.linalg.eigvalsh([self._cell + hops, self._cell - hops])
 
     def _at_touching(self, energy: complex) -> Surface | None:
         levels = self._levels_at_rest
-        if self._by_mode or np.abs(levels - energy).min() > 9 * EPSILON * largest(levels):
+        distance = np.abs(levels - energy).min(initial=np.inf)
+        if self._by_mode or distance > 9 * EPSILON * largest(levels):
             return None
         limit = limit_at_touching(self._cell - energy.real * np.eye(len(self._cell)), self._hopping)
-        return None if limit is None else self._surface(*limit)
+        if limit is None:
+            return None
+        selfenergy, channels, rough = limit
+        error = np.array(_ROUGH * rough)
+        return self._surface(
+            energy, Modes(selfenergy, channels, channels, channels, channels, error)
+        )
 
     def band_edges(self, low: float, high: float) -> Array:
         """Where the number of channels changes. Adaptive quadrature copes with any it misses."""
@@ -119,7 +163,8 @@ class GeneralBlock:
             return self.surface(energies).incoming.any(1).sum(1)
 
         bound = self._scale * (np.abs(self._cell) + 2 * np.abs(self._hopping)).sum(1).max()
-        low, high = np.clip([low, high], -2 * bound, 2 * bound)
+        if self._overlap is None:
+            low, high = np.clip([low, high], -2 * bound, 2 * bound)
         points = np.linspace(low, high, 2 + min(int(10 * (high - low) / self._scale), 200))
         channels = counts(points)
         while True:

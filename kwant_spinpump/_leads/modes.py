@@ -34,9 +34,21 @@ class Modes:
     selfenergy: Array
     incoming: Array  # W for each mode, with Γ = WW†.
     outgoing: Array
-    incoming_waves: Array  # On the whole cell, with a current of 1.
+    incoming_waves: Array  # On two whole cells, with a current of 1.
     outgoing_waves: Array
     error: Array  # (batch,): relative to Σ, and ∞ at singular points.
+
+    def only(self, item: int) -> Modes:
+        """One member of the batch, without its closed channels."""
+        is_open = self.outgoing_waves[item].any(0)
+        columns = self.incoming, self.outgoing, self.incoming_waves, self.outgoing_waves
+        incoming, outgoing, arriving, leaving = (array[item][:, is_open] for array in columns)
+        return Modes(self.selfenergy[item], incoming, outgoing, arriving, leaving, self.error[item])
+
+
+def bloch_metric(within: Array, hopping: Array) -> Array:
+    """ψ†S(k)ψ as a form on the waves of two cells, from the overlaps within and between cells."""
+    return np.block([[within, adjoint(hopping)], [hopping, 0 * within]])
 
 
 def damped_selfenergy(cell: Array, inward: Hopping, outward: Hopping) -> tuple[Array, Array]:
@@ -52,11 +64,14 @@ def damped_selfenergy(cell: Array, inward: Hopping, outward: Hopping) -> tuple[A
         return outward.left @ ratio @ adjoint(inward.right), np.where(valid, error, np.inf)
 
 
-def modes(cell: Array, hopping: Hopping) -> Modes:
-    """At real energies. `cell` is H − E, and `hopping` comes from the previous cell."""
+def modes(cell: Array, hopping: Hopping, metric: Array | None = None) -> Modes:
+    """At real energies. `cell` is H − ES, and `hopping` is the same from the previous cell.
+
+    `metric` is that of `bloch_metric`, if S is not 1.
+    """
     with np.errstate(all="ignore"):
         transfer, rank = Transfer(cell, hopping, hopping.reverse), hopping.rank
-        vectors, waves, speeds, is_channel, blur = _channels(transfer)
+        vectors, waves, speeds, is_channel, blur = _channels(transfer, metric)
         incoming, incoming_waves = _unit_current(vectors, waves, speeds < 0, -1)
         outgoing, outgoing_waves = _unit_current(vectors, waves, speeds > 0, 1)
         count, decaying = (speeds > 0).sum(1), (transfer.growth < 0) & ~is_channel
@@ -95,7 +110,7 @@ def modes(cell: Array, hopping: Hopping) -> Modes:
         )
 
 
-def _channels(transfer: Transfer) -> tuple[Array, Array, Array, Array, Array]:
+def _channels(transfer: Transfer, metric: Array | None) -> tuple[Array, Array, Array, Array, Array]:
     """The modes near the unit circle: their z, their waves, and their currents, 0 if they decay.
 
     Then follow a mask of the eigenvalues that are channels, and the rounding error of the modes,
@@ -117,7 +132,8 @@ def _channels(transfer: Transfer) -> tuple[Array, Array, Array, Array, Array]:
         for label in np.flatnonzero(np.bincount(labels) > 1):
             group, noise = np.flatnonzero(labels == label), _UNRESOLVED_GAP * transfer.norm[item]
             own = vectors[item][:, group], waves[item][:, group]
-            mixing = _by_velocity(*own, values[item, group], noise)
+            weighted = own[1] if metric is None else metric[item % len(metric)] @ own[1]
+            mixing = _by_velocity(own[0], adjoint(own[1]) @ weighted, values[item, group], noise)
             vectors[item][:, group], waves[item][:, group] = own[0] @ mixing, own[1] @ mixing
     flow = currents(vectors, vectors)
     speeds, strongest = np.einsum("bii->bi", flow).real, np.abs(flow).max(2, initial=0)
@@ -132,14 +148,14 @@ def _channels(transfer: Transfer) -> tuple[Array, Array, Array, Array, Array]:
     return vectors, waves, speeds, is_channel, blur
 
 
-def _by_velocity(vectors: Array, waves: Array, values: Array, noise: float) -> Array:
+def _by_velocity(vectors: Array, gram: Array, values: Array, noise: float) -> Array:
     """The mixing that turns modes of one momentum into those of definite velocity.
 
     It is the identity if the two directions are coupled, as by a tiny gap or at a band edge.
     """
     identity = np.eye(len(values))
     try:
-        whitening = np.linalg.inv(np.linalg.qr(waves, mode="r"))
+        whitening = np.linalg.inv(adjoint(np.linalg.cholesky(gram)))
         speeds, mixing = np.linalg.eigh(currents(vectors @ whitening, vectors @ whitening))
         mixing = whitening @ mixing
         mixing /= np.linalg.norm(vectors @ mixing, axis=0)

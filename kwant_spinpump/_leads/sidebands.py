@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array, Sparse, adjoint, largest, times
 from .._device.lead_data import Cells, PeriodicLead
@@ -12,6 +13,7 @@ from .._device.orbitals import along
 from .._tolerances import EPSILON, ROUNDING, TINY
 from .general import GeneralBlock
 from .static import BlockStore, Periodic, StaticLead, channel_spin
+from .surface import View, as_it_is
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,8 @@ def _unflatten(array: Array, energies: Array) -> Array:
     return array.reshape(*energies.shape, *array.shape[1:])
 
 
-def static_sidebands(lead: StaticLead, energies: Array) -> LeadSidebands:
-    surface = lead.surface(energies.ravel())
+def static_sidebands(lead: StaticLead, energies: Array, view: View = as_it_is) -> LeadSidebands:
+    surface = view(lead.surface(energies.ravel()))
     channels = [Channels({0: _unflatten(surface.incoming, energies)})]
     return LeadSidebands({0: _unflatten(surface.selfenergy, energies)}, channels, channels)
 
@@ -53,7 +55,7 @@ def uniform_splitting(lead: PeriodicLead) -> float | None:
     diagonal = lead.exchange.within.diagonal().real
     spread = largest(lead.exchange.within.toarray() - diagonal.mean() * np.eye(len(diagonal)))
     uniform = max(spread, largest(lead.exchange.hopping)) <= ROUNDING / 10 * lead.hamiltonian.size
-    return float(-2 * diagonal.mean()) if uniform else None
+    return float(-2 * diagonal.mean()) if uniform and lead.overlap is None else None
 
 
 class PrecessingLead:
@@ -91,9 +93,11 @@ class PrecessingLead:
             self._block = Periodic(_without_rounding(plain), lead.contact, store)
         else:
             turned = plain + lead.exchange.after(along(direction @ frame, lead.pauli))
-            self._cell_sigma = sigma
-            within = turned.within.toarray() - frequency / 2 * sigma.toarray()
-            self._block = GeneralBlock(within, turned.hopping.toarray(), size, by_mode=True)
+            self._cell_sigma = sparse.block_diag([sigma, sigma], "csr")
+            metric = lead.overlap or Cells(sparse.identity(sigma.shape[0], format="csr"), 0 * sigma)
+            cell, hopping = (turned + metric.after(-frequency / 2 * sigma)).dense
+            overlap = None if lead.overlap is None else lead.overlap.dense
+            self._block = GeneralBlock(cell, hopping, size, overlap, by_mode=True)
 
     def band_edges(self, low: float, high: float) -> Array:
         """Laboratory energies at which a sideband's self-energy has a branch point."""
@@ -110,10 +114,10 @@ class PrecessingLead:
     def _down(self, stack: Array) -> Array:
         return self._up(stack, -1)
 
-    def sidebands(self, energies: Array) -> LeadSidebands:
+    def sidebands(self, energies: Array, view: View = as_it_is) -> LeadSidebands:
         rotating = np.concatenate([energies, energies[:, -1:] + self._frequency], axis=1)
         if isinstance(self._block, GeneralBlock):
-            selfenergy, incoming, outgoing = self._by_mode(self._block, rotating)
+            selfenergy, incoming, outgoing = self._by_mode(self._block, rotating, view)
         else:
             selfenergy, incoming = self._by_spin(self._block, rotating)
             outgoing = incoming
@@ -154,13 +158,15 @@ class PrecessingLead:
     def _spin_weights(self, waves: Array) -> Array:
         """The shares of ↑ and of ↓ in each mode, each accurate however small it is."""
         flipped = times(self._cell_sigma, waves)
-        weights = np.linalg.norm([waves + flipped, waves - flipped], axis=2) ** 2
+        parts = np.array([waves + flipped, waves - flipped])
+        metric = self._block.metric if isinstance(self._block, GeneralBlock) else None
+        weights = (parts.conj() * (parts if metric is None else metric @ parts)).real.sum(2)
         return weights / (weights.sum(0) + TINY)
 
     def _by_mode(
-        self, block: GeneralBlock, energies: Array
+        self, block: GeneralBlock, energies: Array, view: View
     ) -> tuple[Array, list[Channels], list[Channels]]:
-        surface = block.surface(energies.ravel() - self._frequency / 2)
+        surface = view(block.surface(energies.ravel() - self._frequency / 2))
         incoming = self._groups(energies, surface.incoming, surface.incoming_waves)
         outgoing = self._groups(energies, surface.outgoing, surface.outgoing_waves)
         return _unflatten(surface.selfenergy, energies), incoming, outgoing

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -28,13 +30,15 @@ class BlockStore:
         self._earlier = {} if earlier is None else earlier._blocks
         self._blocks: dict[bytes, Block] = {}
 
-    def get(self, cell: Array, hopping: Array, contact: int) -> Block:
-        key = hashlib.sha1(b"%d %b %b" % (contact, cell.tobytes(), hopping.tobytes())).digest()
-        if key not in self._blocks:
+    def get(self, contact: int, cell: Array, hopping: Array, *overlap: Array) -> Block:
+        content = b" ".join(matrix.tobytes() for matrix in (cell, hopping, *overlap))
+        if (key := hashlib.sha1(b"%d %b" % (contact, content)).digest()) not in self._blocks:
             self._blocks[key] = (
                 self._earlier.get(key)
-                or SeparableBlock.attempt(cell, hopping)
-                or GeneralBlock(cell, hopping, contact)
+                or (None if overlap else SeparableBlock.attempt(cell, hopping))
+                or GeneralBlock(
+                    cell, hopping, contact, (overlap[0], overlap[1]) if overlap else None
+                )
             )
         return self._blocks[key]
 
@@ -45,33 +49,49 @@ class Periodic:
     The split reads the matrices alone, so a conservation law can neither help nor mislead it.
     """
 
-    def __init__(self, hamiltonian: Cells, contact: Contact, store: BlockStore) -> None:
-        self._contact = len(contact.orbitals)
+    def __init__(
+        self, hamiltonian: Cells, contact: Contact, store: BlockStore, overlap: Cells | None = None
+    ) -> None:
+        self._contact, self._has_overlap = len(contact.orbitals), overlap is not None
         self._parts: list[tuple[Array, Block]] = []
-        cell, hopping = hamiltonian.within.toarray(), hamiltonian.hopping.toarray()
-        links = abs(hamiltonian.within) + abs(hamiltonian.hopping) > 0
-        count, labels = connected_components(links, directed=False)
+        matrices = [m for c in (hamiltonian, overlap) if c for m in (c.within, c.hopping)]
+        count, labels = connected_components(sum(map(abs, matrices)) > 0, directed=False)
+        matrices = [matrix.toarray() for matrix in matrices]
         for label in range(count):
             members = np.flatnonzero(labels == label)
-            square, facing = np.ix_(members, members), members[members < contact.attached]
-            if hopping[square].any():
-                self._parts.append((facing, store.get(cell[square], hopping[square], len(facing))))
+            own = [matrix[np.ix_(members, members)] for matrix in matrices]
+            if any(hopping.any() for hopping in own[1::2]):
+                facing = members[members < contact.attached]
+                self._parts.append((facing, store.get(len(facing), *own)))
 
     def surface(self, energies: Array) -> Surface:
-        solved = {
-            block: block.surface(energies) for block in dict.fromkeys(b for _, b in self._parts)
-        }
-        count = sum(solved[block].incoming.shape[2] for _, block in self._parts)
-        selfenergy = np.zeros((len(energies), self._contact, self._contact), complex)
-        channels = np.zeros((len(energies), self._contact, count), complex)
-        doubtful, start = np.zeros(len(energies), bool), 0
-        for facing, block in self._parts:
-            part = solved[block]
-            selfenergy[:, facing[:, None], facing] = part.selfenergy
-            stop = start + part.incoming.shape[2]
-            channels[:, facing, start:stop], start = part.incoming, stop
-            doubtful |= part.doubtful
-        return Surface(selfenergy, channels, channels, doubtful)
+        solved = {block: block.surface(energies) for block in {block for _, block in self._parts}}
+        parts = [(facing, solved[block]) for facing, block in self._parts]
+        bounds = np.cumsum([0, *(part.incoming.shape[2] for _, part in parts)])
+
+        def square(name: str) -> Array:
+            total = np.zeros((len(energies), self._contact, self._contact), complex)
+            for facing, part in parts:
+                total[:, facing[:, None], facing] = getattr(part, name)
+            return total
+
+        def columns(name: str) -> Array:
+            total = np.zeros((len(energies), self._contact, bounds[-1]), complex)
+            for (facing, part), (start, stop) in zip(parts, pairwise(bounds), strict=True):
+                total[:, facing, start:stop] = getattr(part, name)
+            return total
+
+        doubtful = np.any([np.zeros(len(energies)), *(part.doubtful for _, part in parts)], axis=0)
+        channels = columns("incoming")
+        surface = Surface(square("selfenergy"), channels, channels, doubtful)
+        if not self._has_overlap:
+            return surface
+        return replace(
+            surface,
+            left_overlap=square("left_overlap"),
+            right_overlap=square("right_overlap"),
+            incoming_overlap=columns("incoming_overlap"),
+        )
 
     def band_edges(self, low: float, high: float) -> Array:
         blocks = dict.fromkeys(block for _, block in self._parts)
@@ -105,7 +125,7 @@ class StaticLead:
     def __init__(self, data: LeadData, store: BlockStore) -> None:
         self.data, self.contact = data, data.contact
         self._solver = (
-            Periodic(data.hamiltonian, data.contact, store)
+            Periodic(data.hamiltonian, data.contact, store, data.overlap)
             if isinstance(data, PeriodicLead)
             else Opaque(data)
         )

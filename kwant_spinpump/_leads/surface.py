@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,15 +25,37 @@ class Surface:
     incoming: Array
     outgoing: Array
     doubtful: Array  # Whether an energy is a singular point, with only a rough solution.
-    # Where channels are Bloch modes: their waves on the whole cell.
+    # Where channels are Bloch modes: their waves on two whole cells.
     incoming_waves: Array | None = None
     outgoing_waves: Array | None = None
+    # With an overlap s to the lead's first cell: Σ = V†gV with s in the place of the first V, the
+    # same for the second V, and W with s in the place of V.
+    left_overlap: Array | None = None
+    right_overlap: Array | None = None
+    incoming_overlap: Array | None = None
+
+    def sharing(self, *, mirrored: bool = False) -> Surface:
+        """The surface whose inflow is the contact's half of its overlap population with the lead.
+
+        The `mirrored` self-energy is the one that stands to the right of a Green's function.
+        """
+        if self.left_overlap is None or self.right_overlap is None or self.incoming_overlap is None:
+            return replace(self, selfenergy=0 * self.selfenergy, incoming=0 * self.incoming)
+        selfenergy = -0.5j * self.right_overlap if mirrored else 0.5j * self.left_overlap
+        return replace(self, selfenergy=selfenergy, incoming=0.5j * self.incoming_overlap)
 
     @classmethod
     def joined(cls, surfaces: list[Surface]) -> Surface:
         """One batch from single energies, with as many channels as the most open."""
         fields = zip(*(vars(surface).values() for surface in surfaces), strict=True)
         return cls(*map(_joined, fields))
+
+
+View = Callable[[Surface], Surface]
+
+
+def as_it_is(surface: Surface) -> Surface:
+    return surface
 
 
 def _joined(arrays: tuple[Any, ...]) -> Any:

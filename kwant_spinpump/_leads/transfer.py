@@ -91,9 +91,10 @@ class Transfer:
         return self._basis @ (vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
     def waves(self, vectors: Array, chosen: Array) -> Array:
-        """ψ₀ on the whole cell, for eigenvectors near the unit circle."""
-        values = np.take_along_axis(self.eigenvalues, chosen, 1)
-        return self._to_cell @ vectors / (1 + self.shift[:, None] * values)[:, None]
+        """ψ₀ followed by ψ₁, on whole cells, for eigenvectors near the unit circle."""
+        values = np.take_along_axis(self.eigenvalues, chosen, 1)[:, None]
+        waves = self._to_cell @ vectors
+        return np.concatenate([waves / (1 + self.shift[:, None, None] * values), waves / values], 1)
 
     def basis_led_by(self, selected: Array) -> Array:
         """Orthonormal columns, whose first ones span the modes of the mask `selected`."""

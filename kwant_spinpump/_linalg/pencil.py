@@ -23,17 +23,26 @@ _BATCH_THAT_PAYS_FOR_EIGH = 2
 
 
 class Pencil:
-    """z − H for a sparse Hermitian H, laid out by a plan."""
+    """zS − H for sparse Hermitian matrices, laid out by a plan. By default S = 1."""
 
-    def __init__(self, plan: Plan, hamiltonian: Sparse) -> None:
+    def __init__(self, plan: Plan, hamiltonian: Sparse, overlap: Sparse = None) -> None:
         entries = hamiltonian.tocoo()
         self.plan = plan
         self._entries = plan.locate(entries.row, entries.col)
         values = -entries.data[self._entries.order]
         self._values = values if values.imag.any() else values.real
+        self._overlap = None if overlap is None else Pencil(plan, -overlap)
 
     def _block(self, index: int, energies: Array, before: int = 0, after: int = 0) -> Array:
         """The front's own entries, with room for deferred unknowns before or after them."""
+        if self._overlap is None:
+            return self._shifted(index, energies, before, after)
+        overlap, own = (
+            p._shifted(index, np.zeros(1), before, after) for p in (self._overlap, self)
+        )
+        return np.asarray(energies[:, None, None] * overlap + own, complex)
+
+    def _shifted(self, index: int, energies: Array, before: int, after: int) -> Array:
         front, span = self.plan.fronts[index], self._entries.spans[index]
         size = before + front.size + after
         block = np.zeros((len(energies), size * size), np.result_type(self._values, energies))
@@ -77,7 +86,7 @@ class Pencil:
 
     def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
         """Eliminate the interior. `keep` retains the factors, to return to it afterwards."""
-        spectral = not keep and len(energies) >= _BATCH_THAT_PAYS_FOR_EIGH
+        spectral = not keep and self._overlap is None and len(energies) >= _BATCH_THAT_PAYS_FOR_EIGH
         pending: list[tuple[Front, Array]] = []
         factors = []
         for index, front in enumerate(self.plan.fronts[:-1]):

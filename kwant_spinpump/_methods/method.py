@@ -64,7 +64,7 @@ class Method(ABC):
             charging[1:, :, 0] = values.surface_charging[1 : highest + 1]
         inside, density_error = Harmonics(), 0.0
         if self.request.local:
-            inside = fields(motion, values.density, values.inflow, highest, frequency)
+            inside = fields(motion, values, highest, frequency)
             density_error = errors.density[0]
         return Response(
             harmonics=replace(inside, leads=leads),

@@ -11,7 +11,7 @@ from .._arrays import Array
 from .._motion.motion import Motion
 from .._observables.brouwer import instant_terms
 from .._observables.records import Pumped, Request
-from .._quadrature.records import error_ratio, row_sizes, total
+from .._quadrature.records import ABSENT, error_ratio, row_sizes, total
 from .._slow.instants import Instants
 from .._static.reduction import Reduction
 from .._tolerances import NEGLIGIBLE
@@ -63,6 +63,7 @@ class PeriodAverage:
         return replace(
             values,
             density=self._on_pattern(instants, values.density),
+            energy_density=self._on_pattern(instants, values.energy_density),
             sampling_error=row_sizes(changes.dc)[:, None],
             sampling_ratio=np.where(singular, 0, ratios)[:, None],
         ), singular
@@ -77,7 +78,7 @@ class PeriodAverage:
 
     def _on_pattern(self, instants: Instants, density: Array) -> Array:
         """A compact reduction sums ρ on its root, and goes into the interior only once."""
-        if not self._request.local or instants.resting is None:
+        if density is ABSENT or instants.resting is None:
             return density
         batch, rows, *shape = density.shape
         index, root = np.repeat(np.arange(batch), rows), density.reshape(-1, *shape)

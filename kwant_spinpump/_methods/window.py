@@ -13,7 +13,7 @@ from .._floquet.factory import FloquetFactory
 from .._floquet.states import FloquetStates
 from .._motion.motion import Motion
 from .._observables.harmonics import floquet_terms
-from .._observables.inflow import into_leads
+from .._observables.inflow import into_leads, with_mulliken_inflow
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
@@ -142,6 +142,7 @@ class FermiWindow:
         allowed = self.tolerance(at_least(values, typical))
         ratio = error_ratio(errors, replace(allowed, conductance=ABSENT))
         warn_unless_converged(ratio, "The sum over energies and sidebands", REMEDY)
+        values = with_mulliken_inflow(values, self._motion.frequency)
         if values.inflow is not ABSENT:
             values = replace(values, ac=into_leads(self._motion.system, values.inflow[1:]))
             values.ac[..., 0] -= values.surface_charging[1:]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array, adjoint, times
+from .._leads.surface import Surface, View, as_it_is
 from .._quadrature.records import ABSENT
 from .._slow.variation import Variation
 from .._static.scattering import ScatteringStates
@@ -97,7 +99,7 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
     def fourier(array: Array) -> Array:
         return np.einsum("k,b...->bk...", phases, array)
 
-    return Pumped(
+    terms = Pumped(
         resonance_indicator=states.weight_on_magnet,
         dc=currents[:, None],
         ac=fourier(currents)[:, 1:],
@@ -108,6 +110,14 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         inflow=fourier(inflow) if request.local else ABSENT,
         density=fourier(rate * _density(moving)) if request.local else ABSENT,
         term_size=abs(rate) * np.abs(moving.source * states.waves).sum((1, 2))[:, None],
+    )
+    if not request.local or states.reduction.device.overlap is None:
+        return terms
+    shared = [_inflow_from(moving, lead, Surface.sharing) for lead in range(count)]
+    return replace(
+        terms,
+        shared=fourier(rate * np.concatenate(shared, axis=1)),
+        energy_density=np.einsum("b,b...->b...", states.energies, terms.density),
     )
 
 
@@ -121,14 +131,14 @@ def _density(moving: Variation) -> Array:
     return 0.5j * products[..., 0]
 
 
-def _inflow_from(moving: Variation, lead: int) -> Array:
+def _inflow_from(moving: Variation, lead: int, view: View = as_it_is) -> Array:
     """The current of that ρ from a lead: (energy, contact orbital, 4)."""
     states = moving.states
     own, own_slope = (
         spin_resolved(states.contacts[lead], states.on_contact(lead, array)).conj()
         for array in (states.waves, moving.waves)
     )
-    flux = moving.lead_source(lead) * own - states.lead_source(lead) * own_slope
+    flux = moving.lead_source(lead, view) * own - states.lead_source(lead, view) * own_slope
     return np.moveaxis(flux.real.sum(-1), 0, -1)
 
 

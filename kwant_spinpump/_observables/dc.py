@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Array, adjoint
 from .._floquet.states import FloquetStates
-from .._floquet.system import overlap
+from .._floquet.system import shared_sidebands
 from .._leads.sidebands import Channels, LeadSidebands
 from .._leads.static import channel_spin
 from .._quadrature import fermi
@@ -62,7 +62,7 @@ def _flows(
     """Tr[O t t†] into a group of channels: (node, sideband, entry, incoming group, O)."""
     amplitudes = adjoint(group.parts[0]) @ waves
     for offset in group.parts.keys() - {0}:
-        to, origin = overlap(waves.shape[1], offset)
+        to, origin = shared_sidebands(waves.shape[1], offset)
         amplitudes[:, origin] += adjoint(group.parts[offset][:, origin]) @ waves[:, to]
     sources = states.waves.sources
     amplitudes = amplitudes.reshape(*amplitudes.shape[:3], sources.sets, sources.width).swapaxes(

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._arrays import Array, as_slice, chunks
 from .._floquet.states import FloquetStates
-from .._floquet.system import apply_bands
+from .._leads.sidebands import LeadSidebands
+from .._leads.surface import Surface
 from .._quadrature.records import ABSENT
 from .dc import dc_terms
 from .inflow import into_leads, spin_resolved
@@ -22,7 +23,7 @@ def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> P
     highest, waves = request.computed_harmonics, states.waves
     inflow, on_bonds = ABSENT, None
     if highest or inside or request.on_bonds.any():
-        inflow = inflow_terms(states, highest)
+        inflow = inflow_terms(states, highest, states.floquet.leads)
         on_bonds = into_leads(states.floquet.reduction.system, inflow[:, :, :1].real)
     terms = replace(
         dc_terms(states, request, on_bonds),
@@ -41,14 +42,21 @@ def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> P
             inflow=inflow,
             surface_charging=surface_charging_terms(states, highest),
         )
-    return replace(terms, density=density_terms(states, highest)) if inside else terms
+    if inside:
+        terms = replace(terms, density=density_terms(states, highest))
+    if states.floquet.reduction.device.overlap is None or terms.inflow is ABSENT:
+        return terms
+    return replace(
+        terms,
+        shared=inflow_terms(states, highest, states.floquet.seen_as(Surface.sharing)),
+        energy_density=density_terms(states, highest, by_energy=True) if inside else ABSENT,
+    )
 
 
-def inflow_terms(states: FloquetStates, harmonics: int) -> Array:
+def inflow_terms(states: FloquetStates, harmonics: int, leads: list[LeadSidebands]) -> Array:
     """What arrives from the leads: (rule, node, harmonic, contact orbital, 4)."""
     weights = [states.pair_weights(order) for order in range(harmonics + 1)]
-    leads = range(len(states.floquet.leads))
-    return np.concatenate([_arriving(states, lead, weights) for lead in leads], axis=3)
+    return np.concatenate([_arriving(states, *lead, weights) for lead in enumerate(leads)], axis=3)
 
 
 def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
@@ -60,7 +68,9 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
     charging = np.zeros((2, floquet.batch, harmonics + 1, len(floquet.leads)), complex)
     for lead, cones in floquet.motion.leads.items() if harmonics else ():
         slope = states.by_column(states.slope)[:, :, None]
-        torque = _arriving(states, lead, [slope] * (harmonics + 2)).sum(3)[..., 1:]
+        torque = _arriving(states, lead, floquet.leads[lead], [slope] * (harmonics + 2)).sum(3)[
+            ..., 1:
+        ]
         turns = [np.cross(m[:, 0], velocity[:, 0]) for m, velocity in map(cones.at, instants)]
         series = np.fft.ifft(turns, axis=0) @ floquet.reduction.device.frame
         for k in (-1, 0, 1):
@@ -68,20 +78,27 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
     return -floquet.motion.frequency * charging
 
 
-def density_terms(states: FloquetStates, harmonics: int) -> Array:
-    """The "pumped" ρ of docs/theory.md on the system's pattern: (rule, node, harmonic, entry)."""
-    rows = [
-        states.floquet.density(states.waves, order, states.pair_weights(order))
-        for order in range(harmonics + 1)
-    ]
+def density_terms(states: FloquetStates, harmonics: int, *, by_energy: bool = False) -> Array:
+    """The "pumped" ρ of docs/theory.md on the system's pattern: (rule, node, harmonic, entry).
+
+    `by_energy` weights each pair of sidebands with its mean energy.
+    """
+    floquet, rows = states.floquet, []
+    for order in range(harmonics + 1):
+        weights = states.pair_weights(order)
+        if by_energy:
+            means = floquet.energies[:, : weights.shape[2]] + order * floquet.motion.frequency / 2
+            weights = weights * means[..., None]
+        rows.append(floquet.density(states.waves, order, weights))
     return np.stack(rows, axis=2)
 
 
-def _arriving(states: FloquetStates, lead: int, weights: list[Array]) -> Array:
+def _arriving(
+    states: FloquetStates, lead: int, solved: LeadSidebands, weights: list[Array]
+) -> Array:
     """From one lead, with weights (rule, node, m, column) for each harmonic."""
     floquet, waves = states.floquet, states.on_contacts[lead]
-    source = states.injected(lead)
-    source += apply_bands(floquet.leads[lead].selfenergy, waves)
+    source = states.lead_source(lead, solved)
     contact = floquet.reduction.system.leads[lead].contact
     total = np.zeros((2, floquet.batch, len(weights), len(contact.orbitals), 4), complex)
     # A few sidebands at a time, since the products are four times as large as the waves.

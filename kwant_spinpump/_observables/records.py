@@ -60,6 +60,10 @@ class Pumped(Sums):
     inflow: Array = ABSENT  # (harmonic, contact orbital, 4): what arrives from the leads.
     density: Array = ABSENT  # (harmonic, entry): ρ on the system's pattern.
 
+    # A basis with overlap alone.
+    energy_density: Array = ABSENT  # Like `density`, with each state weighted by its energy.
+    shared: Array = ABSENT  # Like `inflow`: the contacts' half of their overlap with the leads.
+
     # The Born series alone, both (1,): Σ |ψ|² on the magnet, and its part in other sidebands.
     weight: Array = ABSENT
     scattered_weight: Array = ABSENT

@@ -60,3 +60,12 @@ def imaginary_poles(temperature: float, bandwidth: float) -> tuple[Array, Array]
     last = np.searchsorted(heights, _LAST_POLE * scale)
     weights[last] = heights[last] ** 2 * np.sum(weights[last:] / heights[last:] ** 2)
     return heights[: last + 1], weights[: last + 1]
+
+
+def without_constant(heights: Array, weights: Array) -> tuple[Array, Array]:
+    """Two more poles, for f(x) = Σ 2 Re w/(iy − x) and x f(x) = Σ 2 Re w iy/(iy − x).
+
+    With overlap, the constants that these replace would be the inverse of an infinite matrix.
+    """
+    far = heights[-1] * np.array([10, 1e4])
+    return np.r_[heights, far], np.r_[weights, 0.25j * far[0], -weights.sum()]

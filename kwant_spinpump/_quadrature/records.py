@@ -46,7 +46,7 @@ class Record:
         """Like `map`, but an array that `other` lacks is kept."""
         return replace(self, **self.map(function, other).arrays())
 
-    def __getitem__(self, index: int | slice) -> Self:
+    def __getitem__(self, index: int | slice | Array) -> Self:
         return self.map(lambda array: array[index])
 
     def __add__(self, other: Self) -> Self:

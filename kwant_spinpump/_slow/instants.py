@@ -59,5 +59,18 @@ class Instants:
 
 
 def _turned(surface: Surface, rotation: Sparse) -> Surface:
-    selfenergy = adjoint(times(rotation, adjoint(times(rotation, surface.selfenergy))))
-    return replace(surface, selfenergy=selfenergy, incoming=times(rotation, surface.incoming))
+    def both_sides(matrices: Array) -> Array:
+        return adjoint(times(rotation, adjoint(times(rotation, matrices))))
+
+    turned = replace(
+        surface,
+        selfenergy=both_sides(surface.selfenergy),
+        incoming=times(rotation, surface.incoming),
+    )
+    if surface.left_overlap is None or surface.incoming_overlap is None:
+        return turned
+    return replace(
+        turned,
+        left_overlap=both_sides(surface.left_overlap),
+        incoming_overlap=times(rotation, surface.incoming_overlap),
+    )

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, as_slice, times
+from .._leads.surface import View, as_it_is
 from .._static.scattering import ScatteringStates
 
 
@@ -28,10 +29,10 @@ class Variation:
         for lead in generators:
             self.source[:, states.rows[lead]] += self._turning_source(lead)
 
-    def _turning_source(self, lead: int) -> Array:
+    def _turning_source(self, lead: int, view: View = as_it_is) -> Array:
         """δΣ Ψ + δW on the contact."""
         states, generator = self.states, self.generators[lead]
-        surface = states.surfaces[lead]
+        surface = view(states.surfaces[lead])
         commutator = times(generator, surface.selfenergy)
         commutator -= adjoint(times(generator, adjoint(surface.selfenergy)))
         source = commutator @ states.on_contact(lead, states.waves)
@@ -55,7 +56,9 @@ class Variation:
             change += adjoint(carried) @ states.on_contact(lead, states.waves)
         return change
 
-    def lead_source(self, lead: int) -> Array:
+    def lead_source(self, lead: int, view: View = as_it_is) -> Array:
         """δ(ΣΨ + W) on the contact."""
-        source = self.states.surfaces[lead].selfenergy @ self.states.on_contact(lead, self.waves)
-        return source + self._turning_source(lead) if lead in self.generators else source
+        source = view(self.states.surfaces[lead]).selfenergy @ self.states.on_contact(
+            lead, self.waves
+        )
+        return source + self._turning_source(lead, view) if lead in self.generators else source

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, Sparse
+from .._checks import check_memory
 from .._device.device import Device
 from .._leads.static import BlockStore, StaticLead
 from .._linalg.dissection import Graph
@@ -65,7 +66,7 @@ class OpenSystem:
 
     def pencil(self, plan: Plan) -> Pencil:
         if plan not in self._pencils:
-            self._pencils[plan] = Pencil(plan, self.device.hamiltonian)
+            self._pencils[plan] = Pencil(plan, self.device.hamiltonian, self.device.overlap)
         return self._pencils[plan]
 
     @cached_property
@@ -106,10 +107,5 @@ class OpenSystem:
 
     def batch(self, numbers: float, job: str, remedy: str) -> int:
         """How many items of so many complex numbers to take at once. Refuses if one is too many."""
-        if (needed := _BYTES * numbers) > self.memory_limit:
-            raise ValueError(
-                f"{job} would need about {needed / 2**30:.3g} GiB of memory, above the limit of "
-                f"{self.memory_limit / 2**30:.3g} GiB. {remedy}, or raise "
-                "SpinPump(memory_limit=...), which is in bytes."
-            )
+        check_memory(needed := _BYTES * numbers, self.memory_limit, job, remedy, "SpinPump")
         return max(1, int(min(self.memory_limit, _PREFERRED_BATCH_BYTES) / needed))

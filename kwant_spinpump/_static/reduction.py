@@ -69,7 +69,7 @@ class Reduction:
         """G with a `change` of H on the active orbitals. It reuses `resting` where it can."""
         on_ports = self.on_ports(selfenergies)
         if change is not None and not self.compact:
-            pencil = Pencil(self.plan, self.device.hamiltonian + change)
+            pencil = Pencil(self.plan, self.device.hamiltonian + change, self.device.overlap)
             return Resolvent(pencil.eliminate(energies, keep=True), on_ports)
         if change is not None:
             on_ports += change.toarray()

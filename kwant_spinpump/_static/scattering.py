@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, as_slice
 from .._leads.static import channel_spin
-from .._leads.surface import Surface
+from .._leads.surface import Surface, View, as_it_is
 from .._linalg.elimination import Elimination
 from .._tolerances import ON_A_POLE
 from .reduction import Reduction
@@ -31,7 +31,7 @@ class ScatteringStates:
         resting: Elimination | None = None,
     ) -> None:
         """The last two arguments are those of `Reduction.resolvent`."""
-        self.reduction, self.surfaces = reduction, surfaces
+        self.reduction, self.energies, self.surfaces = reduction, energies, surfaces
         selfenergies = [surface.selfenergy for surface in surfaces]
         self.resolvent = reduction.resolvent(energies, selfenergies, change, resting)
         bounds = np.cumsum([0, *(surface.incoming.shape[2] for surface in surfaces)])
@@ -86,8 +86,9 @@ class ScatteringStates:
             self._emitted[lead] = self.smatrix(lead) @ adjoint(self.on_magnet)
         return self._emitted[lead]
 
-    def lead_source(self, lead: int) -> Array:
+    def lead_source(self, lead: int, view: View = as_it_is) -> Array:
         """ΣΨ + W: the hopping from the lead times the waves in its first cell."""
-        source = self.surfaces[lead].selfenergy @ self.on_contact(lead, self.waves)
-        source[:, :, self.columns[lead]] += self.surfaces[lead].incoming
+        surface = view(self.surfaces[lead])
+        source = surface.selfenergy @ self.on_contact(lead, self.waves)
+        source[:, :, self.columns[lead]] += surface.incoming
         return source

@@ -12,18 +12,16 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..pump import SpinPump
-from .task import Outcome, Point
+from .task import Outcome, Point, Subject
 
 _FORMAT, _VERSION = "kwant_spinpump checkpoint", 1
 
 
-def identity(pump: SpinPump, points: list[Point], whole: Point) -> dict[str, Any]:
+def identity(pump: Subject, points: list[Point], whole: Point) -> dict[str, Any]:
     """What can be said of a study without running it, in terms that outlast a release."""
     fixed = pump.parameters - points[0].keys()
     return {
-        "sites": len(pump.syst.sites),
-        "leads": len(pump.syst.leads),
+        **pump._counts(),
         "params": _digest({name: pump.params[name] for name in fixed}),
         "points": _digest([points, whole]),
     }

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from .._arrays import Array
 
+SHIFTS = 8
 
+
+@lru_cache(4)
 def shifted_lattices(copies: int, count: int, dimensions: int) -> Array:
     """Phases in [−π, π) of the shape (copies, count, dimensions).
 

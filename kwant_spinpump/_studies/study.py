@@ -6,6 +6,7 @@ import importlib.util
 import inspect
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from itertools import product
 from typing import Any
 
@@ -14,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, largest
 from .._checks import optional
+from .._progress import progress_bar
 from .._warnings import ConvergenceWarning, SpinPumpWarning, warn
-from ..pump import SpinPump
 from .checkpoint import Checkpoint, identity
 from .execution import Runner
-from .task import Observable, Outcome, Point, Task
+from .task import Observable, Outcome, Point, Subject, Task
 
 Path = str | os.PathLike[str]
 _REPRODUCIBLE = 1e-6
@@ -27,14 +28,16 @@ _REPRODUCIBLE = 1e-6
 class Study:
     def __init__(
         self,
-        pump: SpinPump,
+        pump: Subject,
         observable: Observable,
         over: Mapping[str, ArrayLike] | None,
         batch: str | None,
         samples: list[Point],
     ) -> None:
-        if not (isinstance(pump, SpinPump) and callable(observable)):
-            raise TypeError("A study takes a SpinPump, then a function observable(pump, ...).")
+        if not (isinstance(pump, Subject) and callable(observable)):
+            raise TypeError(
+                "A study takes a SpinPump or Stack, then a function observable(pump, ...)."
+            )
         if not isinstance(over, Mapping | None):
             raise TypeError('over must be a dict, such as {"energy": energies}.')
         self._pump, self._samples = pump, len(samples)
@@ -72,24 +75,31 @@ class Study:
             ) from None
         return taken
 
-    def run(self, executor: Any, checkpoint: Path | None, progress: bool) -> dict[str, Array]:
-        """Arrays (sample, axes…, the value's own axes…), with NaN at the points that failed."""
-        optional("xarray", "study")  # Before the work, not after it.
-        # The notebook's bar needs widgets, and complains without them.
-        tqdm = optional(
-            "tqdm.auto" if importlib.util.find_spec("ipywidgets") else "tqdm", "study"
-        ).tqdm
+    def run(
+        self, executor: Any, checkpoint: Path | None, progress: bool, *, strict: bool = False
+    ) -> dict[str, Array]:
+        """Arrays (sample, axes…, the value's own axes…), with NaN at the points that failed.
+
+        With `strict`, a point that fails ends the study.
+        """
         runner, outcomes, store = Runner(self._task, executor), dict[int, Outcome](), None
         # One BLAS thread everywhere keeps the rounding the same for any number of workers.
-        with optional("threadpoolctl", "study").threadpool_limits(1):
+        has_control = importlib.util.find_spec("threadpoolctl") is not None
+        with (
+            optional("threadpoolctl", "study").threadpool_limits(1)
+            if has_control
+            else nullcontext()
+        ):
             if checkpoint is not None:
                 store = Checkpoint(checkpoint, identity(self._pump, self._points, self._whole))
                 self._check_stored(store, runner)
                 outcomes |= store.outcomes
             todo = {n: point for n, point in enumerate(self._points) if n not in outcomes}
             total = len(self._points)
-            with tqdm(total=total, initial=len(outcomes), disable=not progress, delay=2) as bar:
+            with progress_bar(total, enabled=progress, initial=len(outcomes)) as bar:
                 for index, outcome in runner.run(todo):
+                    if strict and outcome.failure is not None:
+                        raise RuntimeError(f"A part of the work failed:\n{outcome.failure}")
                     outcomes[index] = outcome
                     if store is not None and outcome.failure is None:
                         store.append(index, outcome)

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import integer, real_array
+from .._checks import integer, optional, real_array
 from ..pump import SpinPump
 from .dataset import averaged, dataset, real_variables
-from .lattice_rule import shifted_lattices
+from .lattice_rule import SHIFTS, shifted_lattices
 from .study import Path, Study
 from .task import Observable
-
-_SHIFTS = 8
 
 
 def sweep(
@@ -62,6 +60,7 @@ def sweep(
     RuntimeError
         If every point fails.
     """
+    optional("xarray", "study")  # Before the work, not after it.
     study = Study(pump, observable, over, batch, [{}])
     arrays = study.run(executor, checkpoint, progress)
     return dataset(study, real_variables({name: array[0] for name, array in arrays.items()}))
@@ -108,6 +107,7 @@ def disorder_average(
     salts = [str(seed) for seed in listed]
     if len(set(salts)) < max(2, len(salts)):
         raise ValueError("A standard error needs at least two seeds, all different.")
+    optional("xarray", "study")  # Before the work, not after it.
     study = Study(pump, observable, over, batch, [{parameter: salt} for salt in salts])
     variables = real_variables(study.run(executor, checkpoint, progress))
     return dataset(study, averaged(variables), seeds=" ".join(salts))
@@ -171,16 +171,15 @@ def brillouin_average(
     vectors = real_array([np.ravel(period) for period in periods.values()], "periods")
     if not (area := np.sqrt(abs(np.linalg.det(vectors @ vectors.T)))) > 0:
         raise ValueError("The periods must be linearly independent.")
-    if integer(points, "points") < _SHIFTS:
-        raise ValueError(f"points must be at least {_SHIFTS}.")
-    phases = shifted_lattices(_SHIFTS, -(-points // _SHIFTS), len(periods)).reshape(
-        -1, len(periods)
-    )
+    if integer(points, "points") < SHIFTS:
+        raise ValueError(f"points must be at least {SHIFTS}.")
+    phases = shifted_lattices(SHIFTS, -(-points // SHIFTS), len(periods)).reshape(-1, len(periods))
     samples = [dict(zip(periods, phase, strict=True)) for phase in phases.tolist()]
+    optional("xarray", "study")  # Before the work, not after it.
     study = Study(pump, observable, over, batch, samples)
     # A momentum that failed spoils its copy of the lattice, which is then left out.
     copies = {
-        name: array.reshape(_SHIFTS, -1, *array.shape[1:]).mean(1) / area
+        name: array.reshape(SHIFTS, -1, *array.shape[1:]).mean(1) / area
         for name, array in study.run(executor, checkpoint, progress).items()
     }
     return dataset(study, averaged(real_variables(copies)), cell_area=area, points=len(samples))

@@ -7,18 +7,32 @@ import threading
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
 from .._arrays import Array
 from .._checks import optional
 from .._warnings import ConvergenceWarning, collected_warnings
-from ..pump import SpinPump
 
 Point = dict[str, Any]
 Observable = Callable[..., Any]
 _worker = threading.local()
+
+
+@runtime_checkable
+class Subject(Protocol):
+    """What a study varies: a pump or a stack."""
+
+    @property
+    def parameters(self) -> frozenset[str]: ...
+
+    @property
+    def params(self) -> Mapping[str, Any]: ...
+
+    def with_params(self, params: Mapping[str, Any]) -> Self: ...
+
+    def _counts(self) -> dict[str, int]: ...
 
 
 @dataclass(frozen=True)
@@ -36,11 +50,11 @@ class Task:
     """Evaluates the observable. It gets `arguments`, and the pump gets its parameters."""
 
     def __init__(
-        self, pump: SpinPump, observable: Observable, arguments: set[str], whole: Point
+        self, pump: Subject, observable: Observable, arguments: set[str], whole: Point
     ) -> None:
         self._pump, self._observable = pump, observable
         self._arguments, self._whole = arguments, whole
-        self._latest: tuple[Point, SpinPump] = ({}, pump)
+        self._latest: tuple[Point, Subject] = ({}, pump)
 
     def __call__(self, point: Point) -> Outcome:
         warnings: list[Warning] = []

@@ -2,18 +2,21 @@
 
 from ._currents import Currents
 from ._damping import DampingBudget
+from ._fits import BulkDampingFit, SpinFlipFit
 from ._green import GreensFunction
 from ._local import LocalQuantities
 from ._profile import DecayFit, Profile, fit_decay
 from ._summary import Summary
 
 __all__ = [
+    "BulkDampingFit",
     "Currents",
     "DampingBudget",
     "DecayFit",
     "GreensFunction",
     "LocalQuantities",
     "Profile",
+    "SpinFlipFit",
     "Summary",
     "fit_decay",
 ]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Array, largest
 from .._checks import Axis, real_array
 from .._device.geometry import Geometry
+from .._tolerances import MISMATCH
 from ._currents import Currents
 from ._harmonic import Harmonic
 from ._profile import Profile
@@ -217,7 +218,7 @@ class LocalQuantities(Harmonic):
             raise ValueError(f"direction must be a nonzero vector with {dimensions} component(s).")
         heights = positions @ normal.ravel() / np.linalg.norm(normal)
         ordered = np.sort(heights)
-        gaps = np.diff(ordered) > 1e-9 * np.ptp(ordered)
+        gaps = np.diff(ordered) > MISMATCH * np.ptp(ordered)
         cuts = ((ordered[1:] + ordered[:-1]) / 2)[gaps]
         to, origin = np.searchsorted(cuts, heights)[self._geometry.bonds.T]
         # A bond adds its current to every cut between the layers of its ends.

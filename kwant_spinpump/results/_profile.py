@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from .._arrays import Array
-from .._checks import real_array
+from .._tolerances import MISMATCH, RESIDUE, ROUNDING
 from .._warnings import ConvergenceWarning, warn
+from ._fits import checked_points
 from ._table import Result
 
 # The oscillating model has two more parameters, and wins only by this factor in variance.
@@ -123,12 +124,9 @@ def fit_decay(positions: ArrayLike, values: ArrayLike, errors: ArrayLike | None 
     ConvergenceWarning
         If the data do not fix a decay length.
     """
-    x, y = real_array(positions, "positions"), real_array(values, "values")
-    sigma = np.ones_like(y) if errors is None else real_array(errors, "errors")
-    if not (x.ndim == 1 and x.shape == y.shape == sigma.shape and len(np.unique(x)) >= 4):
-        raise ValueError("A fit needs at least four positions, each with one value and error.")
-    if not y.any() or np.any(sigma <= 0):
-        raise ValueError("A fit needs values that are not all zero, and positive errors.")
+    x, y, sigma = checked_points(positions, values, errors, 4)
+    if not y.any():
+        raise ValueError("A fit needs values that are not all zero.")
     start, span, size = x.min(), np.ptp(x), np.abs(y / sigma).max()
     u, target = (x - start) / span, y / sigma / size
 
@@ -143,7 +141,7 @@ def fit_decay(positions: ArrayLike, values: ArrayLike, errors: ArrayLike | None 
     def best(guesses: list[tuple[float, ...]]) -> Any:
         guess = min(guesses, key=lambda shape: np.sum(residuals(np.array(shape)) ** 2))
         return least_squares(
-            residuals, guess, bounds=(-50, np.inf), xtol=1e-13, ftol=1e-13, gtol=1e-13
+            residuals, guess, bounds=(-50, np.inf), xtol=ROUNDING, ftol=ROUNDING, gtol=ROUNDING
         )
 
     rates = np.geomspace(0.3, 2 * len(u), 8)
@@ -151,7 +149,7 @@ def fit_decay(positions: ArrayLike, values: ArrayLike, errors: ArrayLike | None 
     if len(u) >= 7:
         waves = np.arange(1, np.pi * (len(np.unique(u)) - 1), 1.5)
         fits.append(best([(rate, wave) for rate in rates[::2] for wave in waves]))
-    variances = [2 * fit.cost / (len(u) - 2 * len(fit.x)) + 1e-24 for fit in fits]
+    variances = [2 * fit.cost / (len(u) - 2 * len(fit.x)) + RESIDUE**2 for fit in fits]
     chosen = int(variances[-1] < _CLEARLY_BETTER * variances[0])
     fit = fits[chosen]
     spread = np.sqrt(variances[chosen] * np.diag(np.linalg.pinv(fit.jac.T @ fit.jac)))
@@ -162,7 +160,7 @@ def fit_decay(positions: ArrayLike, values: ArrayLike, errors: ArrayLike | None 
         np.r_[np.linalg.lstsq(basis(*fit.x), target, rcond=None)[0], 0][:2] * size * sigma.min()
     )
     length, length_error = np.inf, np.inf
-    if rate > 1e-9:
+    if rate > MISMATCH:
         length, length_error = span / rate, span * rate_error / rate**2
     if not length_error < length:
         warn(

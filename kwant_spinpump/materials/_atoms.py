@@ -1,0 +1,130 @@
+"""The atoms of a stack, and the matrix elements between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._arrays import Array, chunks
+from .._quadrature.records import Record, concatenate
+from ._bonds import Opinion, Species, combined, likeness
+from ._builders import Blocks
+from ._crystal import lateral_images
+from ._terms import PARTS, SPIN_ORBIT
+
+_UNLIKE = 0.6  # Below this cosine, two materials' hoppings are not between the same orbitals.
+_SAME_ATOM = 1e-6
+_TOUCHING = 1.3  # Atoms within so many nearest distances must have a bond.
+
+
+@dataclass(frozen=True)
+class Atoms(Record):
+    """Arrays with one row for each atom."""
+
+    positions: Array  # In the ideal lattice.
+    displacements: Array
+    species: Array  # Indices into a list of `Species`.
+    in_cell: Array  # Its number in its material's cell.
+    norbs: Array
+    layer: Array
+    has_coupling: Array  # The semi-infinite ends have no spin-orbit coupling.
+
+    def moved(self, vector: Array) -> Atoms:
+        return replace(self, positions=self.positions + vector)
+
+    def repeated(self, vectors: Array) -> Atoms:
+        return concatenate([self.moved(vector) for vector in vectors])
+
+
+@dataclass(frozen=True)
+class Bonds:
+    """⟨atom `to` in the cell at 0|H|atom `origin` in the lateral cell `shift`⟩"""
+
+    to: Array
+    origin: Array
+    shift: Array
+    terms: Array  # (bond, 6, orbital, orbital), padded.
+    row_norbs: Array
+    column_norbs: Array
+
+    def blocks(self, step: int = 0) -> Blocks:
+        """With `step` as the third index of each origin's cell."""
+        for a, b, shift, terms in zip(
+            self.to.tolist(), self.origin.tolist(), self.shift, self.terms, strict=True
+        ):
+            yield (
+                a,
+                b,
+                np.array([*shift, step]),
+                terms[:, : self.row_norbs[a], : self.column_norbs[b]],
+            )
+
+
+def bonds_between(to: Atoms, origin: Atoms, species: Sequence[Species], lattice: Array) -> Bonds:
+    """All of them, on-site terms included, for a cell with the lateral vectors `lattice`."""
+    rows, columns, shifts = _pairs(to, origin, max(s.radius for s in species), lattice)
+    ideal = origin.positions[columns] + shifts @ lattice - to.positions[rows]
+    actual = ideal + origin.displacements[columns] - to.displacements[rows]
+    lengths = np.linalg.norm(ideal, axis=1)
+    width = max(int(s.material.norbs.max()) for s in species)
+    terms, apart = np.zeros((len(rows), PARTS, width, width), complex), lengths > _SAME_ATOM
+    kinds = to.species[rows] * len(species) + origin.species[columns]
+    for kind in np.unique(kinds).tolist():
+        own, other = (species[number] for number in divmod(kind, len(species)))
+        for bond in np.flatnonzero((kinds == kind) & ~apart):
+            terms[bond] = own.on_site(to.in_cell[rows[bond]])
+        chosen = np.flatnonzero((kinds == kind) & apart & (lengths < max(own.radius, other.radius)))
+        chosen = chosen[np.argsort(lengths[chosen], kind="stable")]
+        for part in (chosen[part] for part in chunks(len(chosen), 2**20 // width**2)):
+            first, second = to[rows[part]], origin[columns[part]]
+            forward = _opinion(own, first, other, second, ideal[part], actual[part])
+            backward = _opinion(other, second, own, first, -ideal[part], -actual[part])
+            if own is not other:
+                _check_contact(
+                    own, other, forward, backward, lengths[part] < _TOUCHING * lengths[chosen[0]]
+                )
+            terms[part] = combined(forward, backward)
+    terms[~(to.has_coupling[rows] & origin.has_coupling[columns]), SPIN_ORBIT] = 0
+    kept = terms.any((1, 2, 3))
+    return Bonds(rows[kept], columns[kept], shifts[kept], terms[kept], to.norbs, origin.norbs)
+
+
+def _opinion(
+    own: Species, atoms: Atoms, other: Species, others: Atoms, ideal: Array, actual: Array
+) -> Opinion:
+    names = np.array(other.material.species)[others.in_cell]
+    return own.opinion(atoms.in_cell, ideal, actual, names, others.norbs)
+
+
+def _pairs(to: Atoms, origin: Atoms, radius: float, lattice: Array) -> tuple[Array, Array, Array]:
+    homes = [
+        np.floor(atoms.positions @ np.linalg.pinv(lattice)).astype(int) for atoms in (to, origin)
+    ]
+    images = lateral_images(lattice, radius)
+    copies = (origin.positions - homes[1] @ lattice) + (images @ lattice)[:, None]
+    near = KDTree(to.positions - homes[0] @ lattice).query_ball_tree(
+        KDTree(np.concatenate(copies)), radius
+    )
+    rows = np.repeat(np.arange(len(near)), [len(found) for found in near])
+    image, columns = np.divmod(np.concatenate(near).astype(int), len(origin.positions))
+    return rows, columns, images[image] + homes[0][rows] - homes[1][columns]
+
+
+def _check_contact(
+    own: Species, other: Species, forward: Opinion, backward: Opinion, touching: Array
+) -> None:
+    names = f"{own.material.name} and {other.material.name}"
+    remedy = "Put a computed supercell of the interface between them"
+    if (touching & ~forward.exists & ~backward.exists).any():
+        raise ValueError(
+            f"Nothing gives the hoppings between {names}, whose lattices or orbitals differ. "
+            f"{remedy}."
+        )
+    if likeness(forward, backward) < _UNLIKE:
+        raise ValueError(
+            f"The orbitals of {names} differ in their order, signs or shapes, so the mean of their "
+            f"hoppings has no meaning. {remedy}, or make both from the same projections."
+        )

@@ -1,0 +1,111 @@
+"""Matrices that are short Fourier sums in the lateral momentum, for batches of momenta."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, Sparse
+from ._atoms import Bonds
+from ._terms import OVERLAP
+
+# A dense product is faster up to so many zeros for each element, and for any small matrix.
+_MOST_ZEROS, _SMALL = 12, 10**4
+
+
+@dataclass(frozen=True)
+class Bloch:
+    """Σ values · e^(i k·shift), at (rows, columns). A momentum is the phase across each period."""
+
+    shape: tuple[int, int]
+    rows: Array
+    columns: Array
+    shifts: Array
+    values: Array
+
+    @classmethod
+    def of(cls, bonds: Bonds, spin: Array) -> Bloch:
+        """Each part of the terms times its matrix in `spin`, (6, s, s), as the last factor."""
+        size, used = spin.shape[1], np.flatnonzero(spin.any((1, 2)))
+        bond, m, n = np.nonzero(bonds.terms[:, used].any(1))
+        values = np.tensordot(bonds.terms[bond, :, m, n][:, used], spin[used], 1)
+        entry, s, t = np.nonzero(values)
+        starts = [np.r_[0, np.cumsum(norbs)] for norbs in (bonds.row_norbs, bonds.column_norbs)]
+        rows = size * (starts[0][bonds.to[bond]] + m)[entry] + s
+        columns = size * (starts[1][bonds.origin[bond]] + n)[entry] + t
+        shape = int(size * starts[0][-1]), int(size * starts[1][-1])
+        return cls(shape, rows, columns, bonds.shift[bond[entry]], values[entry, s, t])
+
+    def where(self, chosen: Array) -> Bloch:
+        arrays = self.rows, self.columns, self.shifts, self.values
+        return Bloch(self.shape, *(array[chosen] for array in arrays))
+
+    def block(self, rows: slice, columns: slice) -> Bloch:
+        inside = (self.rows >= rows.start) & (self.rows < rows.stop)
+        part = self.where(inside & (self.columns >= columns.start) & (self.columns < columns.stop))
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        return replace(
+            part, shape=shape, rows=part.rows - rows.start, columns=part.columns - columns.start
+        )
+
+    @cached_property
+    def _by_shift(self) -> tuple[Array, Array, Sparse]:
+        """The distinct shifts and places, and the values between the two."""
+        bound = np.abs(self.shifts).max(initial=0)
+        codes, shift = np.unique((self.shifts + bound) @ [2 * bound + 1, 1], return_inverse=True)
+        flat = self.rows.astype(np.int64) * self.shape[1] + self.columns
+        places, place = np.unique(flat, return_inverse=True)
+        table = sparse.csr_matrix((self.values, (place, shift)), (len(places), len(codes)))
+        return np.column_stack(np.divmod(codes, 2 * bound + 1)) - bound, places, table
+
+    def entries(self, momenta: Array) -> tuple[Array, Array, Array]:
+        """Rows, columns, and their values (momentum, entry)."""
+        shifts, places, table = self._by_shift
+        return *np.divmod(places, self.shape[1]), (table @ np.exp(1j * shifts @ momenta.T)).T
+
+    def dense(self, momenta: Array) -> Array:
+        rows, columns, values = self.entries(momenta)
+        matrices = np.zeros((len(momenta), *self.shape), complex)
+        matrices[:, rows, columns] = values
+        return matrices
+
+    def times(self, momenta: Array, stack: Array) -> Array:
+        """Its product with one matrix for each momentum."""
+        if self.shape[0] * self.shape[1] <= _MOST_ZEROS * len(self.values) + _SMALL:
+            return self.dense(momenta) @ stack
+        rows, columns, values = self.entries(momenta)
+        matrices = (sparse.csr_matrix((own, (rows, columns)), self.shape) for own in values)
+        return np.array([matrix @ own for matrix, own in zip(matrices, stack, strict=True)])
+
+
+@dataclass(frozen=True)
+class BlochPencil:
+    """H − ES"""
+
+    hamiltonian: Bloch
+    overlap: Bloch
+
+    @classmethod
+    def of(cls, bonds: Bonds, spin: Array) -> BlochPencil:
+        identity = np.zeros_like(spin)
+        identity[OVERLAP] = np.eye(spin.shape[1])
+        return cls(Bloch.of(bonds, spin), Bloch.of(bonds, identity))
+
+    def block(self, rows: slice, columns: slice) -> BlochPencil:
+        return BlochPencil(self.hamiltonian.block(rows, columns), self.overlap.block(rows, columns))
+
+    def dense(self, momenta: Array, energies: Array) -> Array:
+        matrices = self.hamiltonian.dense(momenta)
+        if energies.any():
+            rows, columns, values = self.overlap.entries(momenta)
+            matrices[:, rows, columns] -= energies[:, None] * values
+        return matrices
+
+    def times(self, momenta: Array, energies: Array, stack: Array) -> Array:
+        product = self.hamiltonian.times(momenta, stack)
+        if energies.any() and len(self.overlap.values):
+            product -= energies[:, None, None] * self.overlap.times(momenta, stack)
+        return product
