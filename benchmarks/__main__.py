@@ -6,7 +6,7 @@ import kwant
 import numpy as np
 import threadpoolctl
 
-from . import materials, scale, speed
+from . import materials, published, scale, speed
 
 ROWS = {
     row.__name__: row
@@ -22,6 +22,9 @@ ROWS = {
         scale.length,
         scale.maps,
         scale.workers,
+        published.interfaces,
+        published.permalloy,
+        published.platinum,
     )
 }
 

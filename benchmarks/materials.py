@@ -7,7 +7,6 @@ from kwant_spinpump.materials import Stack, alloy, metal
 from kwant_spinpump.materials._kwant import wrapped_parts
 
 from .measure import check, in_new_process, peak_gib, report, timed
-from .peers import mixing_from_reflection
 from .systems import sz
 
 REST = np.array([0, 0, 1.0])
@@ -31,11 +30,11 @@ def interface(points=2048):
 
     def peer():
         matrices = (kwant.smatrix(syst, 0, params={"k_x": x, "k_y": y}) for x, y in momenta)
-        return [mixing_from_reflection(smatrix, 0) for smatrix in matrices]
+        return [[s.transmission(1, (0, spin)) for spin in (0, 1)] for s in matrices]
 
     _, time = timed(lambda: build().conductances(points=points, progress=False))
     expected, peer_time = timed(peer)
-    ours = build()._solver(0).at(momenta, np.zeros(len(momenta))).mixing[:, 0]
+    ours = build()._solver(0).at(momenta, np.zeros(len(momenta))).transmission
     deviation = check(ours, expected, 1e-8)
     report("Cu/Co(111), 100 momenta", 100 * time / points, peer_time, 10, 30, deviation)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from .._arrays import Array, largest
 from .._linalg.interpolation import Interpolator
@@ -12,9 +13,12 @@ from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .compact import CompactFloquet
 from .film import FilmFloquet
+from .iterative import Iteration, IterativeFloquet
 from .system import FloquetSystem
 
 _SMALL_DEVICE = 200
+_NODES_AT_ONCE = 7  # The nodes of a cold window share their factors, and go through them together.
+_CHEAPER = 'Use method="perturbative" or "adiabatic"'
 # Interpolation gets this share of rtol, and is not tried below the accuracy that it can reach.
 _INTERPOLATION_SHARE, _BEST_INTERPOLATION = 1 / 30, 1e-11
 
@@ -30,8 +34,19 @@ class FloquetBuilder:
 class FloquetFactory:
     """Makes the Floquet systems of one calculation, which share their static solutions."""
 
-    def __init__(self, motion: Motion, *, rtol: float = 0, extra: Iterable[Array] = ()) -> None:
-        """`rtol` allows interpolation between static solutions. `extra` orbitals become ports."""
+    def __init__(
+        self,
+        motion: Motion,
+        *,
+        rtol: float = 0,
+        extra: Iterable[Array] = (),
+        iteration: float = 0,
+    ) -> None:
+        """`rtol` allows interpolation between static solutions. `extra` orbitals become ports.
+
+        A film is solved by `iteration` to that tolerance, if one is given.
+        """
+        self._iteration = Iteration(iteration, self._check_direct) if iteration else None
         self._motion, self._extra = motion, list(extra)
         device = motion.system.device
         # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
@@ -40,20 +55,30 @@ class FloquetFactory:
         self._tolerance = tolerance if pays else 0
         self._interpolators: dict[Plan, Interpolator] = {}
 
+    def _check_direct(self, count: int) -> None:
+        system = self._motion.system
+        numbers = count**2 * Reduction(system).numbers_per_energy()
+        system.batch(numbers, f"{count} sidebands, whose iteration stalled,", _CHEAPER)
+
     def builder(
         self, count: int, columns: int, *, exact: bool = True, outputs: int = 0
     ) -> FloquetBuilder:
         """For `count` sidebands, waves of `columns` columns, and so many numbers of results."""
         system = self._motion.system
-        reduction = Reduction(system, sidebands=count if exact else 1, extra=self._extra)
+        iteration = self._iteration if exact else None
+        sidebands = count if exact and not iteration else 1
+        reduction = Reduction(system, sidebands=sidebands, extra=self._extra)
         ports, bands = len(reduction.ports), min(len(self._motion.harmonics) + 2, 2 * count)
         numbers = outputs + 6 * count * reduction.active * columns
         if reduction.compact:
             numbers += count * ports * (3 * ports + exact * 3 * bands * len(reduction.driven))
         else:
-            numbers += (count**2 if exact else count) * reduction.numbers_per_energy()
-        remedy = 'Use method="perturbative" or "adiabatic"' if exact else 'Use method="adiabatic"'
+            numbers += count * sidebands * reduction.numbers_per_energy()
+        remedy = _CHEAPER if exact else 'Use method="adiabatic"'
         batch = system.batch(numbers, f"{count} sidebands on {ports} ports", remedy)
+        if iteration and not reduction.compact:
+            batch = max(batch, min(_NODES_AT_ONCE, int(system.memory_limit / 64 / numbers)))
+            return FloquetBuilder(partial(IterativeFloquet, reduction, iteration=iteration), batch)
         if not reduction.compact:
             return FloquetBuilder(
                 lambda motion, energies: FilmFloquet(reduction, motion, energies), batch

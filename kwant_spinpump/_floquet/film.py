@@ -63,13 +63,16 @@ class FilmFloquet(FloquetSystem):
         return Resolvent(elimination, selfenergy), place
 
     def exact(self, sources: Sources) -> Waves:
-        resolvent, place = self._copied
-        dense = self.dense(sources)
-        root = resolvent.root[:, :, place.ravel()] @ dense.reshape(
-            self.batch, place.size, dense.shape[-1]
-        )
-        waves = self._by_sideband(resolvent.elimination.extend(root))
+        waves = self.solved(self.dense(sources))
         return Waves.known(sources, self.apply_drive(waves)[:, :, self.reduction.driven], waves)
+
+    def solved(self, on_ports: Array) -> Array:
+        """The waves of sources on the ports, by the direct solution."""
+        resolvent, place = self._copied
+        flat = on_ports.reshape(self.batch, place.size, on_ports.shape[-1])
+        return self._by_sideband(
+            resolvent.elimination.extend(resolvent.root[:, :, place.ravel()] @ flat)
+        )
 
     def green_on_ports(self, columns: Array) -> Array:
         resolvent, place = self._copied

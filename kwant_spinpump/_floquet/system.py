@@ -79,17 +79,23 @@ class FloquetSystem(ABC):
     def contact(self, lead: int) -> Array:
         return self.reduction.active_of[self.reduction.system.leads[lead].contact.orbitals]
 
-    def apply_drive(
+    def device_drive(
         self, waves: Array, orders: Callable[[int], bool] = lambda order: True
     ) -> Array:
-        """Vψ, from the harmonics of V that `orders` accepts."""
+        """The part of Vψ that does not come from the leads."""
         result = np.zeros_like(waves)
         for order in filter(orders, self._drive):
             to, origin = shared_sidebands(self.count, order)
             if self._drive[order].any():
-                result[:, to] += times(
-                    self.reduction.drive_matrix(self._drive[order]), waves[:, origin]
-                )
+                drive = self.reduction.drive_matrix(self._drive[order])
+                result[:, to] += times(drive, waves[:, origin])
+        return result
+
+    def apply_drive(
+        self, waves: Array, orders: Callable[[int], bool] = lambda order: True
+    ) -> Array:
+        """Vψ, from the harmonics of V that `orders` accepts."""
+        result = self.device_drive(waves, orders)
         for lead, bands in self._lead_changes.items():
             chosen = {order: bands[order] for order in filter(orders, bands)}
             result[:, :, self.contact(lead)] += apply_bands(chosen, waves[:, :, self.contact(lead)])

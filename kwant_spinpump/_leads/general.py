@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from .._arrays import Array, adjoint, chunks, largest
 from .._tolerances import EPSILON, RESIDUE
+from .edges import extrema_near
 from .modes import Modes, bloch_metric, damped_selfenergy, modes
 from .surface import Cache, Surface
 from .touching import limit_at_touching
@@ -19,6 +21,7 @@ from .transfer import Hopping
 NUDGES = tuple(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1))
 # Errors of a self-energy up to which it is accurate, and up to which it beats a nearby energy's.
 ACCURATE, _ROUGH = 1e-7, 1e-5
+_NEWTON_RANGE = 2e-3  # From this close, an edge is sought as an extremum of its band.
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _NUMBERS_AT_ONCE = 2**18
 
@@ -156,6 +159,18 @@ class GeneralBlock:
             energy, Modes(selfenergy, channels, channels, channels, channels, error)
         )
 
+    def _extrema(self, low: float, high: float, change: int) -> list[float]:
+        """The edges at which `change` channels open between two energies, or none if any is missed."""
+        if self._overlap is not None:
+            return []
+        start = (high if change > 0 else low) / self._scale
+        found = self._scale * extrema_near(
+            self._cell, self._hopping, self._constant_factors, start, abs(change)
+        )
+        slack = RESIDUE * self._scale
+        inside = found[(found >= low - slack) & (found <= high + slack)]
+        return inside.tolist() if len(inside) == abs(change) else []
+
     def band_edges(self, low: float, high: float) -> Array:
         """Where the number of channels changes. Adaptive quadrature copes with any it misses."""
 
@@ -166,15 +181,19 @@ class GeneralBlock:
         if self._overlap is None:
             low, high = np.clip([low, high], -2 * bound, 2 * bound)
         points = np.linspace(low, high, 2 + min(int(10 * (high - low) / self._scale), 200))
-        channels = counts(points)
-        while True:
-            middles, changes = (points[1:] + points[:-1]) / 2, np.diff(channels) != 0
-            wide = np.diff(points) > RESIDUE * np.maximum(self._scale, np.abs(middles))
-            if not len(split := np.flatnonzero(changes & wide)):
-                break
-            channels = np.insert(channels, split + 1, counts(middles[split]))
-            points = np.insert(points, split + 1, middles[split])
-        edges = middles[changes].tolist()
+        edges: list[float] = []
+        todo = list(zip(pairwise(points), pairwise(counts(points)), strict=True))
+        while todo:
+            (a, b), (below, above) = todo.pop()
+            middle, width = (a + b) / 2, (b - a) / max(self._scale, abs(a))
+            if below == above:
+                continue
+            found = self._extrema(a, b, above - below) if width < _NEWTON_RANGE else []
+            if found or width < RESIDUE:
+                edges += found or [middle]
+            else:
+                (between,) = counts(np.array([middle]))
+                todo += [((a, middle), (below, between)), ((middle, b), (between, above))]
         # Bands may also touch without changing the number of channels.
         for level in self._scale * self._levels_at_rest.ravel():
             if low <= level <= high and all(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array, adjoint
-from .._linalg.dense import solve_or_nan
+from .._linalg.dense import inverse_or_nan
 from .._tolerances import EPSILON, ON_A_POLE
 from .transfer import Hopping, Transfer, currents
 
@@ -57,7 +57,7 @@ def damped_selfenergy(cell: Array, inward: Hopping, outward: Hopping) -> tuple[A
         transfer, rank = Transfer(cell, inward, outward), inward.rank
         decaying = transfer.growth < 0
         basis = transfer.basis_led_by(decaying)[:, :, :rank]
-        ratio = basis[:, rank:] @ _inverse(basis[:, :rank])
+        ratio = basis[:, rank:] @ inverse_or_nan(basis[:, :rank])
         error = EPSILON * transfer.norm * np.maximum(_sizes(ratio), 1)
         resolved = np.abs(transfer.growth).min(1) > _UNRESOLVED_GAP * transfer.norm
         valid = (decaying.sum(1) == rank) & resolved & np.isfinite(error)
@@ -86,7 +86,7 @@ def modes(cell: Array, hopping: Hopping, metric: Array | None = None) -> Modes:
         is_open = (np.arange(width) < count[:, None])[:, None]
         last = basis[:, :, ::-1][:, :, :width]
         last[...] = np.where(is_open, outgoing, last)
-        inverse = _inverse(basis[:, :rank])
+        inverse = inverse_or_nan(basis[:, :rank])
         ratio = basis[:, rank:] @ inverse
         emitted = adjoint(inverse)[:, :, ::-1][:, :, :width] * is_open
         absorbed = incoming[:, rank:] - ratio @ incoming[:, :rank]
@@ -176,10 +176,6 @@ def _unit_current(vectors: Array, waves: Array, mask: Array, sign: int) -> tuple
     weights, mixing = np.linalg.eigh(np.nan_to_num(flow * scale * adjoint(scale)))
     symmetric = adjoint(scale) * (mixing * weights[:, None] ** -0.5 @ adjoint(mixing)) * used
     return vectors @ symmetric, waves @ symmetric
-
-
-def _inverse(matrices: Array) -> Array:
-    return solve_or_nan(matrices, np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape))
 
 
 def _sizes(matrices: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from .._arrays import Array, adjoint
 from .._tolerances import ROUNDING
@@ -13,6 +14,7 @@ from .._tolerances import ROUNDING
 LARGEST_INVERSE = 1e3
 # A little more is deferred than that demands, since the size of an inverse is only estimated.
 _SMALL_PIVOT = 3 / LARGEST_INVERSE
+_LARGE = 24
 
 
 def solve_or_nan(matrices: Array, sources: Array) -> Array:
@@ -25,6 +27,20 @@ def solve_or_nan(matrices: Array, sources: Array) -> Array:
         return solution
 
 
+def inverse_or_nan(matrices: Array) -> Array:
+    size = matrices.shape[1]
+    if size < _LARGE:
+        identity = np.broadcast_to(np.eye(size, dtype=matrices.dtype), matrices.shape)
+        return solve_or_nan(matrices, identity)
+    # NumPy solves for the identity, which takes a third more work than LAPACK's own inverse.
+    factorize, invert = get_lapack_funcs(("getrf", "getri"), (matrices,))
+    inverses = np.array(matrices, order="C")
+    for matrix in inverses:
+        factors, pivots, is_singular = factorize(matrix.T, overwrite_a=True)
+        matrix.T[...] = np.nan if is_singular else invert(factors, pivots, 64 * size, True)[0]
+    return inverses
+
+
 def _beyond(stack: Array, limit: float) -> Array:
     """The indices of the matrices with an element that is above `limit`, or NaN."""
     if np.vdot(stack, stack).real < limit**2:
@@ -34,8 +50,7 @@ def _beyond(stack: Array, limit: float) -> Array:
 
 def generalized_inverse(matrices: Array) -> tuple[Array, Array]:
     """Inverses, and a mask of the singular matrices, whose null vectors are left out."""
-    identity = np.broadcast_to(np.eye(matrices.shape[1], dtype=matrices.dtype), matrices.shape)
-    inverse = solve_or_nan(matrices, identity)
+    inverse = inverse_or_nan(matrices)
     singular = np.zeros(len(matrices), bool)
     if len(wild := _beyond(inverse, 1 / ROUNDING)):
         u, values, v = np.linalg.svd(matrices[wild])

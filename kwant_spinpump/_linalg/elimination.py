@@ -6,14 +6,16 @@ Unknowns that a singular front deferred follow its rim, and lead the pivots of i
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array, adjoint
+from .dense import inverse_or_nan
 from .plan import Front, Located, Plan
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Factor:
     """One eliminated front, [[A, B], [C, D]]."""
 
@@ -21,6 +23,10 @@ class Factor:
     right: Array  # A⁻¹B
     lower: Array  # C
     slots: list[Array]  # Where each child's rim sits here, last child first.
+
+    @cached_property
+    def inverse(self) -> Array:
+        return inverse_or_nan(self.pivots)
 
     @property
     def left(self) -> Array:
@@ -41,10 +47,11 @@ class Elimination:
         indices = range(len(self.plan.fronts) - 2, -1, -1)
         return zip(indices, self.plan.fronts[-2::-1], self._factors[::-1], strict=True)
 
-    def condense(self, sources: Array) -> tuple[Array, list[Array]]:
+    def condense(self, sources: Array, *, is_correction: bool = False) -> tuple[Array, list[Array]]:
         """Move sources of shape (batch, variables, columns) to the root.
 
-        The second result is what they excite inside with the root held at zero.
+        The second result is what they excite inside with the root held at zero. A small
+        correction needs fewer digits, and gets explicit inverses, which are faster.
         """
         batch, _, columns = sources.shape
         pending: list[Array] = []
@@ -60,7 +67,10 @@ class Elimination:
         for front, factor in zip(self.plan.fronts[:-1], self._factors, strict=True):
             count, rim = factor.right.shape[1:]
             total = gather(count + rim, count - len(front.pivots), front.pivots, factor.slots)
-            inside.append(np.linalg.solve(factor.pivots, total[:, :count]))
+            own = total[:, :count]
+            inside.append(
+                factor.inverse @ own if is_correction else np.linalg.solve(factor.pivots, own)
+            )
             pending.append(total[:, count:] - factor.lower @ inside[-1])
         return gather(self.schur.shape[1], 0, self.plan.ports, self._slots), inside
 

@@ -37,10 +37,12 @@ class Floquet(Method):
         response = self.response(estimate, self.motion, self.motion.frequency)
         return replace(response, conductance_ratio=conductance_ratio)
 
-    def _first_cutoff(self) -> int:
+    def _first_cutoff(self, window: FermiWindow) -> int:
         """Each sideband weighs about sin²θ/4 of the one before. A film pays dearly for too many."""
         guess = np.log(self.request.rtol) / (2 * np.log(self.motion.amplitude / 2))
         most = 3 if self.motion.system.prefers_ports() else 1
+        if window.iterates:
+            guess, most = np.ceil(guess), 6
         return max(int(min(guess, most)), self.request.computed_harmonics + 1)
 
     def _converge(self, window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
@@ -48,11 +50,11 @@ class Floquet(Method):
         trials: dict[int, Pumped] = {}
         trial, final = Progress(self.request.rtol), Progress(self.request.rtol)
         promising = False
-        for cutoff, larger in pairwise(cutoffs(self.motion, self._first_cutoff())):
+        for cutoff, larger in pairwise(cutoffs(self.motion, self._first_cutoff(window))):
             # One energy tells when an integration is worth trying.
             panel = [Panel(*window.bounds(larger), power=1, level=1)]
             for size in (larger, cutoff):
-                if not (window.folded and size in trials):
+                if size not in trials or not window.folded:
                     trials[size] = window.rough_sum(size, panel)
             change = trials[larger].distance(trials[cutoff])
             ratio = error_ratio(change, window.tolerance(trials[larger], _CUTOFF_SHARE))

@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._observables.brouwer import linear_terms
 from .._observables.records import Linear, Request
+from .._progress import counting_energies
 from .._quadrature.records import allowed_by_row
 from .._slow.instants import tilts
 from .._static.fermi_average import FermiAverage
@@ -21,6 +22,7 @@ from .accuracy import INDICATOR_SLACK
 _ONE_CHANNEL = Linear(mixing=np.array(1), damping=np.array(0.1))
 
 
+@counting_energies()
 def linear_response(
     system: OpenSystem,
     energies: Array,

@@ -14,6 +14,7 @@ from .._motion.motion import Motion
 from .._observables.fields import fields
 from .._observables.records import Harmonics, Pumped, Request, Response
 from .._observables.sea import fermi_sea
+from .._progress import counting_energies
 from .._quadrature.records import Estimate, allowed_by_row, error_ratio, row_sizes, total
 from .._tolerances import RESIDUE
 
@@ -44,6 +45,7 @@ class Method(ABC):
     def sea_terms(self) -> list[SeaTerm]:
         """The sea in this approximation, as a sum of exact ones."""
 
+    @counting_energies()
     def solve(self, energies: Array, *, with_sea: bool) -> list[Response]:
         motion, request = self.motion, self.request
         if motion.frequency and motion.amplitude:

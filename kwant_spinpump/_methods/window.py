@@ -19,13 +19,16 @@ from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
 from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio
-from .._tolerances import ENERGY_RESOLUTION
+from .._tolerances import ENERGY_RESOLUTION, RESIDUE
 from .._warnings import warn_unless_converged
 from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_channel
 
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
+_SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
+# The series gets this share of rtol, for the highest harmonic down to this share of the first.
+_ITERATION_SHARE, _FAINTEST_HARMONIC = 0.03, 1e-6
 # The resonance indicator is noise below this share of what an open channel gives it.
 _FAINT = 1e-22
 
@@ -46,17 +49,32 @@ class FermiWindow:
         `scales[k]` multiplies harmonic k later, which its tolerance allows for.
         """
         self._motion, self._request, self._energy = motion, request, energy
-        self._born_order = born_order
+        self._born_order, self._has_edge = born_order, False
         self._scales = np.ones(request.computed_harmonics + 1) if scales is None else scales
         # A large self-energy amplifies errors of the static Green's function.
         leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.system.leads]
-        self._factory = FloquetFactory(motion, rtol=request.rtol / max(1, *map(largest, leads)))
+        # The series of a slow drive needs waves that enter in the middle sideband.
+        self.iterates = (
+            born_order is None
+            and abs(motion.frequency) < _SLOW
+            and not motion.system.prefers_ports()
+        )
+        faintest = max(
+            motion.amplitude ** max(request.computed_harmonics - 1, 0), _FAINTEST_HARMONIC
+        )
+        self._factory = FloquetFactory(
+            motion,
+            rtol=request.rtol / max(1, *map(largest, leads)),
+            iteration=self.iterates * _ITERATION_SHARE * request.rtol * faintest,
+        )
         self._channels = motion.system.channel_count(energy) + 1
         self._narrowest = motion.system.narrowest_panel(energy)
         # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
         # and one Floquet system serves waves that enter in every sideband.
         self._thermal = fermi.THERMAL_REACH * request.temperature
-        self.folded = self._thermal <= _MOST_FOLDED_QUANTA * abs(motion.frequency)
+        self.folded = (
+            self._thermal <= _MOST_FOLDED_QUANTA * abs(motion.frequency) and not self.iterates
+        )
 
     def _sidebands(self, cutoff: int) -> Array:
         if not self.folded:
@@ -75,7 +93,9 @@ class FermiWindow:
         low, high = self.bounds(widest)
         offsets = self._energy + self._sidebands(cutoff) * self._motion.frequency
         edges = self._motion.band_edges(offsets.min() + low, offsets.max() + high)
-        return cover(low, high, (np.unique(edges)[:, None] - offsets).ravel())
+        panels = cover(low, high, (np.unique(edges)[:, None] - offsets).ravel())
+        self._has_edge = any(panel.power == 2 for panel in panels)
+        return panels
 
     def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
         motion, request, sidebands = self._motion, self._request, self._sidebands(cutoff)
@@ -101,7 +121,7 @@ class FermiWindow:
         floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
         faint = _FAINT * abs(motion.frequency) * motion.amplitude**2
-        return replace(
+        allowed = replace(
             dc_tolerance(values, rtol, motion),
             inflow=inflow,
             surface_charging=inflow,
@@ -110,6 +130,12 @@ class FermiWindow:
                 values.resonance_indicator, INDICATOR_SLACK * rtol, faint
             ),
         )
+        if not self._has_edge:
+            return allowed
+        # A band edge is known only to rounding, and so is the share of a channel that it opens.
+        blur = min(rtol, RESIDUE / max(abs(motion.frequency), self._request.temperature))
+        channel = replace(one_channel(motion), resonance_indicator=np.array(faint / _FAINT))
+        return allowed.overlaid(lambda limit, size: limit + blur * size, channel)
 
     def integrate(
         self, cutoff: int, panels: list[Panel], *, inside: bool = False

@@ -9,6 +9,7 @@ from typing import Generic
 import numpy as np
 
 from .._arrays import Array, chunks
+from .._progress import advance
 from .._tolerances import ENERGY_RESOLUTION, STALLED, TINY
 from .panels import Nodes, Panel
 from .records import Estimate, S, row_sizes, stack, total
@@ -87,6 +88,7 @@ def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, E
     for part in chunks(len(nodes.x), integrand.batch):
         indices, firsts = np.unique(nodes.panel[part], return_index=True)
         by_panel = _sums_from(integrand.terms(nodes[part]), firsts)
+        advance(len(nodes.x[part]))
         for row, index in enumerate(indices.tolist()):
             sums[index] = sums[index] + by_panel[row] if index in sums else by_panel[row]
     return {panels[n]: Estimate(both, both[0].distance(both[1])) for n, both in sums.items()}

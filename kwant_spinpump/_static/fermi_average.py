@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import binom
 
 from .._arrays import Array, chunks
+from .._progress import advance
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integrand, integrate
 from .._quadrature.panels import Nodes, around_fermi_level, cover
@@ -52,7 +53,10 @@ class FermiAverage(Generic[S]):
         return Estimate(values, errors)
 
     def _in_batches(self, energies: Array) -> tuple[S, Array]:
-        parts = [self.evaluate(energies[part]) for part in chunks(len(energies), self.batch)]
+        parts = []
+        for part in chunks(len(energies), self.batch):
+            parts.append(self.evaluate(energies[part]))
+            advance(len(energies[part]))
         return concatenate([values for values, _ in parts]), np.concatenate([s for _, s in parts])
 
     def _thermal(self, energy: float, temperature: float) -> Estimate[S]:
@@ -64,7 +68,11 @@ class FermiAverage(Generic[S]):
         low, high = around_fermi_level(fermi.THERMAL_REACH * temperature)
         edges = [lead.band_edges(energy + low, energy + high) for lead in self.system.leads]
         panels = cover(low, high, np.concatenate(edges) - energy)
-        integral = integrate(Integrand(terms, temperature, self.batch), panels, self.tolerance)
+        integrand, narrowest = (
+            Integrand(terms, temperature, self.batch),
+            self.system.narrowest_panel(energy),
+        )
+        integral = integrate(integrand, panels, self.tolerance, narrowest)
         warn_unless_converged(
             error_ratio(integral.errors, self.tolerance(integral.values)),
             "The thermal average",

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._checks import optional
+from .._progress import progress_bar
 from .._warnings import ConvergenceWarning, collected_warnings
 
 Point = dict[str, Any]
@@ -64,7 +65,9 @@ class Task:
             if params != self._latest[0]:
                 self._latest = params, self._pump.with_params(params)
             arguments = {name: point[name] for name in point.keys() & self._arguments}
-            values = self._checked(self._observable(self._latest[1], **arguments, **self._whole))
+            with progress_bar(None, enabled=False):  # The study has the only bar.
+                result = self._observable(self._latest[1], **arguments, **self._whole)
+            values = self._checked(result)
         except Exception as error:  # Whatever fails here, the other points go on.
             return Outcome.failed(error)
         finally:

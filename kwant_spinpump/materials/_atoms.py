@@ -69,7 +69,7 @@ def bonds_between(to: Atoms, origin: Atoms, species: Sequence[Species], lattice:
     ideal = origin.positions[columns] + shifts @ lattice - to.positions[rows]
     actual = ideal + origin.displacements[columns] - to.displacements[rows]
     lengths = np.linalg.norm(ideal, axis=1)
-    width = max(int(s.material.norbs.max()) for s in species)
+    width = species[0].width
     terms, apart = np.zeros((len(rows), PARTS, width, width), complex), lengths > _SAME_ATOM
     kinds = to.species[rows] * len(species) + origin.species[columns]
     for kind in np.unique(kinds).tolist():
@@ -81,12 +81,13 @@ def bonds_between(to: Atoms, origin: Atoms, species: Sequence[Species], lattice:
         for part in (chosen[part] for part in chunks(len(chosen), 2**20 // width**2)):
             first, second = to[rows[part]], origin[columns[part]]
             forward = _opinion(own, first, other, second, ideal[part], actual[part])
-            backward = _opinion(other, second, own, first, -ideal[part], -actual[part])
+            terms[part] = forward.terms
             if own is not other:
+                backward = _opinion(other, second, own, first, -ideal[part], -actual[part])
                 _check_contact(
                     own, other, forward, backward, lengths[part] < _TOUCHING * lengths[chosen[0]]
                 )
-            terms[part] = combined(forward, backward)
+                terms[part] = combined(forward, backward)
     terms[~(to.has_coupling[rows] & origin.has_coupling[columns]), SPIN_ORBIT] = 0
     kept = terms.any((1, 2, 3))
     return Bonds(rows[kept], columns[kept], shifts[kept], terms[kept], to.norbs, origin.norbs)

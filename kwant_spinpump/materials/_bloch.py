@@ -39,6 +39,10 @@ class Bloch:
         shape = int(size * starts[0][-1]), int(size * starts[1][-1])
         return cls(shape, rows, columns, bonds.shift[bond[entry]], values[entry, s, t])
 
+    @property
+    def transposed(self) -> Bloch:
+        return Bloch(self.shape[::-1], self.columns, self.rows, self.shifts, self.values)
+
     def where(self, chosen: Array) -> Bloch:
         arrays = self.rows, self.columns, self.shifts, self.values
         return Bloch(self.shape, *(array[chosen] for array in arrays))
@@ -93,6 +97,10 @@ class BlochPencil:
         identity = np.zeros_like(spin)
         identity[OVERLAP] = np.eye(spin.shape[1])
         return cls(Bloch.of(bonds, spin), Bloch.of(bonds, identity))
+
+    @cached_property
+    def transposed(self) -> BlochPencil:
+        return BlochPencil(self.hamiltonian.transposed, self.overlap.transposed)
 
     def block(self, rows: slice, columns: slice) -> BlochPencil:
         return BlochPencil(self.hamiltonian.block(rows, columns), self.overlap.block(rows, columns))

@@ -33,7 +33,7 @@ class Species:
     """A material in its place in a stack."""
 
     def __init__(self, material: Material, crystal: Crystal, width: int) -> None:
-        self.material, self._crystal, self._width = material, crystal, width
+        self.material, self._crystal, self.width = material, crystal, width
         self._turn = crystal.rotation
         self._is_turned = not np.allclose(self._turn, np.eye(3), 0, _STRAIGHT)
         if self._is_turned and self._table is None:
@@ -53,7 +53,8 @@ class Species:
         material, stretch = self.material, np.linalg.norm(self._crystal.deformation, 2)
         if material._source is not None:
             return material._source.radius
-        return float(stretch * material._lengths[material._terms.any(1)].max()) + _SAME_PLACE / 10
+        longest = float(stretch * material._lengths[material._terms.any(1)].max())
+        return max(longest + _SAME_PLACE / 10, 0 if self._table is None else self._table.radius)
 
     def on_site(self, atom: int) -> Array:
         return self._looked_up(np.array([atom]), np.zeros((1, 3)))[0][0]
@@ -77,7 +78,7 @@ class Species:
         return Opinion(terms * exists[:, None, None, None], exists, is_native)
 
     def _padded(self, terms: Array) -> Array:
-        return np.pad(terms, [(0, 0), (0, 0), *[(0, self._width - terms.shape[2])] * 2])
+        return np.pad(terms, [(0, 0), (0, 0), *[(0, self.width - terms.shape[2])] * 2])
 
     def _looked_up(self, atoms: Array, vectors: Array) -> tuple[Array, Array, Array]:
         """The terms, its own atom at the end of each bond or −1, and how far off that lies."""
@@ -96,7 +97,7 @@ class Species:
             for n, translation in enumerate(map(tuple, material.translations.tolist()))
         }
         rows = np.array([row_of.get(translation, -1) for translation in map(tuple, cells.tolist())])
-        starts, slots = np.cumsum(material.norbs) - material.norbs, np.arange(self._width)
+        starts, slots = np.cumsum(material.norbs) - material.norbs, np.arange(self.width)
         first, second = (
             np.where(slots < material.norbs[a, None], starts[a, None] + slots, -1)
             for a in (atoms, targets)

@@ -145,10 +145,8 @@ class States:
         for index, diagonal in enumerate(device.diagonal):
             matrix = -diagonal.dense(*self._at)
             if index:
-                lower = device.lower[index - 1]
-                matrix -= adjoint(
-                    lower.times(*self._at, adjoint(lower.times(*self._at, self._greens[-1])))
-                )
+                half = device.lower[index - 1].times(*self._at, self._greens[-1]).swapaxes(1, 2)
+                matrix -= device.upper[index - 1].transposed.times(*self._at, half).swapaxes(1, 2)
             else:
                 matrix[:, :first, :first] -= ends[0].selfenergy
             if index == len(device.diagonal) - 1:
@@ -158,19 +156,21 @@ class States:
         self.split = near.shape[2]
         sources = np.zeros((len(momenta), device.size, self.split + far.shape[2]), complex)
         sources[:, :first, : self.split], sources[:, -last:, self.split :] = near, far
-        self.waves = self.solve(sources)
+        self.waves = self.solve(sources, early=slice(self.split))
         rows = [adjoint(near) @ self.waves[:, :first], adjoint(far) @ self.waves[:, -last:]]
         self.smatrix = np.eye(sources.shape[2]) - 1j * np.concatenate(rows, axis=1)
 
-    def solve(self, sources: Array) -> Array:
-        device, waves = self._device, np.empty_like(sources)
+    def solve(self, sources: Array, early: slice = slice(None)) -> Array:
+        """Only the columns `early` may have sources before the last slice."""
+        device, waves = self._device, np.zeros_like(sources)
         for index, (own, green) in enumerate(zip(device.slices, self._greens, strict=True)):
-            source = sources[:, own]
+            live = early if index < len(device.slices) - 1 else slice(None)
+            source = sources[:, own, live]
             if index:
                 source = source + device.lower[index - 1].times(
-                    *self._at, waves[:, device.slices[index - 1]]
+                    *self._at, waves[:, device.slices[index - 1], live]
                 )
-            waves[:, own] = green @ source
+            waves[:, own, live] = green @ source
         for index in range(len(device.slices) - 2, -1, -1):
             pushed = device.upper[index].times(*self._at, waves[:, device.slices[index + 1]])
             waves[:, device.slices[index]] += self._greens[index] @ pushed

@@ -89,7 +89,9 @@ class Table:
     def bonds(self, ideal: Array, actual: Array) -> Array:
         """The terms of bonds with these vectors."""
         integrals = self.integrals_at(*(np.linalg.norm(v, axis=1) for v in (ideal, actual)))
-        return collinear(*np.einsum("sbi,bimn->sbmn", integrals, bond_matrices(actual)))
+        return collinear(
+            *np.einsum("sbi,bimn->sbmn", integrals, bond_matrices(actual), optimize=True)
+        )
 
     def bulk(self) -> tuple[Array, Array]:
         """The translations, and the terms between the cell at 0 and the cell at each."""

@@ -245,11 +245,14 @@ def test_maps_and_layer_currents_show_their_numbers():
     ("names", "plane", "size", "published"),
     [
         (("Cu", "Co"), (1, 1, 1), 3.549, (0.421, 0.380, 0.547, 0.578, 0.460, 1.080)),
-        (("Au", "Fe"), (0, 0, 1), 4.053, (0.40, 0.08, 0.466, 0.46, 0.83, 0.46)),
+        (("Au", "Fe"), (0, 0, 1), 4.053, (0.40, 0.08, 0.466, 0.46, 0.947, 0.46)),
     ],
 )
 def test_built_in_metals_against_first_principles(names, plane, size, published):
-    """The sources are in docs/materials.md. Those of Au/Fe are recalled, and not confirmed."""
+    """The sources are in docs/materials.md. Au/Fe is recalled from a paper, and not confirmed.
+
+    The Sharvin conductance of Fe↑ is that of a Wannier model from Quantum ESPRESSO instead.
+    """
     result = Stack(list(map(metal, names)), plane=plane, lattice_constant=size).conductances(
         points=2000
     )

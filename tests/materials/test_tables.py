@@ -129,7 +129,7 @@ def test_the_builder_fills_any_shape():
     syst.attach_lead(lead)
     pump = sp.SpinPump(syst.finalized(), named, spin="last")
     assert pump.magnetic_leads == (0,)
-    assert np.trace(pump.damping(0)) > 0
+    assert pump.damping(np.linspace(-3, 1, 9))[:, 0, 0].max() > 1e-4
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,177 @@
+"""The Floquet problem of a film under a slow drive, in time and memory linear in the sidebands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Array, times
+from .._leads.sidebands import LeadSidebands
+from .._linalg.resolvent import Resolvent
+from .._motion.motion import Motion
+from .._static.reduction import Reduction
+from .._tolerances import TINY
+from .film import FilmFloquet
+from .system import apply_bands
+
+_MOST_STEPS = 30
+_STALLED = 0.6  # A series whose terms fall more slowly is given up for the direct solution.
+# Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
+_SMALL_AMPLITUDE = 2e-3
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """The static systems at equally spaced instants, at one energy."""
+
+    energy: float
+    resolvents: list[Resolvent]
+    selfenergies: list[dict[int, Array]]  # The harmonics of each lead's, which those contain.
+
+
+@dataclass
+class Iteration:
+    """What the Floquet systems of one calculation share."""
+
+    tolerance: float
+    direct: Callable[[int], object]  # It refuses so many sidebands if they exceed the memory.
+    snapshots: dict[int, Snapshots] = field(default_factory=dict)
+
+
+class IterativeFloquet(FilmFloquet):
+    """A series about systems that stand still, whose rest is of the order of Ω.
+
+    With as many instants as sidebands, those systems are the exact inverse of the Floquet matrix
+    without nΩ, and with its sidebands closed into a ring. The ring errs only in the outermost ones,
+    as a cutoff does, so waves must enter in the middle.
+    """
+
+    def __init__(
+        self, reduction: Reduction, motion: Motion, energies: Array, iteration: Iteration
+    ) -> None:
+        super().__init__(reduction, motion, energies)
+        self._iteration = iteration
+        self._instants = self.count if motion.amplitude > _SMALL_AMPLITUDE else 1
+
+    def solved(self, on_ports: Array) -> Array:
+        waves = np.empty(
+            (self.batch, self.count, self.reduction.active, on_ports.shape[3]), complex
+        )
+        centres, todo = self.energies[:, self.count // 2], np.arange(self.batch)
+        while len(todo):
+            snapshots = self._snapshots(int(todo[0]))
+            near = todo[np.abs(centres[todo] - snapshots.energy) <= self._reach]
+            series = self._series(snapshots, near, on_ports[near])
+            waves[near] = self._directly(near, on_ports) if series is None else series
+            todo = np.setdiff1d(todo, near)
+        return waves
+
+    def _directly(self, items: Array, on_ports: Array) -> Array:
+        """One by one, since the batch was sized for the iteration."""
+        self._iteration.direct(self.count)
+        systems = (FilmFloquet(self.reduction, self.motion, self.energies[[n]]) for n in items)
+        return np.concatenate(
+            [own.solved(on_ports[[n]]) for n, own in zip(items, systems, strict=True)]
+        )
+
+    @property
+    def _reach(self) -> float:
+        """Energies so close together share their snapshots."""
+        return self.count * abs(self.motion.frequency)
+
+    def _snapshots(self, item: int) -> Snapshots:
+        energy, middle, known = (
+            self.energies[item, self.count // 2],
+            self.count // 2,
+            self._iteration.snapshots,
+        )
+        if self._instants in known and abs(known[self._instants].energy - energy) <= self._reach:
+            return known[self._instants]
+        known.clear()
+        moves = self._instants > 1
+        selfenergies = [
+            {
+                order: band[[item], middle]
+                for order, band in lead.selfenergy.items()
+                if moves or not order
+            }
+            for lead in self.leads
+        ]
+        resolvents = []
+        for tau in 2 * np.pi * np.arange(self._instants) / self._instants:
+            change = self.reduction.drive_matrix(_at(self._drive, tau)) if moves else None
+            leads = [_at(harmonics, tau) for harmonics in selfenergies]
+            resolvents.append(self.reduction.resolvent(np.array([energy]), leads, change))
+        known[self._instants] = Snapshots(energy, resolvents, selfenergies)
+        return known[self._instants]
+
+    def _series(self, snapshots: Snapshots, items: Array, on_ports: Array) -> Array | None:
+        total = term = self._solve(snapshots, on_ports, is_first=True)
+        contacts: list[Array | slice] = [slice(None), *map(self.contact, range(len(self.leads)))]
+        outer = np.arange(self.count) != self.count // 2
+
+        def sizes(waves: Array) -> Array:
+            """Of the scattered waves: on the whole device, and on each contact, however dim."""
+            return np.array(
+                [
+                    np.sqrt((np.abs(waves[:, :, rows]) ** 2).sum((2, 3))[:, outer].sum(1))
+                    for rows in contacts
+                ]
+            )
+
+        previous = 1.0
+        for step in range(_MOST_STEPS):
+            term = self._solve(snapshots, self._rest(snapshots, items, term), is_first=False)
+            total = total + term
+            change = float((sizes(term) / (sizes(total) + TINY)).max())
+            # The resting system's first terms fill the sidebands, and say nothing of the rate.
+            is_settled = self._instants > 1 or step > 1
+            if is_settled and change * min(1, 3 * change / previous) < self._iteration.tolerance:
+                return total
+            if is_settled and not change < _STALLED * previous:
+                break
+            previous = change if self._instants > 1 or step else 1
+        return None
+
+    def _solve(self, snapshots: Snapshots, sources: Array, *, is_first: bool) -> Array:
+        """At each instant, with all items and columns side by side."""
+        items, count, rows, columns = sources.shape
+        phases = np.exp(-2j * np.pi * np.outer(*[np.arange(self._instants)] * 2) / self._instants)
+        flat = (
+            sources.transpose(1, 2, 0, 3) if self._instants > 1 else sources.transpose(2, 1, 0, 3)
+        )
+        in_time = (phases @ flat.reshape(self._instants, -1)).reshape(self._instants, 1, rows, -1)
+        solved = np.array(
+            [
+                resolvent.elimination.extend(resolvent.respond(own))
+                if is_first
+                else resolvent.solve(own, is_correction=True)
+                for resolvent, own in zip(snapshots.resolvents, in_time, strict=True)
+            ]
+        )
+        waves = phases.conj() / self._instants @ solved.reshape(self._instants, -1)
+        if self._instants > 1:
+            return waves.reshape(count, -1, items, columns).transpose(2, 0, 1, 3)
+        return waves.reshape(-1, count, items, columns).transpose(2, 1, 0, 3)
+
+    def _rest(self, snapshots: Snapshots, items: Array, waves: Array) -> Array:
+        """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
+        overlap = self.reduction.device.overlap
+        offsets = (snapshots.energy - self.energies[items])[..., None, None]
+        rest = offsets * (waves if overlap is None else times(overlap, waves))
+        if self._instants == 1:
+            rest += self.device_drive(waves)
+        for number, lead in enumerate(self.leads):
+            rows, bands = self.contact(number), _less(lead, items, snapshots.selfenergies[number])
+            rest[:, :, rows] += apply_bands(bands, waves[:, :, rows])
+        return rest
+
+
+def _at(harmonics: dict[int, Array], tau: float) -> Array:
+    return np.sum([value * np.exp(-1j * order * tau) for order, value in harmonics.items()], axis=0)
+
+
+def _less(lead: LeadSidebands, items: Array, held: dict[int, Array]) -> dict[int, Array]:
+    return {order: band[items] - held.get(order, 0) for order, band in lead.selfenergy.items()}

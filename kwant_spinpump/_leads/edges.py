@@ -1,0 +1,45 @@
+"""The exact energies of a lead's band edges, as extrema of its bands."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array, adjoint
+from .._tolerances import ROUNDING
+from .modes import modes
+from .transfer import Hopping
+
+_STEPS = 12
+_DEGENERATE = 1e-10  # Bands this close are one, and do not bend each other.
+
+
+def extrema_near(cell: Array, hopping: Array, factors: Hopping, energy: float, count: int) -> Array:
+    """Where Newton's method takes the `count` slowest channels of `energy`."""
+    solved = modes((cell - energy * np.eye(len(cell)))[None], factors)
+    if not np.isfinite(solved.error[0]):
+        return np.empty(0)
+    first, second = np.split(solved.only(0).outgoing_waves, 2)
+    # All carry the same current, so the slowest have the largest waves.
+    slowest = np.argsort(-np.linalg.norm(first, axis=0))[:count]
+    momenta = np.angle((first.conj() * second).sum(0))[slowest]
+    return np.array([_extremum(cell, hopping, energy, momentum) for momentum in momenta])
+
+
+def _extremum(cell: Array, hopping: Array, energy: float, momentum: float) -> float:
+    for _ in range(_STEPS):
+        hop = hopping * np.exp(-1j * momentum)
+        levels, states = np.linalg.eigh(cell + hop + adjoint(hop))
+        band = np.abs(levels - energy).argmin()
+        state, gaps, energy = states[:, band], levels[band] - levels, levels[band]
+        slopes = adjoint(states) @ (1j * (adjoint(hop) - hop) @ state)
+        others = np.abs(gaps) > _DEGENERATE
+        curvature = 2 * (
+            np.sum(np.abs(slopes[others]) ** 2 / gaps[others]) - np.vdot(state, hop @ state).real
+        )
+        if not curvature:
+            break
+        step = slopes[band].real / curvature
+        energy, momentum = energy - curvature * step**2 / 2, momentum - step
+        if abs(curvature) * step**2 < ROUNDING:
+            return float(energy)
+    return np.nan

@@ -1,0 +1,75 @@
+"""The series for a film under a slow drive, against the direct solution."""
+
+import numpy as np
+import pytest
+from systems import assert_close, components, in_column, lat, s0, strip, sz
+
+import kwant_spinpump as sp
+from kwant_spinpump._floquet.iterative import IterativeFloquet
+from kwant_spinpump._static.open_system import OpenSystem
+
+
+def film(magnet, potential=0.4, length=8, barrier=0.0):
+    syst, _ = strip(
+        magnet, length=length, width=2, potential=potential, rashba=0.15, left_lead=True, J=0.6
+    )
+    covered = [site for site in syst.sites() if site.tag[0] < 5]
+    for site in covered:
+        syst[site] = syst[site] - (0 if in_column(site) else 0.3) * sz
+    for x, y in np.ndindex(2, 2):
+        if barrier:
+            syst[lat(6 * x + 1, y), lat(6 * x + 2, y)] = -barrier * s0
+    return sp.SpinPump(
+        syst.finalized(), sp.Magnet(sites=covered, lead=0 if magnet == "lead" else None)
+    )
+
+
+CASES = {
+    "small cone": ({}, -0.5, sp.Precession(1e-5, 0.05), 0),
+    "tiny cone": ({}, -0.5, sp.Precession(-1e-4, 1e-6), 0),
+    "wide cone": ({}, -0.5, sp.Precession(3e-4, 1.1, phase=0.4), 0),
+    "warm": ({}, -0.5, sp.Precession(1e-4, 0.1), 2e-3),
+    "band edge": ({}, -1.0001, sp.Precession(5e-4, 0.1), 0),
+    "localized": ({"potential": 4, "length": 30}, -0.5, sp.Precession(1e-5, 0.2), 0),
+    "narrow resonances": ({"barrier": 0.01}, -0.55, sp.Precession(9e-4, 0.2), 0),
+}
+
+
+@pytest.mark.parametrize("magnet", ["column", "lead"])
+@pytest.mark.parametrize("case", CASES)
+def test_the_series_equals_the_direct_solution(case, magnet, monkeypatch):
+    options, energy, precession, temperature = CASES[case]
+    pump, results = film(magnet, **options), []
+    for is_compact in (False, True):
+        monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_, answer=is_compact: answer)
+        results.append(pump.current(energy, precession, temperature=temperature, harmonics=1))
+    for harmonic in (0, 1):
+        scale = max(np.abs([results[1].charge(0, harmonic), *components(results[1], 1, harmonic)]))
+        assert_close(*(components(result, 1, harmonic) for result in results), 0, 2e-6 * scale)
+
+
+def test_a_series_that_stalls_gives_way_to_the_direct_solution(monkeypatch):
+    expected = components(film("column").current(-0.5, sp.Precession(0.2, 0.2)))
+    calls, directly = [], IterativeFloquet._directly
+    monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_: False)
+    monkeypatch.setattr("kwant_spinpump._methods.window._SLOW", np.inf)
+    monkeypatch.setattr(IterativeFloquet, "_directly", lambda *a: calls.append(1) or directly(*a))
+    assert_close(components(film("column").current(-0.5, sp.Precession(0.2, 0.2))), expected, 2e-6)
+    assert calls
+
+
+def test_a_long_call_shows_progress_and_survives_an_interrupt(monkeypatch, capsys):
+    monkeypatch.setattr("kwant_spinpump._progress._DELAY", 0)
+    pump, precession = film("column"), sp.Precession(1e-3, 0.1)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("kwant_spinpump._quadrature.adaptive.advance", interrupt)
+        pump.current(-0.5, precession)
+    capsys.readouterr()
+    assert pump.current(-0.5, precession).spin(1) == film("column").current(-0.5, precession).spin(
+        1
+    )
+    assert "energies" in capsys.readouterr().err
