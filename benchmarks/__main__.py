@@ -6,7 +6,7 @@ import kwant
 import numpy as np
 import threadpoolctl
 
-from . import materials, published, scale, speed
+from . import materials, published, scale, speed, studies
 
 ROWS = {
     row.__name__: row
@@ -22,6 +22,7 @@ ROWS = {
         scale.length,
         scale.maps,
         scale.workers,
+        studies.dispatch,
         published.interfaces,
         published.permalloy,
         published.platinum,
@@ -35,6 +36,12 @@ if __name__ == "__main__":
     print(f"Kwant {kwant.__version__} with the solver '{solver}', NumPy {np.__version__}")
     if solver != "mumps":
         print("Kwant lacks MUMPS here, so the ratios are not comparable with docs/benchmarks.md.")
+    if solver == "mumps" and not any(
+        "site-packages" not in pool["filepath"]
+        for pool in threadpoolctl.threadpool_info()
+        if pool["user_api"] == "blas"
+    ):
+        print("MUMPS has no optimized BLAS here, so Kwant is not at its best. Install OpenBLAS.")
     with threadpoolctl.threadpool_limits(1):
         for name in sys.argv[1:] or ROWS:
             ROWS[name]()

@@ -1,7 +1,7 @@
 """Spin pumping for Kwant, after A. Ahmadi and E. R. Mucciolo, arXiv:1703.03775."""
 
 from . import fmr, materials, models, plotting, results
-from ._studies.execution import local_executor
+from ._studies.local import local_executor
 from ._studies.sweeps import brillouin_average, disorder_average, sweep
 from ._warnings import ConvergenceWarning, SpinPumpWarning
 from .magnet import Magnet

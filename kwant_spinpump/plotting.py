@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
 
@@ -99,10 +101,11 @@ def device(pump: SpinPump, *, ax: Any = None, file: Any = None, show: bool = Tru
     return canvas.finish_map()
 
 
-def _map(kind: str, pump: SpinPump, values: Array, ax: Any, options: dict[str, Any]) -> None:
+@contextmanager
+def _quiet_kwant() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "plotly is not available")  # Kwant says so needlessly.
-        getattr(kwant.plotter, kind)(pump.syst, values, ax=ax, colorbar=False, **options)
+        yield
 
 
 def _check_map(pump: SpinPump, local: LocalQuantities) -> None:
@@ -157,8 +160,13 @@ def spin_current(
     # With spin-orbit coupling the two ends of a bond see different spin currents.
     number = {bond: n for n, bond in enumerate(pump.syst.graph)}
     current = (current - current[[number[b, a] for a, b in number]]) / 2
-    _map("current", pump, current, canvas.ax, options)
-    _color_bar(canvas.ax, f"current density of $S_{{{_component(local, axis)}}}$ [{unit}/length]")
+    has_bar = options.pop("colorbar", True)
+    with _quiet_kwant():
+        kwant.plotter.current(pump.syst, current, ax=canvas.ax, colorbar=False, **options)
+    if has_bar:
+        _color_bar(
+            canvas.ax, f"current density of $S_{{{_component(local, axis)}}}$ [{unit}/length]"
+        )
     return canvas.finish_map()
 
 
@@ -172,7 +180,7 @@ def spin_density(
     show: bool = True,
     **options: Any,
 ) -> Any:
-    """A map of the dc spin accumulation.
+    """A map of the dc spin accumulation, which integrates to the total spin.
 
     Parameters
     ----------
@@ -198,11 +206,21 @@ def spin_density(
     _check_map(pump, local)
     canvas = _Canvas(ax, file, show)
     options = {"cmap": "RdBu_r", "background": "white"} | options
-    _map("density", pump, local.spin_density(axis), canvas.ax, options)
+    has_bar, width = options.pop("colorbar", True), options.pop("relwidth", 0.05)
+    spin = local.spin_density(axis)
+    with _quiet_kwant():
+        (field, box), (of_ones, _) = (
+            kwant.plotter.interpolate_density(pump.syst, values, width)
+            for values in (spin, np.ones(len(spin)))
+        )
+        # Kwant scales its bumps as it does a current's, so they are made to integrate to 1.
+        weight = of_ones.sum() * np.ptp(box, axis=1).prod() / of_ones.size / len(spin)
+        kwant.plotter.scalarplot(field / weight, box, ax=canvas.ax, colorbar=False, **options)
     if not options.keys() & {"vmin", "vmax"}:
         image = canvas.ax.images[-1]
         image.set_clim(np.array([-1, 1]) * (largest(np.ma.compressed(image.get_array())) or 1))
-    _color_bar(canvas.ax, f"density of $S_{{{_component(local, axis)}}}$ [ħ/area]")
+    if has_bar:
+        _color_bar(canvas.ax, f"density of $S_{{{_component(local, axis)}}}$ [ħ/area]")
     return canvas.finish_map()
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Array, System
 from ._checks import integer, lead_number, real_array, real_number, temperature_of
-from ._device.evaluate import marked_particle_hole, wrapped_periods
+from ._device.evaluate import marked_particle_hole, periods_of_leads, wrapped_periods
 from ._device.reading import Declaration, Reading
 from ._methods.adiabatic import Adiabatic
 from ._methods.floquet import Floquet
@@ -130,8 +130,8 @@ class SpinPump:
 
     @property
     def periods(self) -> dict[str, Array]:
-        """For a system from `kwant.wraparound`, the period that belongs to each momentum."""
-        return wrapped_periods(self.syst)
+        """For a device or leads from `kwant.wraparound`, the period of each momentum."""
+        return wrapped_periods(self.syst) or periods_of_leads(self.syst)
 
     @property
     def magnetic_sites(self) -> Array:
@@ -154,6 +154,12 @@ class SpinPump:
 
     def _counts(self) -> dict[str, int]:
         return {"sites": len(self.syst.sites), "leads": len(self.syst.leads)}
+
+    def _fingerprint(self, params: Mapping[str, Any]) -> Array:
+        """Of the system as it is read anew, in this process."""
+        return Reading(
+            self._reading.declared, self._reading.params | dict(params)
+        ).device.fingerprint()
 
     def summary(self) -> Summary:
         """What precesses and how strongly, what stays static, and what each lead conserves.
@@ -263,7 +269,7 @@ class SpinPump:
     def damping_budget(
         self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6
     ) -> DampingBudget:
-        """The damping, split into spin that cutoffs the reservoirs and spin lost on the way.
+        """The damping, split into spin that reaches the reservoirs and spin lost on the way.
 
         Parameters
         ----------

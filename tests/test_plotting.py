@@ -47,3 +47,39 @@ def test_kwant_draws_the_spin_current_away_from_the_magnet():
     field, _ = kwant.plotter.interpolate_current(pump.syst, local.spin_current())
     assert local.leads.spin(0) > 0
     assert field[..., 0].sum() > 0
+
+
+@pytest.mark.parametrize(("length", "relwidth"), [(12, 0.05), (12, 0.3), (60, 0.05)])
+def test_the_map_of_the_density_integrates_to_the_total_spin(length, relwidth):
+    pump = sp.SpinPump(*sp.models.sheet(length, 5))
+    local, ax = (
+        pump.local(-1.2, sp.Precession(1e-3, 0.5), method="adiabatic"),
+        Figure().add_subplot(),
+    )
+    sp.plotting.spin_density(pump, local, ax=ax, relwidth=relwidth, colorbar=False)
+    (left, right, bottom, top), values = ax.images[0].get_extent(), ax.images[0].get_array()
+    assert_close(
+        values.sum() * (right - left) * (top - bottom) / values.size,
+        local.spin_density().sum(),
+        0.01,
+    )
+    assert not ax.child_axes
+
+
+def test_the_map_of_the_current_integrates_to_the_current_across_the_strip():
+    pump = sp.SpinPump(*sp.models.sheet(20, 1))
+    local, ax = pump.local(-0.7, sp.Precession(1e-3, 0.2)), Figure().add_subplot()
+    sp.plotting.spin_current(pump, local, ax=ax, relwidth=0.2, colorbar=False)
+    (*_, bottom, top), values = ax.images[0].get_extent(), ax.images[0].get_array()
+    column = values[:, values.shape[1] // 2]
+    assert_close(column.sum() * (top - bottom) / (len(column) - 1), local.leads.spin(0), 0.02)
+
+
+def test_the_profile_and_the_device_show_their_numbers(solved):
+    (pump, local), first, second = solved, Figure().add_subplot(), Figure().add_subplot()
+    fit = sp.fit_decay(range(9), 0.5 ** np.arange(9))
+    sp.plotting.profile(local.spin_profile(), fit, ax=first)
+    assert_close(first.lines[0].get_ydata(), local.spin_profile().current, 0)
+    assert_close(first.lines[1].get_ydata(), 0.5 ** first.lines[1].get_xdata(), 1e-9)
+    sp.plotting.device(pump, ax=second)
+    assert second.collections[2].get_offsets().tolist() == [[0, y] for y in range(5)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -97,6 +98,28 @@ def wrapped_periods(syst: System) -> dict[str, Array]:
     if not hasattr(syst, "_momentum_names"):
         return {}
     return dict(zip(syst._momentum_names, np.array(syst._wrapped_symmetry.periods), strict=True))
+
+
+def periods_of_leads(syst: System) -> dict[str, Array]:
+    """The same from the leads. Attaching one drops its periods, which only its functions keep."""
+    for lead in syst.leads:
+        for function, names in chain(getattr(lead, "onsites", ()), getattr(lead, "hoppings", ())):
+            if isinstance(names, tuple) and (periods := _enclosed_periods(function)) is not None:
+                return dict(zip(names[-len(periods) :], periods, strict=True))
+    return {}
+
+
+def _enclosed_periods(function: Any) -> Array | None:
+    if getattr(function, "__module__", None) != kwant.wraparound.__name__:
+        return None
+    enclosed = inspect.getclosurevars(function).nonlocals
+    if "sym" in enclosed:
+        return np.array(enclosed["sym"].periods)
+    parts = [
+        part[0] if isinstance(part, tuple) else part
+        for part in enclosed.get("val_selection_pairs", ())
+    ]
+    return next((found for found in map(_enclosed_periods, parts) if found is not None), None)
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,7 @@ class GeneralBlock:
         )
 
     def _extrema(self, low: float, high: float, change: int) -> list[float]:
-        """The edges at which `change` channels open between two energies, or none if any is missed."""
+        """The edges between two energies that open `change` channels, or none if one is missed."""
         if self._overlap is not None:
             return []
         start = (high if change > 0 else low) / self._scale

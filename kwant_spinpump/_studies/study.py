@@ -5,24 +5,24 @@ from __future__ import annotations
 import importlib.util
 import inspect
 import os
-from collections.abc import Mapping
-from contextlib import nullcontext
-from itertools import product
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, largest
+from .._arrays import Array
 from .._checks import optional
 from .._progress import progress_bar
 from .._warnings import ConvergenceWarning, SpinPumpWarning, warn
 from .checkpoint import Checkpoint, identity
 from .execution import Runner
+from .recognition import differing, may_be_rounding, shapes, worth_recomputing
 from .task import Observable, Outcome, Point, Subject, Task
 
 Path = str | os.PathLike[str]
-_REPRODUCIBLE = 1e-6
 
 
 class Study:
@@ -55,6 +55,7 @@ class Study:
         grid = list(product(*(self.axes[name].tolist() for name in self._order)))
         self._points = [dict(zip(self._order, at, strict=True)) | s for s in samples for at in grid]
         self.failures: list[str] = []
+        self.batch, self.size = batch, len(self._points)
 
     def _arguments(self, observable: Observable, sample: Point) -> set[str]:
         """The names that the observable takes."""
@@ -76,62 +77,82 @@ class Study:
         return taken
 
     def run(
-        self, executor: Any, checkpoint: Path | None, progress: bool, *, strict: bool = False
+        self,
+        executor: Any,
+        checkpoint: Path | None,
+        progress: bool,
+        *,
+        strict: bool = False,
+        check: Callable[[dict[str, Array]], None] = lambda values: None,
     ) -> dict[str, Array]:
         """Arrays (sample, axes…, the value's own axes…), with NaN at the points that failed.
 
-        With `strict`, a point that fails ends the study.
+        With `strict`, a point that fails ends the study. `check` sees the first values, before the
+        rest is computed.
         """
-        runner, outcomes, store = Runner(self._task, executor), dict[int, Outcome](), None
-        # One BLAS thread everywhere keeps the rounding the same for any number of workers.
-        has_control = importlib.util.find_spec("threadpoolctl") is not None
-        with (
-            optional("threadpoolctl", "study").threadpool_limits(1)
-            if has_control
-            else nullcontext()
-        ):
+        runner = Runner(self._task, executor, [self._points[0], self._points[-1]])
+        with ExitStack() as stack:
+            # One BLAS thread everywhere keeps the rounding the same for any number of workers.
+            if importlib.util.find_spec("threadpoolctl") is not None:
+                stack.enter_context(optional("threadpoolctl", "study").threadpool_limits(1))
+            outcomes, store = dict[int, Outcome](), None
             if checkpoint is not None:
-                store = Checkpoint(checkpoint, identity(self._pump, self._points, self._whole))
+                store = stack.enter_context(closing(Checkpoint(checkpoint)))
+                store.read(identity(self._pump, self._points, self._whole), runner.fingerprint)
                 self._check_stored(store, runner)
                 outcomes |= store.outcomes
+            if is_checked := bool(outcomes):
+                check(next(iter(outcomes.values())).values)
             todo = {n: point for n, point in enumerate(self._points) if n not in outcomes}
-            total = len(self._points)
-            with progress_bar(total, enabled=progress, initial=len(outcomes)) as bar:
-                for index, outcome in runner.run(todo):
-                    if strict and outcome.failure is not None:
-                        raise RuntimeError(f"A part of the work failed:\n{outcome.failure}")
-                    outcomes[index] = outcome
-                    if store is not None and outcome.failure is None:
-                        store.append(index, outcome)
-                    bar.update()
-        return self._gather([outcomes[index] for index in range(total)])
+            bar = stack.enter_context(
+                progress_bar(len(self._points), enabled=progress, initial=len(outcomes))
+            )
+            for group in stack.enter_context(closing(runner.run(todo))):
+                outcomes.update(group)
+                finished = [(index, outcome) for index, outcome in group if outcome.failure is None]
+                if finished and not is_checked:
+                    check(finished[0][1].values)
+                    is_checked = True
+                if store is not None and finished:
+                    store.append(finished)
+                if strict and len(finished) < len(group):
+                    failure = next(outcome.failure for _, outcome in group if outcome.failure)
+                    raise RuntimeError(f"A part of the work failed:\n{failure}")
+                bar.update(len(group))
+        return self._gather([outcomes[index] for index in range(len(self._points))])
 
     def _check_stored(self, store: Checkpoint, runner: Runner) -> None:
-        """No fingerprint sees into functions, so the largest and the last point are recomputed."""
         if not (stored := store.outcomes):
             return
-        biggest = max(stored, key=lambda n: max(map(largest, stored[n].values.values())))
-        for index, outcome in runner.run({n: self._points[n] for n in {biggest, max(stored)}}):
+        chosen = {index: self._points[index] for index in worth_recomputing(stored)}
+        for index, outcome in chain.from_iterable(runner.run(chosen)):
             where, old, new = _describe(self._points[index]), stored[index].values, outcome.values
             if outcome.failure is not None:
                 raise RuntimeError(f"The stored point {where} now fails:\n{outcome.failure}")
-            if not _agree(old, new):
-                raise store.refusal(f"the point {where} now gives another result")
+            for name in differing(old, new):
+                if store.is_from_here or not may_be_rounding(name, old, new):
+                    raise store.refusal(f"the point {where} now gives another result for {name!r}")
 
     def _gather(self, outcomes: list[Outcome]) -> dict[str, Array]:
         first = next((outcome.values for outcome in outcomes if outcome.failure is None), None)
         if first is None:
             where = _describe(self._points[0])
             raise RuntimeError(f"Every point failed. At {where}:\n{outcomes[0].failure}")
-        blank = {name: np.full_like(array, np.nan) * array for name, array in first.items()}
+        blank = {
+            name: np.full_like(array, np.nan * (1 + 1j) if np.iscomplexobj(array) else np.nan)
+            for name, array in first.items()
+        }
+        self.not_a_number = dict.fromkeys(first, 0)  # Points that ran, and returned some NaN.
         rows, notes = [], dict[tuple[str, bool], list[Point]]()
         for point, outcome in zip(self._points, outcomes, strict=True):
             failure = outcome.failure
-            if failure is None and _shapes(outcome.values) != _shapes(first):
-                failure = f"It returned {_shapes(outcome.values)}, and others {_shapes(first)}."
+            if failure is None and shapes(outcome.values) != shapes(first):
+                failure = f"It returned {shapes(outcome.values)}, and others {shapes(first)}."
             if failure is not None:
                 self.failures.append(f"{_describe(point)}: {failure.strip().splitlines()[-1]}")
             rows.append(blank if failure is not None else outcome.values)
+            for name in first if failure is None else ():
+                self.not_a_number[name] += bool(np.isnan(outcome.values[name]).any())
             for note in dict.fromkeys(outcome.warnings):
                 notes.setdefault(note, []).append(point)
         self._report(notes)
@@ -168,21 +189,6 @@ def _axis(name: str, values: ArrayLike) -> Array:
             "Build vectors and Precession objects from such numbers inside the observable."
         )
     return axis
-
-
-def _shapes(values: dict[str, Array]) -> dict[str, tuple[int, ...]]:
-    return {name: array.shape for name, array in values.items()}
-
-
-def _agree(old: dict[str, Array], new: dict[str, Array]) -> bool:
-    # A value that is only rounding is judged beside the others.
-    noise = 1e-12 * max(largest(np.nan_to_num(array)) for array in old.values())
-    return _shapes(old) == _shapes(new) and all(
-        np.allclose(
-            new[name], a, 0, noise + _REPRODUCIBLE * largest(np.nan_to_num(a)), equal_nan=True
-        )
-        for name, a in old.items()
-    )
 
 
 def _describe(point: Point) -> str:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import integer, optional, real_array
+from .._checks import integer, real_array
 from ..pump import SpinPump
-from .dataset import averaged, dataset, real_variables
+from .dataset import Report
 from .lattice_rule import SHIFTS, shifted_lattices
 from .study import Path, Study
 from .task import Observable
@@ -60,10 +60,10 @@ def sweep(
     RuntimeError
         If every point fails.
     """
-    optional("xarray", "study")  # Before the work, not after it.
     study = Study(pump, observable, over, batch, [{}])
-    arrays = study.run(executor, checkpoint, progress)
-    return dataset(study, real_variables({name: array[0] for name, array in arrays.items()}))
+    report = Report(study, is_average=False)
+    arrays = study.run(executor, checkpoint, progress, check=report.check)
+    return report.dataset({name: array[0] for name, array in arrays.items()})
 
 
 def disorder_average(
@@ -101,16 +101,21 @@ def disorder_average(
     RuntimeError
         If every point fails.
     """
+    salts = _salts(seeds)
+    study = Study(pump, observable, over, batch, [{parameter: salt} for salt in salts])
+    report = Report(study, is_average=True)
+    arrays = study.run(executor, checkpoint, progress, check=report.check)
+    return report.dataset(arrays, seeds=" ".join(salts))
+
+
+def _salts(seeds: Iterable[int | str]) -> list[str]:
     listed = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else [None]
     if not all(isinstance(seed, str | numbers.Integral) for seed in listed):
         raise TypeError("seeds must list integers or strings, such as seeds=range(100).")
     salts = [str(seed) for seed in listed]
     if len(set(salts)) < max(2, len(salts)):
         raise ValueError("A standard error needs at least two seeds, all different.")
-    optional("xarray", "study")  # Before the work, not after it.
-    study = Study(pump, observable, over, batch, [{parameter: salt} for salt in salts])
-    variables = real_variables(study.run(executor, checkpoint, progress))
-    return dataset(study, averaged(variables), seeds=" ".join(salts))
+    return salts
 
 
 def brillouin_average(
@@ -120,6 +125,8 @@ def brillouin_average(
     *,
     points: int = 1024,
     periods: Mapping[str, ArrayLike] | None = None,
+    seeds: Iterable[int | str] | None = None,
+    parameter: str = "salt",
     batch: str | None = None,
     executor: Any = None,
     checkpoint: Path | None = None,
@@ -127,17 +134,18 @@ def brillouin_average(
 ) -> Any:
     """An observable per area of an infinite interface: ∫ dᵈk/(2π)ᵈ over the transverse momenta.
 
-
-
     Parameters
     ----------
     pump, observable, over, batch, executor, checkpoint, progress
         As for `sweep`.
     points : int
-        The number of momenta, rounded up to a multiple of 8.
+        The number of momenta, rounded up to a multiple of 8, or of the number of seeds.
     periods : dict, optional
         Each momentum's name with its period in real space. A momentum is the phase across its
         period, as in `kwant.wraparound`, from which they are read by default.
+    seeds, parameter : optional
+        As for `disorder_average`. Each sample then gets its own share of the momenta, and the one
+        error covers both.
 
     Returns
     -------
@@ -156,8 +164,8 @@ def brillouin_average(
     if not periods:
         if found := sorted(pump.parameters & {"k_x", "k_y", "k_z"}):
             raise ValueError(
-                f"The system has the momenta {found}, but its device does not know their periods, "
-                "as when only a lead is from wraparound. Give them as periods={name: vector}."
+                f"The system has the momenta {found}, but not their periods, "
+                "since no hopping depends on them. Give them as periods={name: vector}."
             )
         raise ValueError(
             "The device is not from kwant.wraparound, or its momenta were renamed. Name them with "
@@ -171,15 +179,20 @@ def brillouin_average(
     vectors = real_array([np.ravel(period) for period in periods.values()], "periods")
     if not (area := np.sqrt(abs(np.linalg.det(vectors @ vectors.T)))) > 0:
         raise ValueError("The periods must be linearly independent.")
-    if integer(points, "points") < SHIFTS:
-        raise ValueError(f"points must be at least {SHIFTS}.")
-    phases = shifted_lattices(SHIFTS, -(-points // SHIFTS), len(periods)).reshape(-1, len(periods))
-    samples = [dict(zip(periods, phase, strict=True)) for phase in phases.tolist()]
-    optional("xarray", "study")  # Before the work, not after it.
+    salts = [] if seeds is None else _salts(seeds)
+    if integer(points, "points") < (copies := len(salts) or SHIFTS):
+        raise ValueError(f"points must be at least {copies}.")
+    samples = [
+        dict(zip(periods, phase, strict=True)) | ({parameter: salts[copy]} if salts else {})
+        for copy, phases in enumerate(shifted_lattices(copies, -(-points // copies), len(periods)))
+        for phase in phases.tolist()
+    ]
     study = Study(pump, observable, over, batch, samples)
+    report = Report(study, is_average=True)
     # A momentum that failed spoils its copy of the lattice, which is then left out.
-    copies = {
-        name: array.reshape(SHIFTS, -1, *array.shape[1:]).mean(1) / area
-        for name, array in study.run(executor, checkpoint, progress).items()
+    means = {
+        name: array.reshape(copies, -1, *array.shape[1:]).mean(1) / area
+        for name, array in study.run(executor, checkpoint, progress, check=report.check).items()
     }
-    return dataset(study, averaged(real_variables(copies)), cell_area=area, points=len(samples))
+    attrs = {"seeds": " ".join(salts)} if salts else {}
+    return report.dataset(means, cell_area=area, points=len(samples), **attrs)

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import pickle
-import threading
 import traceback
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
 from .._arrays import Array
-from .._checks import optional
 from .._progress import progress_bar
 from .._warnings import ConvergenceWarning, collected_warnings
 
 Point = dict[str, Any]
 Observable = Callable[..., Any]
-_worker = threading.local()
 
 
 @runtime_checkable
@@ -34,6 +31,8 @@ class Subject(Protocol):
     def with_params(self, params: Mapping[str, Any]) -> Self: ...
 
     def _counts(self) -> dict[str, int]: ...
+
+    def _fingerprint(self, params: Mapping[str, Any]) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -74,9 +73,25 @@ class Task:
             collected_warnings.reset(token)
         return Outcome(values, [(str(w), isinstance(w, ConvergenceWarning)) for w in warnings])
 
+    def fingerprint(self, points: list[Point]) -> Array | None:
+        """Of the matrices at these points, as this process reads them. None if it cannot."""
+        settings = [{name: p[name] for name in p.keys() & self._pump.parameters} for p in points]
+        token, found = collected_warnings.set([]), []
+        try:
+            for params in (
+                params for n, params in enumerate(settings) if params not in settings[:n]
+            ):
+                with suppress(Exception):  # That point will fail with its own message.
+                    found.append(self._pump._fingerprint(params))
+        finally:
+            collected_warnings.reset(token)
+        return np.concatenate(found) if found else None
+
     def _checked(self, result: Any) -> dict[str, Array]:
         named = result if isinstance(result, Mapping) else {"value": result}
         values = {str(name): np.asarray(value) for name, value in named.items()}
+        if len(values) < len(named):
+            raise ValueError("Two keys of the observable's dict have the same text. Rename one.")
         if not values or any(array.dtype.kind not in "biufc" for array in values.values()):
             raise TypeError(
                 "The observable must return a number, an array, or a dict of those. "
@@ -86,13 +101,3 @@ class Task:
             if any(array.shape[:1] != axis.shape for array in values.values()):
                 raise ValueError(f"With batch={name!r}, the first axis of a value must be {name}.")
         return {name: array + 0.0 for name, array in values.items()}
-
-
-def run_packed(key: str, task: bytes, point: bytes) -> Outcome:
-    """The entry point of a worker, which unpacks each study once."""
-    if getattr(_worker, "key", None) != key:
-        _worker.task = pickle.loads(task)
-        _worker.threads = optional("threadpoolctl", "study").ThreadpoolController()
-        _worker.key = key
-    with _worker.threads.limit(limits=1):
-        return _worker.task(pickle.loads(point))

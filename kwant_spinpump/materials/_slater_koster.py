@@ -46,8 +46,7 @@ def slater_koster(
         hcp the last two split the d levels as they do in a (111) layer of fcc.
     shells : sequence of dict
         For each shell of neighbours, nearest first, its integrals in eV: "sss", "sps", "sds",
-        "pps",
-        "ppp", "pds", "pdp", "dds", "ddp" and "ddd". One that is left out is 0.
+        "pps", "ppp", "pds", "pdp", "dds", "ddp" and "ddd". One that is left out is 0.
     splitting : float
         It lowers d↑ and raises d↓ by half each.
     spin_orbit : float or dict

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._checks import Axis, count_of, positive_number, real_number, unit_vector
-from .._studies.fingerprint import projections
+from .._linalg.fingerprint import projections
 from .._studies.study import Path
 from ..magnet import Magnet
 from ..pump import SpinPump
@@ -124,6 +124,8 @@ class Stack(Tabular):
         """The stack with the seed ``params["salt"]``, as a disorder average sets it."""
         if unknown := params.keys() - self.parameters:
             raise ValueError(f"A stack has no parameter {sorted(unknown)}. Its only one is 'salt'.")
+        if str(params.get("salt", self._salt)) == self._salt:
+            return self
         stack = copy.copy(self)
         stack._reseed(params.get("salt", self._salt))
         return stack
@@ -131,8 +133,8 @@ class Stack(Tabular):
     def _counts(self) -> dict[str, int]:
         return {"sites": len(self._solver(0).layout.atoms.norbs), "leads": 2}
 
-    def _fingerprint(self) -> Array:
-        bonds = self._solver(0).layout.bonds
+    def _fingerprint(self, params: Mapping[str, Any]) -> Array:
+        bonds = self.with_params(params)._solver(0).layout.bonds
         # The order of the bonds is not fixed, so each is weighted by what it joins.
         weights = np.cos(bonds.to + 2**0.5 * bonds.origin + bonds.shift @ [3**0.5, 5**0.5])
         parts = np.tensordot(weights, bonds.terms, 1)
