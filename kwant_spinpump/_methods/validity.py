@@ -54,7 +54,7 @@ def check_rotating_frames(motion: Motion) -> None:
         warn(
             f"Lead {number} has no net exchange, so its modes need not follow m. This method fills "
             "them by their laboratory energy, and its slow limit may differ from the linear "
-            "response. OpenSystem an antiferromagnet as a slab, with Magnet(sites=...)."
+            "response. Model an antiferromagnet as a slab, with Magnet(sites=...)."
         )
 
 

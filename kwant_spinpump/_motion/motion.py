@@ -145,5 +145,5 @@ def _same_path(cone: Array, phase: Array, other_cone: Array, other_phase: Array)
 def _no_rotating_frame(lead: int, reason: str) -> str:
     return (
         f"The precession {reason}, so the semi-infinite lead {lead} has no rotating frame. "
-        "OpenSystem the magnet as a slab of magnetic sites in the device, with Magnet(sites=...)."
+        "Model the magnet as a slab of magnetic sites in the device, with Magnet(sites=...)."
     )

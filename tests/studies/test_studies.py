@@ -259,7 +259,7 @@ def test_a_different_study_is_refused(stored, message, params, observable, over)
     ("message", "old", "new"),
     [
         ("not a checkpoint", "{", "notes"),
-        ("format version 3", '"version": 2', '"version": 3'),
+        ("format version 3", '"version": 1', '"version": 3'),
         ("Line 2", '"index"', ""),
     ],
 )
