@@ -6,7 +6,7 @@ import kwant
 import numpy as np
 import threadpoolctl
 
-from . import materials, published, scale, speed, studies
+from . import laboratory, materials, published, scale, speed, studies
 
 ROWS = {
     row.__name__: row
@@ -17,6 +17,9 @@ ROWS = {
         speed.graphene,
         speed.wire,
         speed.sea,
+        laboratory.film,
+        laboratory.warm,
+        laboratory.zone,
         materials.interface,
         materials.supercell,
         scale.length,

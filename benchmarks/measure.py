@@ -47,3 +47,14 @@ def report(work, ours, peer, bar, goal, deviation):
         f"(bar {bar}, goal {goal}: {verdict})  deviation {deviation:.0e}",
         flush=True,
     )
+
+
+def report_cost(work, ours, other, name, bar, goal, deviation):
+    """As a multiple of the time of an `other` call, so that less is better."""
+    cost = ours / other
+    verdict = "goal met" if cost <= goal else "bar met" if cost <= bar else "BELOW THE BAR"
+    print(
+        f"{work:<34}{ours:8.3f} s  {cost:6.1f} × {name} of {other:.3f} s  "
+        f"(bar {bar}, goal {goal}: {verdict})  deviation {deviation:.0e}",
+        flush=True,
+    )

@@ -23,7 +23,7 @@ def strips():
         g, time = timed(ours)
         _, peer = timed(lambda syst=syst, params=params: kwant.smatrix(syst, ENERGY, params=params))
         deviation = check(g, peers.mixing_with_magnetic_lead(syst, ENERGY, params), 1e-8, scale=1)
-        report(f"g↑↓, {size} × {size} strip", time, peer, 6, 12, deviation)
+        report(f"g↑↓, {size} × {size} strip", time, peer, 7, 15, deviation)
 
 
 def floquet():
@@ -72,7 +72,7 @@ def graphene():
     g, time = timed(lambda: sp.SpinPump(syst, sp.Magnet(sites=film)).mixing_conductance(0.3, 1))
     _, peer = timed(lambda: kwant.smatrix(syst, 0.3))
     expected = peers.mixing_with_sites(syst, 0.3, [syst.id_by_site[site] for site in film], 0.1, 1)
-    report("g↑↓, graphene under a film", time, peer, 1, 3, check(g, expected, 1e-8))
+    report("g↑↓, graphene under a film", time, peer, 2, 5, check(g, expected, 1e-8))
 
 
 def wire(samples=20):

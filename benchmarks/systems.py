@@ -126,3 +126,21 @@ def reference_chain():
         syst[square(x, 0), square(x - 1, 0)] = -s0 + 1j * case["rashba"] * (x > 1) * sy
     syst.attach_lead(lead(square, (1, 0), [square(0, 0)]))
     return syst.finalized(), case
+
+
+def cubic_interface():
+    """The ferromagnet on a metal of tutorial 6, with the momenta k_x and k_y."""
+    cubic = kwant.lattice.cubic(norbs=2)
+
+    def layer(onsite, *along_z):
+        symmetry = kwant.TranslationalSymmetry((1, 0, 0), (0, 1, 0), *along_z)
+        builder = kwant.Builder(symmetry)
+        builder[cubic(0, 0, 0)], builder[cubic.neighbors()] = onsite, -s0
+        wrapped = kwant.wraparound.wraparound(builder, keep=2 if along_z else None)
+        wrapped.conservation_law = -sz
+        return wrapped
+
+    syst = layer(0 * s0)
+    syst.attach_lead(layer(-0.75 * sz, (0, 0, -1)))
+    syst.attach_lead(layer(0 * s0, (0, 0, 1)))
+    return syst.finalized()

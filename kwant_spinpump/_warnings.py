@@ -25,7 +25,8 @@ def warn(message: str, category: type[Warning] = SpinPumpWarning) -> None:
         collected.append(category(message))
         return
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+    own = f"{__package__}.", "contextlib", "functools"  # Decorators add frames of the last two.
+    while frame and frame.f_globals.get("__name__", "").startswith(own):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
 

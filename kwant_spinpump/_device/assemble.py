@@ -68,7 +68,7 @@ def _blocks(
     # Each value is copied at once, since a function may refill and return one array.
     values = chain(
         (distinct[kind][0] for kind in constants.tolist()),
-        (syst.hamiltonian(i, j, params=params) for i, j in ends[calls].tolist()),
+        _called(syst, [terms[call] for call in calls.tolist()], ends[calls].tolist(), params),
     )
     matrices = [tinyarray.matrix(value, complex) for value in values]
 
@@ -85,3 +85,18 @@ def _blocks(
         place[members] = np.arange(len(members))
         chosen = place[source] >= 0
         yield ends[chosen], stack.reshape(-1, *shape), place[source[chosen]]
+
+
+def _called(
+    syst: System, terms: list[tuple[Any, Any]], ends: list[list[int]], params: Mapping[str, Any]
+) -> Iterator[Any]:
+    """What ``syst.hamiltonian`` gives, without its overhead. That is left to word any error."""
+    sites, arguments = syst.sites, dict[Any, list[Any]]()
+    for (function, names), (i, j) in zip(terms, ends, strict=True):
+        try:
+            if (own := arguments.get(names)) is None:
+                own = arguments[names] = [params[name] for name in names] if params else []
+            value = function(sites[i], *own) if i == j else function(sites[i], sites[j], *own)
+        except Exception:
+            value = None
+        yield syst.hamiltonian(i, j, params=params) if value is None else value

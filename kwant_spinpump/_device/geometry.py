@@ -78,15 +78,17 @@ class Geometry:
         return {name: getattr(self, name) for name in ("sites", "bonds", "orbitals")}
 
     @cached_property
-    def _site_index(self) -> dict[Any, int]:
+    def _site_index(self) -> dict[Any, dict[Any, int]]:
         # A family caches its hash, which is stale in another process. Its repr is not.
-        return {
-            (family.canonical_repr, tag): index for index, (family, tag) in enumerate(self.sites)
-        }
+        index: dict[Any, dict[Any, int]] = {}
+        for family, members in self.orbitals.families:
+            own = {self.sites[number][1]: number for number in members.tolist()}
+            index.setdefault(family.canonical_repr, {}).update(own)
+        return index
 
     def _index(self, site: Any) -> int:
         if isinstance(site, kwant.builder.Site):
-            index = self._site_index.get((site[0].canonical_repr, site[1]), -1)
+            index = self._site_index.get(site[0].canonical_repr, {}).get(site[1], -1)
         elif isinstance(site, numbers.Integral) and not isinstance(site, bool):
             index = int(site)
         else:

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 def cutoffs(motion: Motion, start: int, least: int = 1) -> Iterator[int]:
     """Ever larger ones. Each step is wide enough to change the result."""
-    least = max(least, min(2, max(map(abs, motion.harmonics))))
+    least = max(least, motion.stride)
     while True:
         yield start
         start += max(least, start // 4)

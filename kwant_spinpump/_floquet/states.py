@@ -122,11 +122,21 @@ class FloquetStates:
         to, origin = shared_sidebands(self.floquet.count, order)
         return self.by_column(self.window[:, :, to] + self.window[:, :, origin]) / 2
 
-    def near_fermi_level(self, waves: Array, *, moved: bool = False) -> Array:
-        """(…, 1): Σ \\|waves\\|² within a quantum of it, or their part that changed sideband."""
+    @property
+    def moved(self) -> Array:
+        """A mask (sideband, entry) of the waves that changed sideband."""
+        return np.arange(self.floquet.count)[:, None] != self.entries
+
+    @property
+    def outermost(self) -> Array:
+        """A mask of the sidebands that one more quantum of the drive would leave."""
+        inward = np.arange(self.floquet.count)
+        return np.minimum(inward, inward[::-1]) < self.floquet.motion.stride
+
+    def near_fermi_level(self, waves: Array, counted: Array | int = 1) -> Array:
+        """(…, 1): Σ \\|waves\\|² within a quantum of it, in the (sideband, entry) `counted`."""
         step, pairs = abs(self._step), np.ascontiguousarray(waves).view(float)
         squares = np.einsum("bnij,bnij->bnj", pairs, pairs)
         squares = squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1)
         near = self._nodes.weights(self._base[:, 0, :, 0], -step, step, fermi.window)
-        counted = self._jump[..., 0] != 0 if moved else 1
         return np.einsum("rbs,bns->rb", near, squares * counted)[..., None]

@@ -37,7 +37,10 @@ def inverse_or_nan(matrices: Array) -> Array:
     inverses = np.array(matrices, order="C")
     for matrix in inverses:
         factors, pivots, is_singular = factorize(matrix.T, overwrite_a=True)
-        matrix.T[...] = np.nan if is_singular else invert(factors, pivots, 64 * size, True)[0]
+        if is_singular:
+            matrix[...] = np.nan
+        elif not np.shares_memory(inverse := invert(factors, pivots, 64 * size, True)[0], matrix):
+            matrix.T[...] = inverse
     return inverses
 
 

@@ -33,7 +33,8 @@ class Floquet(Method):
 
     def _at(self, energy: float) -> Response:
         window = FermiWindow(self.motion, self.request, energy)
-        estimate, conductance_ratio = window.finish(*self._converge(window))
+        converge = self._by_tail if window.is_slow and not window.folded else self._by_comparison
+        estimate, conductance_ratio = window.finish(*converge(window))
         response = self.response(estimate, self.motion, self.motion.frequency)
         return replace(response, conductance_ratio=conductance_ratio)
 
@@ -41,11 +42,29 @@ class Floquet(Method):
         """Each sideband weighs about sin²θ/4 of the one before. A film pays dearly for too many."""
         guess = np.log(self.request.rtol) / (2 * np.log(self.motion.amplitude / 2))
         most = 3 if self.motion.system.prefers_ports() else 1
-        if window.iterates:
+        if window.is_slow and not window.folded:
             guess, most = np.ceil(guess), 6
         return max(int(min(guess, most)), self.request.computed_harmonics + 1)
 
-    def _converge(self, window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+    def _by_tail(self, window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+        """A cutoff whose outermost sidebands are faint enough, its integral, and its errors."""
+
+        def ratio(cutoff: int, values: Pumped) -> float:
+            return error_ratio(window.tail(cutoff, values), window.tolerance(values, _CUTOFF_SHARE))
+
+        trial, final = Progress(self.request.rtol), Progress(self.request.rtol)
+        promising = False
+        for cutoff in cutoffs(self.motion, self._first_cutoff(window)):
+            if not promising:
+                one_energy = window.rough_sum(cutoff, [Panel(*window.bounds(cutoff), 1, 1)])
+                if not (promising := trial.ends(cutoff, ratio(cutoff, one_energy))):
+                    continue
+            integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
+            if final.ends(cutoff, ratio(cutoff, integral.values)):
+                break
+        return cutoff, integral, window.tail(cutoff, integral.values)
+
+    def _by_comparison(self, window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
         """A sufficient cutoff, its integral, and how much more sidebands change that."""
         trials: dict[int, Pumped] = {}
         trial, final = Progress(self.request.rtol), Progress(self.request.rtol)

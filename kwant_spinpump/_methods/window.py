@@ -18,14 +18,15 @@ from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
 from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover
-from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio
-from .._tolerances import ENERGY_RESOLUTION, RESIDUE
+from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
+from .._tolerances import ENERGY_RESOLUTION, RESIDUE, TINY
 from .._warnings import warn_unless_converged
 from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_channel
 
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
+_TAIL_MARGIN = 4
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 # The series gets this share of rtol, for the highest harmonic down to this share of the first.
 _ITERATION_SHARE, _FAINTEST_HARMONIC = 0.03, 1e-6
@@ -54,11 +55,8 @@ class FermiWindow:
         # A large self-energy amplifies errors of the static Green's function.
         leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.system.leads]
         # The series of a slow drive needs waves that enter in the middle sideband.
-        self.iterates = (
-            born_order is None
-            and abs(motion.frequency) < _SLOW
-            and not motion.system.prefers_ports()
-        )
+        self.is_slow = abs(motion.frequency) < _SLOW
+        self.iterates = born_order is None and self.is_slow and not motion.system.prefers_ports()
         faintest = max(
             motion.amplitude ** max(request.computed_harmonics - 1, 0), _FAINTEST_HARMONIC
         )
@@ -154,6 +152,31 @@ class FermiWindow:
 
     def rough_sum(self, cutoff: int, panels: list[Panel]) -> Pumped:
         return rough_sum(self._integrand(cutoff), panels)
+
+    def tail(self, cutoff: int, values: Pumped) -> Pumped:
+        """The errors from the cutoff, by what the outermost sidebands hold.
+
+        Under a slow drive the sidebands are the Fourier series of a smooth function of time. The
+        first one left out, which is smaller by `decay`, interferes with the last one kept.
+        """
+        shares = [
+            abs(part.item()) / (abs(whole.item()) + TINY)
+            for part, whole in (
+                (values.outermost, values.gross),
+                (values.outermost_weight, values.resonance_indicator),
+            )
+        ]
+        last = cutoff - self._motion.stride + 1
+        decay = min(1, max(shares)) ** (1 / max(1, 2 * last - 2))
+        beyond = min(1, _TAIL_MARGIN * decay)
+        steps = (last - np.arange(len(self._scales)).clip(1)).clip(0)
+        relative = values.map(lambda a: beyond * decay ** (2 * steps[: len(a)]) * row_sizes(a))
+        flow = beyond * np.abs(values.outermost)
+        return replace(
+            relative,
+            dc=np.maximum(flow, relative.dc),
+            power=np.maximum(flow * cutoff * abs(self._motion.frequency), relative.power),
+        )
 
     def finish(
         self, cutoff: int, integral: Integral[Pumped], truncation: Pumped

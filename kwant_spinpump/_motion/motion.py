@@ -67,6 +67,11 @@ class Motion:
         """The smallest m_z."""
         return min(cones.lowest_height for cones in self._all)
 
+    @property
+    def stride(self) -> int:
+        """So many more sidebands are sure to change a result that has not converged."""
+        return min(2, max(1, *map(abs, self.harmonics)))
+
     def scaled(self, factor: float) -> Motion:
         """The same motion about the resting magnet, with its transverse parts times `factor`."""
         leads = {number: cones.scaled(factor) for number, cones in self.leads.items()}

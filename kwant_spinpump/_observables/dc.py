@@ -19,7 +19,7 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
     floquet, count = states.floquet, len(conserved)
     current = np.zeros((2, floquet.batch, 1, count, 4))
     conductance = np.zeros((2, floquet.batch, 1, count, count))
-    power, gross = np.zeros((2, 2, floquet.batch, 1))
+    power, gross, outermost = np.zeros((3, 2, floquet.batch, 1))
     lead_of_group = np.eye(count)[[lead for lead, _ in states.groups]]
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)
@@ -31,13 +31,16 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
                 window, heat = (states.weights(k, group.shift) for k in (fermi.window, fermi.heat))
             current[:, :, 0, lead] += np.einsum("rbnsg,bnsgo->rbo", window, flows)
             power[..., 0] += np.einsum("rbnsg,bnsg->rb", heat, flows[..., 0])
-            gross[..., 0] += np.einsum("rbnsg,bnsg->rb", np.abs(window), flows[..., 0])
+            moved = np.einsum("rbnsg,bnsg->rbn", np.abs(window), flows[..., 0])
+            gross[..., 0] += moved.sum(-1)
+            outermost[..., 0] += moved @ states.outermost
             by_group = np.einsum("rbsg,bnsg->rbg", states.slope, flows[..., 0])
             conductance[:, :, 0, lead] += by_group @ lead_of_group * (np.arange(count) != lead)
     return Pumped(
         dc=request.lead_currents(current, on_bonds),
         power=power,
         gross=gross,
+        outermost=outermost,
         conductance=conductance,
     )
 

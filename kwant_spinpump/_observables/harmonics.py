@@ -28,13 +28,14 @@ def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> P
     terms = replace(
         dc_terms(states, request, on_bonds),
         resonance_indicator=states.near_fermi_level(waves.drive_source),
+        outermost_weight=states.near_fermi_level(waves.drive_source, states.outermost[:, None]),
     )
     if states.born_order:
         on_magnet = waves.on(states.floquet.reduction.driven)
         terms = replace(
             terms,
             weight=states.near_fermi_level(on_magnet),
-            scattered_weight=states.near_fermi_level(on_magnet, moved=True),
+            scattered_weight=states.near_fermi_level(on_magnet, states.moved),
         )
     if highest or inside:
         terms = replace(

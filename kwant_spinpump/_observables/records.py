@@ -64,6 +64,11 @@ class Pumped(Sums):
     energy_density: Array = ABSENT  # Like `density`, with each state weighted by its energy.
     shared: Array = ABSENT  # Like `inflow`: the contacts' half of their overlap with the leads.
 
+    # Waves that enter in the middle sideband alone, both (1,): the parts of `gross` and of
+    # `resonance_indicator` that reach the outermost sidebands.
+    outermost: Array = ABSENT
+    outermost_weight: Array = ABSENT
+
     # The Born series alone, both (1,): Σ |ψ|² on the magnet, and its part in other sidebands.
     weight: Array = ABSENT
     scattered_weight: Array = ABSENT

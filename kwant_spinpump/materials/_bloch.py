@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse
+from .._arrays import Array, Sparse, chunks
 from ._atoms import Bonds
 from ._terms import OVERLAP
 
 # A dense product is faster up to so many zeros for each element, and for any small matrix.
 _MOST_ZEROS, _SMALL = 12, 10**4
+_STRIP = 18  # The rows of one spd atom, which are dense in the columns of its neighbours.
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,23 @@ class Bloch:
         """Its product with one matrix for each momentum."""
         if self.shape[0] * self.shape[1] <= _MOST_ZEROS * len(self.values) + _SMALL:
             return self.dense(momenta) @ stack
-        rows, columns, values = self.entries(momenta)
-        matrices = (sparse.csr_matrix((own, (rows, columns)), self.shape) for own in values)
-        return np.array([matrix @ own for matrix, own in zip(matrices, stack, strict=True)])
+        (rows, _, values), stack = self.entries(momenta), np.ascontiguousarray(stack)
+        product = np.empty((len(stack), self.shape[0], stack.shape[2]), complex)
+        for own, entries, columns, places in self._strips:
+            strip = np.zeros((len(stack), _STRIP, len(columns)), complex)
+            strip[:, rows[entries] - own.start, places] = values[:, entries]
+            out = product[:, own]
+            np.matmul(strip[:, : out.shape[1]], stack.take(columns, 1), out=out)
+        return product
+
+    @cached_property
+    def _strips(self) -> list[tuple[slice, slice, Array, Array]]:
+        """A few rows, their entries, the columns that those use, and the place of each there."""
+        (rows, columns), strips = np.divmod(self._by_shift[1], self.shape[1]), []
+        for own in chunks(self.shape[0], _STRIP):
+            entries = slice(*np.searchsorted(rows, [own.start, own.stop]))
+            strips.append((own, entries, *np.unique(columns[entries], return_inverse=True)))
+        return strips
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,71 @@
+"""Films, room temperature and whole zones. Our time includes the construction of `SpinPump`."""
+
+import kwant
+import numpy as np
+
+import kwant_spinpump as sp
+
+from . import peers, systems
+from .measure import check, report, report_cost, timed
+from .speed import ENERGY
+
+PARAMS, ROOM = {"salt": "0"}, 0.01
+PRECESSION = sp.Precession(1e-5, 0.05)
+SYSTEMS = {
+    "ribbon": (lambda: sp.models.graphene_ribbon(40, 20, 24, adatom_density=0.02), 0.3, 1),
+    "sheet": (lambda: sp.models.sheet(60, 30, rashba=0.1, disorder=1), ENERGY, 0),
+}
+
+
+def _timed(name, question):
+    """The answer, its time, and that of one `smatrix`."""
+    build, energy, lead = SYSTEMS[name]
+    syst, magnet = build()
+    answer, time = timed(lambda: question(sp.SpinPump(syst, magnet, params=PARAMS), energy, lead))
+    return answer, time, timed(lambda: kwant.smatrix(syst, energy, params=PARAMS))[1]
+
+
+def film():
+    def spin(method):
+        return lambda pump, energy, lead: pump.current(energy, PRECESSION, method=method).spin(lead)
+
+    exact, time, peer = _timed("ribbon", spin("floquet"))
+    deviation = check(exact, _timed("ribbon", spin("adiabatic"))[0], 1e-3)
+    report_cost("current, ribbon", time, peer, "smatrix", 15, 5, deviation)
+
+
+def warm(names=SYSTEMS):
+    def mixing(pump, energy, lead):
+        return pump.mixing_conductance(energy, lead, temperature=ROOM)
+
+    def spin(pump, energy, lead):
+        return pump.current(energy, PRECESSION, temperature=ROOM).spin(lead)
+
+    for name in names:
+        g, time, peer = _timed(name, mixing)
+        current, longer, _ = _timed(name, spin)
+        small = PRECESSION.frequency * np.sin(PRECESSION.cone_angle) ** 2 * g.real / (4 * np.pi)
+        deviation = check(current, small, 2e-2)  # They differ by the next order in the cone.
+        report_cost(f"warm g↑↓, {name}", time, peer, "smatrix", 20, 5, deviation)
+        report_cost(f"warm current, {name}", longer, time, "warm g↑↓", 3, 1.5, deviation)
+
+
+def zone(points=1152, energy=-2.0):
+    syst = systems.cubic_interface()
+    momenta = []
+
+    def mixing(pump):
+        momenta.append(dict(pump.params))
+        return pump.mixing_conductance(energy).real
+
+    def ours():
+        momenta.clear()
+        pump = sp.SpinPump(syst, sp.Magnet(lead=0), params={"k_x": 0, "k_y": 0})
+        return float(sp.brillouin_average(pump, mixing, points=points, progress=False)["value"])
+
+    def peer():
+        matrices = (kwant.smatrix(syst, energy, params=params) for params in momenta)
+        return np.mean([peers.mixing_from_reflection(smatrix, 1).real for smatrix in matrices])
+
+    (g, time), (expected, peer_time) = timed(ours), timed(peer)
+    report(f"g↑↓, {points} momenta", time, peer_time, 3, 50, check(g, expected, 1e-8))
