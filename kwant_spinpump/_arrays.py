@@ -61,3 +61,13 @@ def as_slice(indices: Array) -> Array | slice:
 def add_block(matrices: Array, indices: Array, block: Array) -> None:
     where = as_slice(indices)
     matrices[..., where if isinstance(where, slice) else indices[:, None], where] += block
+
+
+def frames_of(axes: Array) -> Array:
+    """Rows x', y', z' of each unit vector: the laboratory's after the shortest turn from z."""
+    x, y, z = np.moveaxis(axes, -1, 0)
+    tilt = np.hypot(x, y)
+    cos, sin = (x + (tilt == 0)) / np.where(tilt, tilt, 1), y / np.where(tilt, tilt, 1)
+    polar, azimuthal = np.array([z * cos, z * sin, -tilt]), np.array([-sin, cos, 0 * z])
+    rows = np.array([cos * polar - sin * azimuthal, sin * polar + cos * azimuthal, [x, y, z]])
+    return np.moveaxis(rows, (0, 1), (-2, -1))

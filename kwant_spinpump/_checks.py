@@ -63,6 +63,12 @@ def temperature_of(value: Any) -> float:
     return temperature
 
 
+def tolerance_of(rtol: Any) -> float:
+    if not 0 < real_number(rtol, "rtol") < 1:
+        raise ValueError(f"rtol must lie between 0 and 1, not {rtol!r}.")
+    return float(rtol)
+
+
 def check_memory(needed: float, limit: float, job: str, remedy: str, owner: str) -> None:
     if needed > limit:
         raise ValueError(

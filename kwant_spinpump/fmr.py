@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import constants
 
 from ._arrays import Array
-from ._checks import real_array, real_number
+from ._checks import Axis, real_array, real_number, unit_vector
+from ._tolerances import MISMATCH
 from .results._fits import fit_bulk_damping, fit_spin_flip
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "mixing_conductance_per_area",
     "sharvin_correction",
     "steady_precession",
+    "torque_parts",
 ]
 
 _BOHR_MAGNETON = constants.value("Bohr magneton")
@@ -201,6 +203,35 @@ def backflow_correction(
     if thickness is not None:
         sink = sink * np.tanh(_positive(thickness, "thickness", "m") / length)
     return g * sink / (g + sink)
+
+
+def torque_parts(torque: ArrayLike, m: Axis, polarization: Axis) -> tuple[Array, Array]:
+    """The damping-like a and the field-like b of a torque T = a m × (p × m) + b m × p.
+
+    A positive a turns m toward p, and a positive b acts as a field along p.
+
+    Parameters
+    ----------
+    torque : array_like
+        Of the shape (…, 3), in any unit, as from `SpinPump.torkance` or `Currents.torque`.
+    m, polarization : "x", "y", "z" or vector
+        The magnet's axis, and p: the fixed layer's axis, or the spin that the current accumulates.
+
+    Returns
+    -------
+    tuple of arrays
+        Each of the shape (…).
+
+    Raises
+    ------
+    ValueError
+        If m and p are collinear.
+    """
+    m, values = unit_vector(m), real_array(torque, "torque")
+    normal = np.cross(m, unit_vector(polarization))
+    if not (square := normal @ normal) > MISMATCH**2:
+        raise ValueError("m lies along the polarization, where both parts vanish. Tilt the axis.")
+    return values @ np.cross(normal, m) / square, values @ normal / square
 
 
 def linewidth(

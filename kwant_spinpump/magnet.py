@@ -10,7 +10,7 @@ import kwant
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array, Site
+from ._arrays import Array, Site, frames_of
 from ._checks import Axis, integer, real_number, unit_vector
 
 
@@ -38,8 +38,9 @@ class Magnet:
         function from m to a dict of parameters. It excludes all of the above.
     spin_orbit : "drop", optional
         Leave out the spin-orbit coupling of a precessing lead, which otherwise is refused.
-    axis : "x", "y", "z" or vector
-        The magnetization at rest.
+    axis : "x", "y", "z", vector, callable or "local"
+        The magnetization at rest. A function from a site to its direction makes a texture of
+        `sites`, and "local" reads those directions from their on-site terms.
 
     Raises
     ------
@@ -51,14 +52,17 @@ class Magnet:
     sites: Callable[[Site], bool] | Iterable[Site] | None = None
     exchange: float | Callable[[Site], float] | None = None
     parameter: str | Callable[[Array], Mapping[str, Any]] | None = None
-    axis: Axis = (0, 0, 1)
+    axis: Axis | Callable[[Site], Axis] = (0, 0, 1)
     matrix: ArrayLike | Callable[[Site], ArrayLike] | None = None
     hoppings: bool | None = None
     spin_orbit: Literal["drop"] | None = None
 
     def __post_init__(self) -> None:
         self._check_form()
-        object.__setattr__(self, "axis", tuple(unit_vector(self.axis).tolist()))
+        if self._is_texture:
+            self._check_texture()
+        else:
+            object.__setattr__(self, "axis", tuple(self._frame[2].tolist()))
         if isinstance(self.lead, Iterable):
             object.__setattr__(self, "lead", tuple(integer(n, "lead") for n in self.lead) or None)
             self._check_form()
@@ -108,6 +112,31 @@ class Magnet:
         elif self.lead is None and self.sites is None:
             raise ValueError("Say what precesses: give lead=, sites= or parameter=.")
 
+    def _check_texture(self) -> None:
+        if self.sites is None or self.lead is not None or self.hoppings:
+            raise ValueError(
+                "A texture is the on-site exchange of sites=. A lead or a hopping that precesses "
+                "needs one axis, and parameter= one m. Move those with a Cycle."
+            )
+        if self.exchange is not None and not callable(self.axis):
+            raise ValueError(
+                'axis="local" reads an exchange that is there. With exchange=, give axis= as a '
+                "function from a site to its direction."
+            )
+
+    @classmethod
+    def _nothing(cls) -> Magnet:
+        """Stands in for the magnet of a pump that has none."""
+        return object.__new__(cls)
+
+    @property
+    def _is_nothing(self) -> bool:
+        return self.lead is None and self.sites is None and self.parameter is None
+
+    @property
+    def _is_texture(self) -> bool:
+        return callable(self.axis) or (isinstance(self.axis, str) and self.axis == "local")
+
     @property
     def _leads(self) -> tuple[int, ...]:
         if self.lead is None:
@@ -116,9 +145,6 @@ class Magnet:
 
     @property
     def _frame(self) -> Array:
-        """Rows x', y', z': the laboratory axes after the shortest rotation from z to `axis`."""
-        x, y, z = axis = unit_vector(self.axis)
-        tilt = np.hypot(x, y)
-        cos, sin = (x / tilt, y / tilt) if tilt else (1.0, 0.0)
-        polar, azimuthal = np.array([z * cos, z * sin, -tilt]), np.array([-sin, cos, 0])
-        return np.array([cos * polar - sin * azimuthal, sin * polar + cos * azimuthal, axis])
+        """That of `axis`. The sites of a texture each have their own."""
+        axis = "z" if callable(self.axis) or self._is_texture else self.axis
+        return frames_of(unit_vector(axis))

@@ -12,11 +12,12 @@ import kwant
 import numpy as np
 
 from ._arrays import Array, largest
-from ._checks import Axis, describe_direction, optional, unit_vector
+from ._checks import Axis, describe_direction, optional
+from ._device.spin_parts import SpinParts
 from .pump import SpinPump
 from .results import Currents, DecayFit, LocalQuantities, Profile
 
-__all__ = ["device", "profile", "spectrum", "spin_current", "spin_density", "sweep"]
+__all__ = ["device", "profile", "spectrum", "spin_current", "spin_density", "sweep", "texture"]
 
 _MAGNET, _NORMAL, _LEAD = "#d1495b", "#9aa5b1", "#00798c"
 
@@ -52,7 +53,7 @@ def _plane(sites: Any) -> Array:
 
 
 def _component(result: Currents | LocalQuantities, axis: Axis | None) -> str:
-    direction = result.axis if axis is None else unit_vector(axis)
+    direction = result._direction(axis)
     return "xyz"[direction.argmax()] if direction.max() == 1 else describe_direction(direction)
 
 
@@ -101,6 +102,41 @@ def device(pump: SpinPump, *, ax: Any = None, file: Any = None, show: bool = Tru
     return canvas.finish_map()
 
 
+def texture(pump: SpinPump, *, ax: Any = None, file: Any = None, show: bool = True) -> Any:
+    """The direction of the on-site exchange at rest: arrows for m_x and m_y, and colour for m_z.
+
+    Parameters
+    ----------
+    pump : SpinPump
+        It needs no `Magnet`.
+    ax, file, show
+        As for `device`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    ValueError
+        If no site has an exchange.
+    """
+    device = pump._system.device
+    parts = SpinParts.of(device.hamiltonian, device.geometry.orbitals)
+    fields = -parts.field(parts.exchange).T
+    sizes = np.linalg.norm(fields, axis=1)
+    if not (shown := sizes > 10 * parts.noise).any():
+        raise ValueError("No site has an on-site exchange, so there is no texture. Check spin=.")
+    canvas, places = _Canvas(ax, file, show), _plane(pump.syst.sites)[shown]
+    x, y, z = fields[shown].T / sizes[shown]
+    size = (250 / (np.ptp(places, axis=0).max() + 2)) ** 2 / 2
+    dots = canvas.ax.scatter(*places.T, size, z, cmap="coolwarm", vmin=-1, vmax=1, linewidths=0)
+    canvas.ax.quiver(*places.T, x, y, pivot="middle", scale=1.1, scale_units="xy", angles="xy")
+    canvas.ax.update_datalim([places.min(0) - 1, places.max(0) + 1])
+    canvas.ax.figure.colorbar(dots, cax=canvas.ax.inset_axes([1.03, 0, 0.03, 1]), label="$m_z$")
+    return canvas.finish_map()
+
+
 @contextmanager
 def _quiet_kwant() -> Iterator[None]:
     with warnings.catch_warnings():
@@ -109,7 +145,7 @@ def _quiet_kwant() -> Iterator[None]:
 
 
 def _check_map(pump: SpinPump, local: LocalQuantities) -> None:
-    if len(local.spin_density()) != len(pump.syst.sites):
+    if len(local.charge_density()) != len(pump.syst.sites):
         raise ValueError("local belongs to another system. Pass the pump that computed it.")
     if len(pump.syst.sites[0].pos) != 2:
         raise ValueError("A map needs a system in two dimensions. Use plotting.profile instead.")

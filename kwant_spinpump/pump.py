@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -11,22 +12,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, System
-from ._checks import integer, lead_number, real_array, real_number, temperature_of
+from ._checks import integer, real_array, real_number, tolerance_of
+from ._device.derivative import derivative
 from ._device.evaluate import marked_particle_hole, periods_of_leads, wrapped_periods
 from ._device.reading import Declaration, Reading
+from ._methods import linear
 from ._methods.adiabatic import Adiabatic
 from ._methods.floquet import Floquet
-from ._methods.linear import linear_response
 from ._methods.method import Method
 from ._methods.perturbative import Perturbative
+from ._methods.requests import Biases, parts_of, receivers, request_for, with_bias
+from ._methods.stiffness import susceptibility
+from ._motion.cyclic import Cyclic
 from ._motion.motion import Motion
-from ._observables.records import Request, Response
+from ._motion.precessing import Precessing
+from ._observables.records import Request
 from ._static.open_system import OpenSystem
 from ._tolerances import RESIDUE
 from ._warnings import warn
+from .cycle import Cycle
 from .magnet import Magnet
 from .precession import Precession
-from .results import Currents, DampingBudget, GreensFunction, LocalQuantities, Summary
+from .results import (
+    CollectiveResponse,
+    Currents,
+    DampingBudget,
+    GreensFunction,
+    LocalQuantities,
+    Summary,
+)
+from .results._assembly import currents_of, local_of
 from .results._summary import summarize
 from .spin import _Layout
 
@@ -35,11 +50,6 @@ _METHODS: dict[str, type[Method]] = {
     "perturbative": Perturbative,
     "adiabatic": Adiabatic,
 }
-_NO_HOLES = (
-    "Superconductors are not supported yet, and every orbital is treated as an electron's: holes "
-    "would double g↑↓ and the damping, and cancel the charge. If there are no holes, say so with "
-    "SpinPump(charge=1)."
-)
 
 
 class SpinPump:
@@ -49,7 +59,9 @@ class SpinPump:
     ----------
     syst : kwant.builder.FiniteSystem
         A finalized builder with leads. It is read once and never changed.
-    magnet : Magnet
+    magnet : Magnet, optional
+        Without one, the pump takes a `Cycle` or a bias, and gives `response`. A system that has
+        no spin then pumps charge.
     params : dict, optional
         The system's parameters, as for Kwant's solvers.
     spin : optional
@@ -61,8 +73,10 @@ class SpinPump:
     overlap : kwant.builder.FiniteSystem, optional
         For a basis that is not orthogonal: a system with the same sites and leads, whose matrices
         are S. It is static and independent of spin, and may be written without spin.
-    charge : 1, optional
-        Says that all orbitals are electrons, in a system that looks like a Nambu model.
+    charge : matrix, dict or 1, optional
+        τ_z, which declares Nambu space: a matrix, or a dict from site family to a matrix or ±1.
+        `spin` must then be the true spin of the holes too. 1 says that there are no holes, in a
+        system that looks like a Nambu model.
     memory_limit : float
         In bytes. A job that would need more is refused before it allocates.
 
@@ -71,8 +85,8 @@ class SpinPump:
     TypeError
         If `syst` is not a finalized builder, or `params` lacks a name.
     ValueError
-        If the Hamiltonian is not Hermitian, `spin` does not fit it, or the magnet has no exchange
-        along its axis.
+        If the Hamiltonian is not Hermitian, `spin` or `charge` does not fit it, or the magnet has
+        no exchange along its axis.
 
     Warns
     -----
@@ -83,30 +97,25 @@ class SpinPump:
     def __init__(
         self,
         syst: System,
-        magnet: Magnet,
+        magnet: Magnet | None = None,
         *,
         params: Mapping[str, Any] | None = None,
         spin: _Layout = None,
-        charge: int | None = None,
+        charge: ArrayLike | Mapping[Any, Any] | None = None,
         overlap: System = None,
         memory_limit: float = 8 * 2**30,
     ) -> None:
-        if not isinstance(magnet, Magnet):
+        if not isinstance(magnet, Magnet | None):
             raise TypeError(f"magnet must be a Magnet, such as sp.Magnet(lead=0), not {magnet!r}.")
         if not real_number(memory_limit, "memory_limit") > 0:
             raise ValueError("memory_limit must be a positive number of bytes.")
-        if not (charge is None or (np.ndim(charge) == 0 and charge == 1)):
-            raise ValueError(
-                "Superconductors are not supported yet, so charge= can only be 1, which says that "
-                "there are no holes. For a model without pairing, keep only its electrons."
-            )
-        declared = Declaration(syst, magnet, spin, overlap)
+        declared = Declaration(syst, magnet or Magnet._nothing(), spin, overlap, charge)
+        self._reading = Reading(declared, _mapping({} if params is None else params))
+        self._system = OpenSystem(self._reading.device, memory_limit)
         self._may_have_holes = charge is None
         if self._may_have_holes and marked_particle_hole(syst):
             self._may_have_holes = False  # One warning is enough.
-            warn(f"The Hamiltonian is marked as particle-hole symmetric. {_NO_HOLES}")
-        self._reading = Reading(declared, _mapping({} if params is None else params))
-        self._system = OpenSystem(self._reading.device, memory_limit)
+            self._warn_of_holes("is marked as particle-hole symmetric, like a Nambu model")
 
     @property
     def syst(self) -> System:
@@ -114,9 +123,9 @@ class SpinPump:
         return self._reading.syst
 
     @property
-    def magnet(self) -> Magnet:
+    def magnet(self) -> Magnet | None:
         """What precesses."""
-        return self._reading.magnet
+        return None if self._reading.magnet._is_nothing else self._reading.magnet
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -186,7 +195,7 @@ class SpinPump:
         """
         old, new = self._reading, copy.copy(self)
         new._reading = Reading(old.declared, old.params | _mapping(params), old)
-        new._system = OpenSystem(new._reading.device, self._system.memory_limit, self._system)
+        new._system = self._system.changed(new._reading.device)
         return new
 
     def mixing_conductance(
@@ -230,18 +239,31 @@ class SpinPump:
         ConvergenceWarning
             If `rtol` is missed.
         """
+        self._need_magnet("g↑↓", one_axis=True)
         energies, request = self._request(energy, temperature, rtol)
-        leads = self._receivers(lead, request)
-        g = linear_response(self._system, energies.ravel(), request, mixing=leads)[0].sum(1)
+        leads = receivers(self._system, request, lead)
+        g = linear.linear_response(self._system, energies.ravel(), request, mixing=leads)[0].sum(1)
         return g.reshape(energies.shape)[()]
 
-    def damping(self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6) -> Array:
+    def damping(
+        self,
+        energy: ArrayLike,
+        *,
+        parts: Iterable[Any] | None = None,
+        temperature: float = 0,
+        rtol: float = 1e-6,
+    ) -> Array:
         """The tensor D_ij = Re Tr[∂_i S ∂_j S†]/4π. The absorbed power is ṁ·D·ṁ.
+
+        In a texture, ∂_i tilts every site toward the axis i.
 
         Parameters
         ----------
         energy : float or array_like
             The Fermi energy. Its shape leads that of the result.
+        parts : sequence, optional
+            For the nonlocal damping between parts of the magnet. Each is a `where`, as for
+            ``Magnet(sites=)``, or the number of a precessing lead.
         temperature : float
             k_B T, in the Hamiltonian's unit.
         rtol : float
@@ -250,7 +272,8 @@ class SpinPump:
         Returns
         -------
         array
-            Of the shape (…, 3, 3), in ħ, along the axes of your Pauli matrices.
+            Of the shape (…, 3, 3), in ħ, along the axes of your Pauli matrices. With `parts` it is
+            (…, part, 3, part, 3).
 
         Raises
         ------
@@ -262,9 +285,14 @@ class SpinPump:
         ConvergenceWarning
             If `rtol` is missed.
         """
-        energies, request = self._request(energy, temperature, rtol)
-        tensor = linear_response(self._system, energies.ravel(), request, damping=True)[1]
-        return tensor.reshape(*energies.shape, 3, 3)
+        self._need_magnet("The damping")
+        system, (energies, request) = self._system, self._request(energy, temperature, rtol)
+        if parts is None and system.device.texture is None:
+            tensor = linear.linear_response(system, energies.ravel(), request, damping=True)[1]
+        else:
+            chosen = parts_of(system, self.syst, [None] if parts is None else parts)
+            tensor = linear.nonlocal_damping(system, energies.ravel(), request, chosen)
+        return tensor.reshape(energies.shape + ((3, 3) if parts is None else tensor.shape[1:]))
 
     def damping_budget(
         self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6
@@ -294,10 +322,11 @@ class SpinPump:
         ConvergenceWarning
             If `rtol` is missed.
         """
+        self._need_magnet("The damping's budget", one_axis=True)
         energies, request = self._request(energy, temperature, rtol)
         axis = self._system.device.frame[2]
-        leads = self._static_leads
-        g, tensor = linear_response(
+        leads = [n for n in range(len(self.syst.leads)) if n not in self.magnetic_leads]
+        g, tensor = linear.linear_response(
             self._system, energies.ravel(), request, mixing=leads, damping=True
         )
         shares = g.real.reshape(*energies.shape, len(leads)) / (4 * np.pi)
@@ -308,11 +337,115 @@ class SpinPump:
             request.on_bonds[leads] @ axis @ axis,
         )
 
+    def torkance(self, energy: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6) -> Array:
+        """dT/dμ_α: the torque T = −m × ⟨∂H/∂m⟩ on the magnet, for a unit bias on each lead.
+
+        `fmr.torque_parts` splits it into its damping-like and field-like parts.
+
+        Parameters
+        ----------
+        energy : float or array_like
+            The Fermi energy. Its shape leads that of the result.
+        temperature, rtol
+            As for `damping`, whose errors and warnings apply too.
+
+        Returns
+        -------
+        array
+            Of the shape (…, lead, 3). A superconducting lead takes no bias, and has 0.
+        """
+        self._need_magnet("The torkance")
+        energies, request = self._request(energy, temperature, rtol)
+        values = linear.torkance(self._system, energies.ravel(), request)
+        return values.reshape(*energies.shape, -1, 3)
+
+    def stiffness(
+        self, energy: ArrayLike, frequency: ArrayLike, *, temperature: float = 0, rtol: float = 1e-6
+    ) -> Array:
+        """Π(ω), with δ⟨∂H/∂m_i⟩ = Π_ij δm_j for δm ∝ e^(−iωt) on the unit sphere.
+
+        Π(0) is the anisotropy. The first order is −iω times D and an antisymmetric part, which
+        changes the gyromagnetic ratio, and the second is the inertia. For a magnetic lead it is
+        the part that belongs to the interface.
+
+        Parameters
+        ----------
+        energy, frequency : float or array_like
+            The Fermi energy and ω. They broadcast to the shape that leads that of the result.
+        temperature, rtol
+            As for `damping`, whose errors and warnings apply too.
+
+        Returns
+        -------
+        array
+            Complex, of the shape (…, 3, 3), in the Hamiltonian's unit and the axes of `damping`.
+
+        Warns
+        -----
+        SpinPumpWarning
+            If the result depends on how a bound state is filled.
+        """
+        self._need_magnet("The stiffness", one_axis=True)
+        (energies, request), unit = (
+            self._request(energy, temperature, rtol),
+            self._system.device.unit,
+        )
+        pairs = np.broadcast(energies, real_array(frequency, "frequency") / unit)
+        values = [susceptibility(self._system, e, w, request).stiffness for e, w in pairs]
+        return unit * np.reshape(values, (*pairs.shape, 3, 3))
+
+    def response(
+        self,
+        energy: ArrayLike,
+        parameters: Iterable[str],
+        *,
+        temperature: float = 0,
+        rtol: float = 1e-6,
+    ) -> CollectiveResponse:
+        """Friction, pumped currents and forces for collective coordinates, as in Thiele's equation.
+
+        Parameters
+        ----------
+        energy : float or array_like
+            The Fermi energy. Its shape leads that of the result.
+        parameters : sequence of str
+            Names of real parameters of the device. Their values in ``params`` are the rest.
+        temperature, rtol
+            As for `damping`. The derivatives of H meet `rtol` too.
+
+        Returns
+        -------
+        ~kwant_spinpump.results.CollectiveResponse
+
+        Raises
+        ------
+        ValueError
+            If a parameter is unknown or changes a lead, or H is not smooth in it.
+        """
+        energies, request = self._request(energy, temperature, rtol, at_rest=True)
+        names = (parameters,) if isinstance(parameters, str) else tuple(parameters)
+        if not names or len(set(names)) < len(names):
+            raise ValueError("parameters must list one or more names, each once.")
+        variations, device = self._reading.variations, self._system.device
+        variations.check_names(names)
+        slopes = [derivative(variations, name, request.rtol) / device.unit for name in names]
+        found = linear.collective_response(self._system, energies.ravel(), request, slopes)
+        found = found.map(lambda array: array.reshape(energies.shape + array.shape[1:]))
+        return CollectiveResponse(
+            names,
+            found.friction,
+            found.forces,
+            found.currents,
+            device.axis,
+            device.geometry.has_spin,
+        )
+
     def current(
         self,
         energy: ArrayLike,
-        precession: Precession,
+        precession: Precession | Cycle | None = None,
         *,
+        bias: Biases | None = None,
         temperature: float = 0,
         method: str = "floquet",
         harmonics: int = 0,
@@ -325,8 +458,10 @@ class SpinPump:
         ----------
         energy : float or array_like
             The Fermi energy. Its shape leads that of every value.
-        precession : Precession
-            How the magnet moves.
+        precession : Precession or Cycle, optional
+            What moves. Without it the magnet rests, and the result also holds the torque on it.
+        bias : dict, optional
+            From a lead to the shift of its chemical potential, or to a `Bias`.
         temperature : float
             k_B T, in the Hamiltonian's unit.
         method : "floquet", "perturbative" or "adiabatic"
@@ -334,7 +469,7 @@ class SpinPump:
         harmonics : int
             The highest harmonic to compute.
         fermi_sea : bool
-            Add the Fermi sea to the harmonics. It carries no dc current into a lead.
+            Add the Fermi sea to the harmonics. Its only dc current into a lead is the supercurrent.
         rtol : float
             The tolerance, relative to the largest current of each harmonic.
 
@@ -348,20 +483,27 @@ class SpinPump:
             If an argument is out of its range, or the job exceeds `memory_limit`.
         ValueError
             If a precessing lead does not move uniformly, or on a circle where the method needs one.
+        ValueError
+            If a cycle does not close, is not smooth or changes a lead, or a lead cannot hold its
+            bias.
 
         Warns
         -----
         ConvergenceWarning
             If `rtol` is missed, or an approximate method is out of its range.
         """
-        energies, request = self._request(energy, temperature, rtol, harmonics)
-        return self._solve(energies, precession, method, request, fermi_sea)[0]
+        at_rest = not isinstance(precession, Precession)
+        energies, request = self._request(energy, temperature, rtol, harmonics, at_rest=at_rest)
+        solver = self._method(method, precession, request, bias)
+        responses = solver.solve(energies.ravel(), with_sea=fermi_sea)
+        return currents_of(method, solver, energies, responses)
 
     def local(
         self,
         energy: float,
-        precession: Precession,
+        precession: Precession | Cycle | None = None,
         *,
+        bias: Biases | None = None,
         temperature: float = 0,
         method: str = "floquet",
         harmonics: int = 0,
@@ -374,38 +516,26 @@ class SpinPump:
         ----------
         energy : float
             The Fermi energy.
-        precession, temperature, method, harmonics, rtol
+        precession, bias, temperature, method, harmonics, rtol
             As for `current`, whose errors and warnings apply too.
         fermi_sea : bool
-            Give the full expectation values, and not only their pumped parts.
+            Give the full expectation values, and not only what the motion and the bias add.
 
         Returns
         -------
         ~kwant_spinpump.results.LocalQuantities
         """
-        energies, request = self._request(
-            real_number(energy, "energy"), temperature, rtol, harmonics, local=True
-        )
-        leads, (response,) = self._solve(energies, precession, method, request, fermi_sea)
-        device, inside = self._system.device, response.harmonics
-        return LocalQuantities(
-            method,
-            leads.frequency,
-            leads.harmonics,
-            leads.axis,
-            leads,
-            bool(fermi_sea),
-            float(response.density_error),
-            device.geometry,
-            inside.bonds * device.unit,
-            inside.sites,
-            inside.torque * device.unit,
-        )
+        energy, at_rest = real_number(energy, "energy"), not isinstance(precession, Precession)
+        energies, request = self._request(energy, temperature, rtol, harmonics, at_rest=at_rest)
+        solver = self._method(method, precession, replace(request, local=True), bias)
+        responses = solver.solve(energies.ravel(), with_sea=fermi_sea)
+        leads = currents_of(method, solver, energies, responses)
+        return local_of(leads, solver, responses[0], bool(fermi_sea))
 
     def greens_function(
         self,
         energy: ArrayLike,
-        precession: Precession | None = None,
+        precession: Precession | Cycle | None = None,
         *,
         order: int | None = None,
         rtol: float = 1e-8,
@@ -416,7 +546,7 @@ class SpinPump:
         ----------
         energy : float or array_like
             Its shape leads that of each block. It may be complex, with Im E ≥ 0.
-        precession : Precession, optional
+        precession : Precession or Cycle, optional
             Without it, G is that of the resting magnet.
         order : int, optional
             Give only the term g (H₁ g)^order, where g belongs to the time average of H, and H₁ is
@@ -439,38 +569,38 @@ class SpinPump:
         if order and precession is None:
             raise ValueError(f"The term of order {order} needs a drive. Pass a Precession.")
         motion = None if precession is None else self._motion(precession)
-        return GreensFunction(_retarded(energy), order, self._system, motion, _tolerance(rtol))
+        system = self._system if motion is None else motion.system
+        return GreensFunction(_retarded(energy), order, system, motion, tolerance_of(rtol))
 
-    @property
-    def _static_leads(self) -> list[int]:
-        return [n for n in range(len(self.syst.leads)) if n not in self.magnetic_leads]
-
-    def _receivers(self, lead: int | Iterable[int] | None, request: Request) -> list[int]:
-        if not (static := self._static_leads):
-            raise ValueError("Every lead precesses. Attach a static one, or use damping().")
-        if lead is None:
-            candidates = [n for n in static if not request.on_bonds[n].any()] or static
-            if len(candidates) > 1:
-                raise ValueError(
-                    f"The system has the static leads {static}. Choose one with lead=, or list "
-                    "several to add their currents."
-                )
-            return candidates
-        listed = list(lead) if isinstance(lead, Iterable) else [lead]
-        leads = [lead_number(number, len(self.syst.leads)) for number in listed]
-        if not leads or len(set(leads)) < len(leads):
-            raise ValueError(f"lead= must list one or more of the leads {static}, each once.")
-        if moving := set(leads) - set(static):
-            raise ValueError(
-                f"Lead {min(moving)} precesses, so it emits the spin. Choose among the leads "
-                f"{static}, or use damping()."
+    def _motion(self, motion: Precession | Cycle | None) -> Motion:
+        if motion is None:
+            return Precessing.at_rest(self._system)
+        if isinstance(motion, Cycle):
+            return Cyclic.of(self._system, motion, self._reading.variations)
+        if not isinstance(motion, Precession):
+            raise TypeError(
+                f"Expected sp.Precession(frequency, cone_angle) or an sp.Cycle, not {motion!r}."
             )
-        return leads
+        self._need_magnet("A Precession")
+        return Precessing.of(self._system, motion, self._reading.drive_along)
 
-    def _motion(self, precession: Precession) -> Motion:
-        if not isinstance(precession, Precession):
-            raise TypeError(f"Expected sp.Precession(frequency, cone_angle), not {precession!r}.")
-        return Motion.of(self._system, precession, self._reading.drive_along)
+    def _need_magnet(self, what: str, *, one_axis: bool = False) -> None:
+        if self.magnet is None:
+            raise ValueError(
+                f"{what} needs a Magnet. Give the pump one, or use a Cycle or response()."
+            )
+        if one_axis and self._system.device.axis is None:
+            raise ValueError(
+                f"{what} needs one axis, and a texture has none. Use "
+                "current(...).spin(lead, axis), damping(parts=...) or response()."
+            )
+
+    def _warn_of_holes(self, finding: str) -> None:
+        warn(
+            f"The Hamiltonian {finding}, but every orbital is treated as an electron's. Holes "
+            "would double g↑↓ and the damping, and cancel the charge. "
+            f"{self._reading.particle_hole.advice} If there are no holes, say so with charge=1."
+        )
 
     def _request(
         self,
@@ -478,64 +608,30 @@ class SpinPump:
         temperature: float,
         rtol: float,
         harmonics: int = 0,
-        local: bool = False,
+        *,
+        at_rest: bool = False,
     ) -> tuple[Array, Request]:
         """The checked arguments, in the device's unit."""
-        system, unit = self._system, self._system.device.unit
-        energies = real_array(energy, "energy") / unit
-        if not energies.size:
-            raise ValueError("energy is an empty array. Give at least one energy.")
-        temperature = temperature_of(temperature)
-        if integer(harmonics, "harmonics") < 0:
-            raise ValueError(
-                "harmonics is negative. Give the highest harmonic wanted, or 0 for dc."
-            )
-        conserved = system.conserved(energies.ravel())
-        on_bonds = np.eye(3) - conserved
-        on_bonds[np.trace(on_bonds, axis1=1, axis2=2) < 0.5] = 0
-        for projectors in (conserved, on_bonds):
-            projectors[list(system.device.precessing)] = 0
-        if (
-            self._may_have_holes
-            and (np.abs(energies) < RESIDUE).any()
-            and self._reading.looks_like_nambu
-        ):
-            warn(f"The Hamiltonian has the particle-hole symmetry of a Nambu model. {_NO_HOLES}")
-        return energies, Request(
-            temperature / unit, _tolerance(rtol), conserved, on_bonds, int(harmonics), local
-        )
+        found = request_for(self._system, energy, temperature, rtol, harmonics, at_rest=at_rest)
+        is_suspect = self._may_have_holes and (np.abs(found[0]) < RESIDUE).any()
+        if is_suspect and self._reading.looks_like_nambu:
+            self._warn_of_holes("has the particle-hole symmetry of a Nambu model")
+        return found
 
-    def _solve(
-        self,
-        energies: Array,
-        precession: Precession,
-        method: str,
-        request: Request,
-        fermi_sea: bool,
-    ) -> tuple[Currents, list[Response]]:
-        if not (isinstance(method, str) and method in _METHODS):
-            raise ValueError(f"The method {method!r} is unknown. Choose among {tuple(_METHODS)}.")
-        device, solver = self._system.device, _METHODS[method](self._motion(precession), request)
-        responses = solver.solve(energies.ravel(), with_sea=fermi_sea)
+    def _method(
+        self, name: str, motion: Precession | Cycle | None, request: Request, bias: Biases | None
+    ) -> Method:
+        if not (isinstance(name, str) and name in _METHODS):
+            raise ValueError(f"The method {name!r} is unknown. Choose among {tuple(_METHODS)}.")
+        request = with_bias(request, self._system, bias)
+        torque = motion is None and self.magnet is not None
+        return _METHODS[name](self._motion(motion), replace(request, torque=torque))
 
-        def shaped(values: list[Any]) -> Array:
-            return np.reshape(values, energies.shape + np.shape(values[0]))
-
-        leads = shaped([response.harmonics.leads for response in responses])
-        currents = Currents(
-            method,
-            precession.frequency,
-            request.harmonics,
-            device.frame[2],
-            (shaped([response.power for response in responses]) * device.unit**2)[()],
-            (shaped([response.dc_error for response in responses]) * device.unit)[()],
-            np.moveaxis(leads, energies.ndim, 0) * device.unit,
-            shaped([response.conductance for response in responses]),
-            float(np.max([response.conductance_ratio for response in responses])),
-            request.conserved,
-            request.on_bonds,
-        )
-        return currents, responses
+    def _turned(self, m: Array) -> SpinPump:
+        """With the magnet at rest along `m`. It takes no `Cycle`, and no new parameters."""
+        turned = copy.copy(self)
+        turned._system = self._system.changed(self._system.device.turned(m))
+        return turned
 
 
 def _mapping(params: Mapping[str, Any]) -> dict[str, Any]:
@@ -555,9 +651,3 @@ def _retarded(energy: ArrayLike) -> Array:
             "of the one at the conjugate energy."
         )
     return np.asarray(real + 1j * imaginary) if imaginary.any() else real
-
-
-def _tolerance(rtol: float) -> float:
-    if not 0 < real_number(rtol, "rtol") < 1:
-        raise ValueError(f"rtol must lie between 0 and 1, not {rtol!r}.")
-    return float(rtol)

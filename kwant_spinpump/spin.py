@@ -12,6 +12,7 @@ from ._arrays import Array, adjoint
 from ._tolerances import RESIDUE
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_SPINLESS = "no spin anywhere"
 _CHOICES = (
     '"first", "last", three matrices (sx, sy, sz), a dict by site family, SpinLattices, or "add" '
     "if there is none yet"
@@ -59,15 +60,20 @@ def _families(lattices: Any) -> list[Any]:
     return list(getattr(lattices, "sublattices", [lattices]))
 
 
+def _entry(table: Mapping[Any, Any], family: Any, name: str, hint: str = "") -> Any:
+    by_family = {member: entry for key, entry in table.items() for member in _families(key)}
+    if family not in by_family:
+        raise ValueError(f"The dict {name}= lacks {family}. Add it{hint}.")
+    return by_family[family]
+
+
 def _site_matrices(layout: _Layout, family: Any, norbs: int) -> Array:
     """σx, σy, σz on one site of `family`, in an array of shape (3, norbs, norbs)."""
     if isinstance(layout, Mapping):
-        by_family = {member: entry for key, entry in layout.items() for member in _families(key)}
-        if family not in by_family:
-            raise ValueError(f"The dict spin= lacks {family}. Add it, with None if it has no spin.")
-        layout = by_family[family]
-        if layout is None:
-            return np.zeros((3, norbs, norbs), complex)
+        layout = _entry(layout, family, "spin", ", with None if it has no spin")
+        layout = _SPINLESS if layout is None else layout
+    if isinstance(layout, str) and layout == _SPINLESS:
+        return np.zeros((3, norbs, norbs), complex)
     if norbs % 2:
         raise ValueError(
             f"{family} is spinless: its sites have {norbs} orbital(s). Pass spin='add' to give "

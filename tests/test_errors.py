@@ -134,7 +134,7 @@ VALUE_ERRORS = {
         edited(), sp.Magnet(sites=in_column, matrix=sx)
     ),
     "has no spin in it": lambda: pump(edited(J=0), sp.Magnet(sites=in_column, matrix=sz)),
-    "charge= can only be 1": lambda: pump(edited(), charge=sz),
+    "charge= does not commute": lambda: pump(edited(), charge=sz),
     "Lead 0 precesses": lambda: strip_pump("lead").mixing_conductance(0, 0),
     "each once": lambda: strip_pump().mixing_conductance(0, [0, 0]),
     "needs Im E ≥ 0": lambda: strip_pump().greens_function(-1j),
@@ -197,7 +197,7 @@ WARNINGS = {
     "exchange-like.*parameter=": lambda: pump(
         edited(values={(lat(0, 0), lat(0, 1)): -s0 + 0.1 * sz})
     ),
-    "Superconductors are not supported": superconductor,
+    "marked as particle-hole.*charge=": superconductor,
     "is ignored": lambda: pump(
         edited(form="parameter"), sp.Magnet(parameter="m"), params={"m": (1, 0, 0)}
     ),

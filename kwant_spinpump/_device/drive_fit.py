@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, Sparse, largest
 from .._tolerances import MISMATCH, ROUNDING
-from .drive import Drive
+from .drive import Drive, generic_directions, monomials
 from .spin_parts import entries
 
 Hamiltonian = Callable[[Array], Sparse]  # Of m in the magnet's frame.
@@ -19,12 +19,6 @@ Sampler = Callable[[int], Array]  # So many directions. A longer list begins wit
 DEGREES = (1, 2, 4, 8, 12, 16)
 _FIT_TOLERANCE = 1e-10
 _CAPS = (0.1, 0.01)  # Radii about the resting magnet, for a function that is smooth only there.
-
-
-def generic_directions(count: int) -> Array:
-    """Unit vectors without any symmetry."""
-    vectors = np.random.default_rng(1703).normal(size=(count, 3))
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
 def _cap(radius: float) -> Sampler:
@@ -95,7 +89,7 @@ class DriveFit:
                 if np.abs(samples).sum() - np.abs(known).sum() > MISMATCH * np.abs(samples).sum():
                     return None  # A term sets in that was constant elsewhere.
                 samples = known
-            design = np.prod(directions[:, None] ** powers, axis=2) - (powers[:, :2].sum(1) == 0)
+            design = monomials(directions, powers)
             scales = np.abs(design).max(0).clip(ROUNDING**2)
             fit = np.linalg.lstsq(design / scales, samples, rcond=ROUNDING)[0]
             if largest(design / scales @ fit - samples) <= _FIT_TOLERANCE * size + noise:

@@ -65,6 +65,10 @@ class Context:
 
     def given_exchange(self, piece: Piece, sites: Array) -> Sparse:
         """X of ``Magnet(matrix=)`` on some of a piece's sites."""
+        parts = self.given_parts(piece, sites)
+        return self.along_axis(parts, parts.vector, "matrix=")
+
+    def given_parts(self, piece: Piece, sites: Array) -> SpinParts:
         layout, given, blocks = piece.orbitals, self.magnet.matrix, []
         for site in sites.tolist():
             own = piece.sites[site]
@@ -92,7 +96,7 @@ class Context:
                 "matrix= has a part without spin, which cannot precess. Leave that part out, and "
                 "check spin=."
             )
-        return self.along_axis(parts, parts.vector, "matrix=")
+        return parts
 
 
 def check_spin_free(exchange: Sparse, piece: Piece) -> None:
@@ -135,5 +139,6 @@ def _misalignment(direction: Array, is_collinear: bool, cause: str) -> str:
     return (
         f", and is not collinear: a part lies along {describe_direction(direction)}. If that is a "
         "static field, or spin-orbit coupling of complex orbitals, name the rest with "
-        "Magnet(matrix=...). For a texture, use Magnet(parameter=...)."
+        'Magnet(matrix=...). For a texture, use Magnet(axis="local"), and a Cycle to turn it '
+        "rigidly."
     )

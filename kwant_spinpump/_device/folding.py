@@ -52,15 +52,20 @@ class Folding:
         return [self._sum(piece, matrix, *pair[:, groups]) for pair in weights]
 
     @property
+    def families(self) -> list[tuple[str, int]]:
+        """The name and the number of orbitals of each, in the order of the slots."""
+        return list(self._starts)
+
+    def mean(self, operators: Sequence[Sparse]) -> Array:
+        """An operator that is the same on all sites of a family, from its matrix on each piece."""
+        total, count = np.zeros((2, self.size, self.size), complex)
+        for piece, operator in zip(self._pieces, operators, strict=True):
+            ones = np.ones(piece.matrix.shape[0])
+            total += self._sum(piece, operator, ones, ones)
+            count += self._sum(piece, operator != 0, ones, ones)
+        return total / np.maximum(count.real, 1)
+
+    @property
     def pauli(self) -> list[Array]:
         """σx, σy, σz on the slots."""
-
-        def mean(component: int) -> Array:
-            total, count = np.zeros((2, self.size, self.size), complex)
-            for piece in self._pieces:
-                sigma, ones = piece.orbitals.pauli[component], np.ones(piece.matrix.shape[0])
-                total += self._sum(piece, sigma, ones, ones)
-                count += self._sum(piece, sigma != 0, ones, ones)
-            return total / np.maximum(count.real, 1)
-
-        return [mean(component) for component in range(3)]
+        return [self.mean([piece.orbitals.pauli[n] for piece in self._pieces]) for n in range(3)]

@@ -32,9 +32,11 @@ class Geometry:
                 f"The spin lattices do not pair up: {syst.sites[orbitals.unpaired[0]]} has no "
                 "partner. Give both lattices the same tags."
             )
-        if not orbitals.pauli[2].nnz:
-            raise ValueError("The system is spinless: spin= gives no site family a spin.")
         return cls(syst.sites, bonds, orbitals)
+
+    @property
+    def has_spin(self) -> bool:
+        return bool(self.orbitals.pauli[2].nnz)
 
     @cached_property
     def positions(self) -> Array | None:

@@ -12,6 +12,7 @@ from scipy import sparse
 from .._arrays import Array, Site, Sparse, System, adjoint, largest
 from .evaluate import Params
 from .geometry import Geometry
+from .orbitals import along
 from .spin_parts import conserved_directions
 
 # A user's self-energy may have come from a solver that keeps only half the digits.
@@ -26,6 +27,7 @@ class Contact:
     orbitals: Array
     pauli: list[Sparse]
     attached: int  # The lead touches so many of them. The rest lie on the other spin lattice.
+    charge: Sparse = None  # τ_z, in Nambu space.
 
     @classmethod
     def of(cls, syst: System, number: int, geometry: Geometry) -> Contact:
@@ -76,6 +78,14 @@ class PeriodicLead:
     sites: Sequence[Site] = ()
     dropped: float = 0  # The largest element of the spin-orbit coupling that was left out.
     overlap: Cells | None = None
+    is_paired: bool = False  # A superconductor.
+
+    def turned(self, rest: Array, m: Array) -> PeriodicLead:
+        """With its magnet along `m` in place of `rest`."""
+        if self.exchange is None:
+            return self
+        change = self.exchange.after(along(m - rest, self.pauli))
+        return replace(self, hamiltonian=self.hamiltonian + change, conserved=np.outer(m, m))
 
     def in_units_of(self, unit: float) -> PeriodicLead:
         exchange = None if self.exchange is None else self.exchange * (1 / unit)
@@ -91,6 +101,7 @@ class OpaqueLead:
     params: Params
     add_spin: bool
     unit: float = 1
+    is_paired: bool = False
 
     def in_units_of(self, unit: float) -> OpaqueLead:
         return replace(self, unit=unit)

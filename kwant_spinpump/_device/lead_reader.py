@@ -11,7 +11,8 @@ from .._arrays import Array, Sparse, System, largest
 from .._tolerances import MISMATCH, ROUNDING
 from .._warnings import warn
 from ..spin import _Layout
-from .drive_fit import check_both_angles, generic_directions
+from .drive import generic_directions
+from .drive_fit import check_both_angles
 from .evaluate import Evaluator, Params, parameter_names
 from .exchange import (
     NAME_THE_MATRIX,

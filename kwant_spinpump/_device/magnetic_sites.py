@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, Sparse, System, largest
-from .._checks import real_array
+from .._checks import real_array, unit_vector
 from .._warnings import warn
 from ..magnet import Magnet
 from .drive import Drive
@@ -20,11 +20,16 @@ from .momenta import folded_terms, reversed_momenta, suspected_momenta
 from .orbitals import along
 from .piece import Piece
 from .spin_parts import SpinParts
+from .texture import in_directions, read_texture
 from .time_reversal import Kind
 
 _SAMPLED_SITES = 64  # So many sites are searched for a momentum that was written by hand.
 _SAME_EXCHANGE = 0.01  # The share within which a static site has the exchange of a lead.
 _WHOSE = "the magnet's sites"
+_NO_EXCHANGE = (
+    "The magnet's sites have no exchange. Check sites=, or add one with a nonzero exchange=J on "
+    "sites that have spin."
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class MagneticSites:
     added: Array | None  # J on each named site, if it is not read from the system.
     padding: Array  # Sites that attach_lead added for a precessing lead.
     neighbourhood: Array  # Both kinds, with their neighbours.
+    directions: Array | None  # Of all sites, if a function gives those of the named ones.
 
     @classmethod
     def of(cls, syst: System, magnet: Magnet, geometry: Geometry) -> MagneticSites:
@@ -51,7 +57,13 @@ class MagneticSites:
         elif exchange is not None:
             added = np.full(len(named), float(exchange))
         padding = geometry.padding(syst, magnet._leads)
-        return cls(named, added, padding, geometry.with_neighbours(np.union1d(named, padding)))
+        directions = None
+        if callable(magnet.axis):
+            directions = np.tile([0, 0, 1.0], (len(syst.sites), 1))
+            nodes = layout.node_of_site[named]
+            directions[named] = [unit_vector(magnet.axis(syst.sites[node])) for node in nodes]
+        neighbourhood = geometry.with_neighbours(np.union1d(named, padding))
+        return cls(named, added, padding, neighbourhood, directions)
 
     @property
     def all(self) -> Array:
@@ -60,7 +72,11 @@ class MagneticSites:
     def with_added(self, matrix: Sparse, geometry: Geometry, axis: Array) -> Sparse:
         if self.added is None:
             return matrix
-        return matrix + along(axis, geometry.orbitals.pauli) @ sparse.diags(self._added(geometry))
+        if self.directions is None:
+            sigma = along(axis, geometry.orbitals.pauli)
+        else:
+            sigma = in_directions(self.directions, geometry.orbitals)
+        return matrix + sigma @ sparse.diags(self._added(geometry))
 
     def _added(self, geometry: Geometry) -> Array:
         added = np.zeros(len(geometry.sites))
@@ -81,11 +97,23 @@ class MagneticSites:
         terms = [along(direction, piece.orbitals.pauli) @ exchange for direction in context.frame]
         drive = Drive.of(orbitals, terms, np.eye(3, dtype=int))
         if len(self.named) and not np.isin(layout.site_of[drive.rows], self.named).any():
-            raise ValueError(
-                "The magnet's sites have no exchange. Check sites=, or add one with a nonzero "
-                "exchange=J on sites that have spin."
-            )
+            raise ValueError(_NO_EXCHANGE)
         return replace(drive, bystanders=np.setdiff1d(self.neighbourhood, self.all))
+
+    def texture(
+        self, piece_of: Callable[[Array], Piece], geometry: Geometry, context: Context
+    ) -> tuple[Drive, Array]:
+        """The drive, and the direction at rest of each of its entries."""
+        sites = self.neighbourhood
+        piece, orbitals = piece_of(sites), geometry.orbitals.on(sites)
+        given = None if self.directions is None else self.directions[sites]
+        drive, directions = read_texture(
+            piece, np.isin(sites, self.named), given, self._added(geometry)[orbitals], context
+        )
+        if not len(drive.rows):
+            raise ValueError(_NO_EXCHANGE)
+        placed = replace(drive, rows=orbitals[drive.rows], columns=orbitals[drive.columns])
+        return placed, directions[piece.orbitals.site_of[drive.rows]]
 
     def _read(self, piece: Piece, piece_of: Callable[[Array], Piece], context: Context) -> Sparse:
         """X of all that precesses and is already in the system."""

@@ -32,6 +32,12 @@ def declared_momenta(syst: System) -> frozenset[str]:
     return parameter_names(syst, *syst.leads) & {"k_x", "k_y", "k_z", *wrapped_periods(syst)}
 
 
+def likely_momenta(syst: System, params: Params) -> frozenset[str]:
+    """Also the numbers whose name suggests one."""
+    named = {name for name in params if _NAME.fullmatch(name) and isinstance(params[name], float)}
+    return declared_momenta(syst) | named
+
+
 def folded_terms(piece: Piece, momenta: frozenset[str]) -> tuple[bool, bool]:
     """Whether the spin parts of on-site terms, and those of hoppings, depend on `momenta`."""
     names = sorted(momenta & piece.params.keys())

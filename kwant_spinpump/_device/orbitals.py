@@ -50,7 +50,7 @@ class Orbitals:
                 for count in np.unique(norbs[members]).tolist():
                     orbitals = starts[members[norbs[members] == count], None] + np.arange(count)
                     blocks.append((orbitals, _site_matrices(layout, family, count)))
-        pauli = tuple(_block_matrix(blocks, component, norbs.sum()) for component in range(3))
+        pauli = tuple(block_matrix(blocks, component, norbs.sum()) for component in range(3))
         return cls(families, norbs, partner, pauli, np.array(unpaired, int))
 
     @cached_property
@@ -134,7 +134,7 @@ def _pairs(sites: Sequence[Site], norbs: Array, layout: SpinLattices) -> list[li
     return list(pairs.values())
 
 
-def _block_matrix(blocks: list[tuple[Array, Array]], component: int, size: int) -> Sparse:
+def block_matrix(blocks: list[tuple[Array, Array]], component: int, size: int) -> Sparse:
     rows, columns, values = [], [], []
     for orbitals, matrices in blocks:
         i, j = np.nonzero(matrices[component])

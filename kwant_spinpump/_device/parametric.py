@@ -10,8 +10,8 @@ from .._arrays import Array, Sparse, System, largest
 from .._tolerances import RESIDUE, ROUNDING
 from .._warnings import warn
 from ..magnet import Magnet
-from .drive import Drive
-from .drive_fit import DEGREES, DriveFit, Sampler, check_both_angles, defined, generic_directions
+from .drive import Drive, generic_directions
+from .drive_fit import DEGREES, DriveFit, Sampler, check_both_angles, defined
 from .evaluate import Evaluator, Params, parameter_names, value_functions
 from .exchange import TYPED
 from .geometry import Geometry

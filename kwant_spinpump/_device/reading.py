@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import kwant
 import numpy as np
 
-from .._arrays import Array, Sparse, System, largest
+from .._arrays import Array, Sparse, System, frames_of, largest
 from .._checks import lead_number
+from .._tolerances import RESIDUE
 from ..magnet import Magnet
-from ..spin import _Layout
+from ..spin import _SPINLESS, _Layout
 from . import evaluate
 from .assemble import bonds_of
+from .charge import Charge, has_holes, with_charge
 from .device import Device
 from .drive import Drive
 from .drive_fit import Sampler
@@ -23,12 +26,13 @@ from .geometry import Geometry
 from .lead_data import Contact, LeadData, OpaqueLead, PeriodicLead
 from .lead_reader import LeadReader
 from .magnetic_sites import MagneticSites, without_coupling
-from .momenta import declared_momenta
-from .nambu import looks_like_nambu
+from .momenta import declared_momenta, likely_momenta
+from .nambu import ParticleHole
 from .overlap import OverlapReader
 from .parametric import Parametric
 from .piece import Piece
 from .time_reversal import TimeReversal
+from .variations import Variations
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,11 @@ class Declaration:
     magnet: Magnet
     spin: _Layout
     overlap: System = None
+    charge: Any = None
 
     def __post_init__(self) -> None:
         evaluate.check_system(self.syst)
+        has_holes(self.charge)
         if not (self.overlap is None or isinstance(self.overlap, kwant.builder.FiniteSystem)):
             raise TypeError("overlap= must be a finalized Kwant Builder, whose matrices are S.")
         for number in self.magnet._leads:
@@ -55,7 +61,9 @@ class Reading:
     _sites: MagneticSites
     _given: Sparse  # The device as the user's functions give it.
     _drive: Drive
+    _directions: Array | None  # Of the drive's entries, in a texture.
     _add_spin: bool
+    _layout: _Layout
 
     def __init__(
         self, declared: Declaration, params: Params, earlier: Reading | None = None
@@ -77,10 +85,16 @@ class Reading:
             earlier = None
         same_device = earlier is not None and self._unchanged(syst, earlier)
         self._read_matrix(earlier, same_device)
-        reversal = TimeReversal(lambda: self._pieces(self._rest, self._given))
+        reversal = TimeReversal(
+            lambda: list(map(self._normal, self._pieces(self._rest, self._given)))
+        )
         context = Context(self.magnet, frame, is_final, declared_momenta(syst), reversal)
         try:
-            self._drive = earlier._drive if earlier and same_device else self._read_drive(context)
+            self._drive, self._directions = (
+                (earlier._drive, earlier._directions)
+                if earlier and same_device
+                else self._read_drive(context)
+            )
             self._leads: list[LeadData] = [
                 earlier._leads[number]
                 if earlier is not None and self._unchanged(lead, earlier)
@@ -89,8 +103,10 @@ class Reading:
             ]
         finally:
             self.parametric.params_for(frame[2])  # It may change the user's objects in place.
-        self.device = self._with_overlap(self._in_natural_units())
-        if not (self._drive.coefficients.size or self.device.precessing):
+        self.device = self._with_charge(self._with_overlap(self._in_natural_units()))
+        if earlier is None:
+            self._check_nambu()
+        if not (self.device.has_magnet or self.magnet._is_nothing):
             raise ValueError(
                 "The magnet has no exchange: nothing in the system changes with the parameter "
                 "that Magnet names. Check the value functions and the exchange in params."
@@ -106,13 +122,61 @@ class Reading:
         parts = [part for system in systems for part in (system, *system.leads)]
         return parameter_names(*parts) - self.parametric.names
 
-    @cached_property
-    def looks_like_nambu(self) -> bool:
+    @property
+    def particle_hole(self) -> ParticleHole:
         """Holes have the opposite momentum, so this looks at the momentum 0."""
-        momenta = dict.fromkeys(declared_momenta(self.syst), 0.0)
+        momenta = dict.fromkeys(likely_momenta(self.syst, self._rest), 0.0)
         params = {**self.parametric.params_for(self._frame[2]), **momenta}
         matrix = self._evaluator.whole(params, self._geometry.bonds)[0] if momenta else self._given
-        return looks_like_nambu(self._pieces(params, matrix))
+        return ParticleHole(self._pieces(params, matrix))
+
+    @cached_property
+    def looks_like_nambu(self) -> bool:
+        return self.particle_hole.is_present
+
+    @property
+    def variations(self) -> Variations:
+        """For a motion that is given by parameters."""
+        rest = self.parametric.params_for(self._frame[2])
+        return Variations(
+            self._evaluator,
+            self.declared.overlap,
+            self._geometry,
+            rest,
+            self._given,
+            self.device.unit,
+        )
+
+    @property
+    def _charge(self) -> Charge | None:
+        given = self.declared.charge
+        return Charge(given, self._add_spin) if has_holes(given) else None
+
+    def _normal(self, piece: Piece) -> Piece:
+        return piece if self._charge is None else self._charge.without_pairing(piece)
+
+    def _with_charge(self, device: Device) -> Device:
+        if self._charge is None:
+            return device
+        charge = self._charge.on(self._geometry.orbitals)
+        if abs(charge.diagonal().sum()) > 0.5:
+            raise ValueError(
+                "charge= must give each electron a hole, with 1 for one and −1 for the other. If "
+                "there are no holes, pass charge=1."
+            )
+        leads = [
+            with_charge(lead, charge, isinstance(lead, PeriodicLead) and lead.is_paired)
+            for lead in device.leads
+        ]
+        return replace(device, charge=charge, leads=tuple(leads))
+
+    def _check_nambu(self) -> None:
+        if self._charge is None:
+            return
+        device, numbering = self.device, np.arange(self.device.size)
+        tilts = device.tilts[: 0 if likely_momenta(self.syst, self._rest) else 3]
+        moving = [device.drive.matrix(tilt, numbering, device.size) for tilt in tilts]
+        self.particle_hole.check(self._charge, moving)
 
     def _unchanged(self, part: System, earlier: Reading) -> bool:
         """Only immutable values are trusted: an array may have changed in place."""
@@ -129,10 +193,6 @@ class Reading:
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.syst, "The Hamiltonian", self._add_spin)
 
-    @property
-    def _layout(self) -> _Layout:
-        return "last" if self._add_spin else self.declared.spin
-
     def _read_matrix(self, earlier: Reading | None, is_same: bool) -> None:
         spin = self.declared.spin
         self._add_spin = earlier._add_spin if earlier else isinstance(spin, str) and spin == "add"
@@ -144,23 +204,29 @@ class Reading:
         if spin is None and self.magnet.exchange is not None and (norbs == 1).all():
             self._add_spin = True
             self._given, norbs = evaluate.with_spin(self._given), 2 * norbs
+        self._layout = "last" if self._add_spin else spin
+        if self._layout is None and self.magnet._is_nothing and (norbs != 2).any():
+            self._layout = _SPINLESS
         if earlier is not None and np.array_equal(norbs, earlier._geometry.orbitals.norbs):
             self._geometry, self._sites = earlier._geometry, earlier._sites
         else:
             self._geometry = Geometry.of(self.syst, bonds, norbs, self._layout)
+            if not (self._geometry.has_spin or self.magnet._is_nothing):
+                raise ValueError("The system is spinless: spin= gives no site family a spin.")
             self._sites = MagneticSites.of(self.syst, self.magnet, self._geometry)
 
     def _piece(self, sites: Array) -> Piece:
         layout, evaluator = self._geometry.orbitals, self._evaluator
         sites = layout.whole_nodes(sites)
         orbitals = layout.on(sites)
-        return Piece(
+        piece = Piece(
             [self.syst.sites[site] for site in sites.tolist()],
             layout.among(sites),
             self._given[orbitals][:, orbitals],
             {name: self._rest[name] for name in parameter_names(self.syst)},
             lambda changes: evaluator.on(sites, {**self._rest, **changes})[0],
         )
+        return self._normal(piece)
 
     def _pieces(self, params: Params, matrix: Sparse) -> list[Piece]:
         """The whole device, with `matrix`, and its periodic leads."""
@@ -168,10 +234,12 @@ class Reading:
         numbers = [n for n, lead in enumerate(self.syst.leads) if _is_periodic(lead)]
         return [device, *(self._reader(number, params).piece for number in numbers)]
 
-    def _read_drive(self, context: Context) -> Drive:
+    def _read_drive(self, context: Context) -> tuple[Drive, Array | None]:
+        if self.magnet._is_texture:
+            return self._sites.texture(self._piece, self._geometry, context)
         if self.magnet.parameter is None:
-            return self._sites.drive(self._piece, self._geometry, context)
-        return self.parametric.drive(self._evaluator, self._geometry, self._given)
+            return self._sites.drive(self._piece, self._geometry, context), None
+        return self.parametric.drive(self._evaluator, self._geometry, self._given), None
 
     def drive_along(self, directions: Sampler) -> Drive:
         """For a motion that leaves the range of the device's own drive."""
@@ -195,11 +263,19 @@ class Reading:
             contact = Contact.of(self.syst, number, self._geometry)
             return OpaqueLead(contact, lead, self._rest, self._add_spin)
         reader = self._reader(number, self.parametric.params_for(context.axis))
-        if named:
+        is_paired = self._charge is not None and self._charge.is_paired(reader.piece)
+        if named and not is_paired:
             return reader.named(context)
         if self.parametric.may_change(lead):
-            return reader.by_parameter(self.parametric.params_for, context)
-        return reader.static()
+            found = reader.by_parameter(self.parametric.params_for, context)
+        else:
+            found = reader.static()
+        if is_paired and (named or found.exchange is not None):
+            raise ValueError(
+                f"Lead {number} is a superconductor, and cannot precess. Put the magnet on sites "
+                "of the device, which may have pairing."
+            )
+        return replace(found, is_paired=is_paired)
 
     def _with_overlap(self, device: Device) -> Device:
         if self.declared.overlap is None:
@@ -223,6 +299,9 @@ class Reading:
         entries.data = entries.data * (node_of[entries.row] != node_of[entries.col])
         typical = _typical([entries, *(lead.hamiltonian.hopping.tocoo() for lead in leads)])
         unit = float(2 ** np.round(np.log2(typical or largest(self._drive.slope(0)) or 1)))
+        texture = None if self._directions is None else frames_of(self._directions)
+        if texture is not None and np.ptp(texture, axis=0).max() < RESIDUE:
+            frame, texture = texture[0], None
         return Device(
             geometry,
             frame,
@@ -230,6 +309,7 @@ class Reading:
             self._drive.in_units_of(unit),
             tuple(lead.in_units_of(unit) for lead in self._leads),
             unit,
+            texture=texture,
         )
 
 

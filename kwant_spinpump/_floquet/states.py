@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
-from .._leads.sidebands import LeadSidebands
+from .._leads.sidebands import Channels, LeadSidebands
 from .._quadrature import fermi
 from .._quadrature.panels import Kernel, Nodes
 from .sources import Piece, Sources
@@ -39,14 +39,14 @@ class FloquetStates:
         self.groups: list[tuple[int, slice]] = []  # The lead and the channels of each.
         shifts, width = [np.zeros((1, floquet.count))], 0
         for lead, solved in enumerate(floquet.leads):
-            for group in solved.incoming:
+            for group in self.incoming(lead, solved):
                 channels, width = slice(width, width + group.count), width + group.count
                 self.groups.append((lead, channels))
                 shifts.append(np.asarray(group.shift))
         pieces = [
             piece
             for lead, solved in enumerate(floquet.leads)
-            for piece in self._pieces(lead, [group.parts for group in solved.incoming])
+            for piece in self._pieces(lead, [group.parts for group in self.incoming(lead, solved)])
         ]
         sources = Sources(len(entries), width, pieces)
         self.waves = floquet.born(sources, born_order) if born_order else floquet.exact(sources)
@@ -56,6 +56,9 @@ class FloquetStates:
         self._base = (sidebands[entries] * step)[None, None, :, None]
         self._jump = ((sidebands[:, None] - sidebands[entries]) * step)[None, :, :, None]
         self._start = np.stack(np.broadcast_arrays(*shifts), axis=-1)[:, None, entries, 1:]
+
+    def incoming(self, lead: int, solved: LeadSidebands) -> list[Channels]:
+        return solved.incoming
 
     def _pieces(self, lead: int, groups: list[dict[int, Array]]) -> list[Piece]:
         ports, entries = self.floquet.reduction.contacts[lead], self.entries
@@ -77,13 +80,13 @@ class FloquetStates:
 
     def lead_source(self, lead: int, solved: LeadSidebands) -> Array:
         """Σψ + W on a lead's contact."""
-        source = self._on_contact(lead, [group.parts for group in solved.incoming])
+        source = self._on_contact(lead, [group.parts for group in self.incoming(lead, solved)])
         source += apply_bands(solved.selfenergy, self.on_contacts[lead])
         return source
 
     def leaving(self, lead: int) -> Array:
         """The waves on a contact, less the incoming ones where that matters."""
-        incoming = [group.waves for group in self.floquet.leads[lead].incoming]
+        incoming = [group.waves for group in self.incoming(lead, self.floquet.leads[lead])]
         waves = self.on_contacts[lead]
         return waves - self._on_contact(lead, incoming) if any(incoming) else waves
 

@@ -31,6 +31,15 @@ class Channels:
     def count(self) -> int:
         return int(self.parts[0].shape[-1])
 
+    def projected(self, projector: Sparse) -> Channels:
+        """On an eigenspace of something that the lead conserves. None is the whole space."""
+        if projector is None:
+            return self
+        parts, waves = (
+            {k: times(projector, a) for k, a in d.items()} for d in (self.parts, self.waves)
+        )
+        return Channels(parts, self.shift, waves)
+
 
 @dataclass(frozen=True)
 class LeadSidebands:

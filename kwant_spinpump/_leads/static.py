@@ -156,7 +156,8 @@ class StaticLead:
             analytic = False
         if not analytic:
             raise ValueError(
-                f"fermi_sea=True needs the self-energy of lead {self.contact.number} at complex "
+                f"The Fermi sea (fermi_sea=True, stiffness) needs the self-energy of lead "
+                f"{self.contact.number} at complex "
                 "energies, and its function does not continue analytically to them. Write it for "
                 "Im E > 0 too, or use an ordinary Kwant lead."
             )

@@ -13,11 +13,12 @@ from .._static.fermi_average import FermiAverage
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
 from .._warnings import warn_unless_converged
 from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_channel
-from .method import Method, SeaTerm
+from .method import Method
 from .period import PeriodAverage
+from .terms import Term
 from .validity import check_adiabatic
 
-# A frequency at which the second order and rounding are both negligible in the sea's slope.
+# A frequency at which the second order and rounding are both negligible in a slope.
 _SLOW = 1e-6
 
 
@@ -45,14 +46,14 @@ class Adiabatic(Method):
         both = Estimate(values, replace(errors, dc=errors.dc + np.abs(values.sampling_error)))
         return [self.response(both[n], motion, 0) for n in range(len(energies))]
 
-    def sea_terms(self) -> list[SeaTerm]:
-        """The straight line through the seas at two small frequencies."""
-        motion, ones = self.motion, np.ones(self.request.harmonics + 1)
+    def exact_terms(self) -> list[Term]:
+        """The straight line through the results at two small frequencies."""
+        motion, ones = self.motion, np.ones(self.request.computed_harmonics + 1)
         if not motion.frequency:
-            return [SeaTerm(motion, ones)]
+            return [Term(motion, ones)]
         slow = min(abs(motion.frequency), _SLOW)
         return [
-            SeaTerm(replace(motion, frequency=step), (1 + motion.frequency / step) / 2 * ones)
+            Term(replace(motion, frequency=step), (1 + motion.frequency / step) / 2 * ones)
             for step in (slow, -slow)
         ]
 

@@ -1,28 +1,35 @@
-"""The response to small and slow motion: mixing conductance and damping."""
+"""The response to small and slow motion: g↑↓, damping, torkance, and any coordinates."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
-from .._observables.brouwer import linear_terms
+from .._arrays import Array, Sparse, largest
+from .._device.drive import Drive
+from .._device.variations import on_common_entries
+from .._observables.brouwer import linear_terms, velocity_currents
+from .._observables.forces import Part, bias_forces, friction, friction_between
 from .._observables.records import Linear, Request
 from .._progress import counting_energies
 from .._quadrature.records import allowed_by_row
-from .._slow.instants import tilts
+from .._slow.instants import generators_about, tilts
+from .._slow.variation import Variation
 from .._static.fermi_average import FermiAverage
 from .._static.open_system import OpenSystem
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
-from .._tolerances import NEGLIGIBLE
+from .._static.scattering import ScatteringStates
+from .._tolerances import NEGLIGIBLE, ROUNDING
 from .accuracy import INDICATOR_SLACK
 
-_ONE_CHANNEL = Linear(mixing=np.array(1), damping=np.array(0.1))
+_ONE_CHANNEL = Linear(
+    mixing=np.array(1),
+    **dict.fromkeys(("damping", "friction", "forces", "currents"), np.array(0.1)),
+)
 
 
-@counting_energies()
 def linear_response(
     system: OpenSystem,
     energies: Array,
@@ -32,22 +39,105 @@ def linear_response(
     damping: bool = False,
 ) -> tuple[Array, Array]:
     """g↑↓ of the leads `mixing`, (energy, lead), and if asked for, the tensor D, (energy, 3, 3)."""
-    reduction, across = Reduction(system), system.device.frame[:2]
+
+    def terms(states: ScatteringStates) -> Linear:
+        return linear_terms(*tilts(states), request, mixing, damping)
+
+    watched = None if damping or request.on_bonds[list(mixing)].any() else mixing
+    values, across = _averaged(system, energies, request, terms, watched), system.device.frame[:2]
+    return values.mixing, across.T @ values.damping @ across
+
+
+def torkance(system: OpenSystem, energies: Array, request: Request) -> Array:
+    """(energy, lead, 3). A torque is the force on the angle of a rigid turn."""
+    device = system.device
+    axes = device.frame[:2] if device.texture is None else np.eye(3)
+    torques = axes @ device.torques
+
+    def terms(states: ScatteringStates) -> Linear:
+        forces = [
+            bias_forces(states, states.reduction.drive_matrix(-own), generators_about(device, axis))
+            for own, axis in zip(torques, axes, strict=True)
+        ]
+        return Linear(states.weight_on_magnet, forces=np.stack(forces, axis=-1)[:, None])
+
+    return _averaged(system, energies, request, terms).forces @ axes
+
+
+def nonlocal_damping(
+    system: OpenSystem, energies: Array, request: Request, parts: Sequence[Part]
+) -> Array:
+    """(energy, part, 3, part, 3)"""
+
+    def terms(states: ScatteringStates) -> Linear:
+        return Linear(states.weight_on_magnet, friction=friction_between(states, parts)[:, None])
+
+    values = _averaged(system, energies, request, terms, more=3 * (3 * len(parts)) ** 2)
+    return values.friction.reshape(-1, len(parts), 3, len(parts), 3)
+
+
+def collective_response(
+    system: OpenSystem, energies: Array, request: Request, slopes: Sequence[Sparse]
+) -> Linear:
+    """For coordinates with the derivatives `slopes` of H, while the magnet rests."""
+    # Coordinates have any units, so each gets the same size for the tolerance.
+    sizes = np.array([largest(slope) or 1 for slope in slopes])
+    rows, columns, values = on_common_entries(slopes)
+    values = values / sizes[:, None]
+    driven = system.changed(system.device.driven_by(Drive.on(rows, columns, np.abs(values).sum(0))))
+
+    def terms(states: ScatteringStates) -> Linear:
+        changes = [states.reduction.drive_matrix(own) for own in values]
+        moving = [Variation(states, change, {}) for change in changes]
+        return Linear(
+            states.weight_on_magnet,
+            friction=friction(moving)[:, None],
+            forces=np.stack([bias_forces(states, own, {}) for own in changes], axis=-1)[:, None],
+            currents=np.stack([velocity_currents(own, request) for own in moving], axis=1)[:, None],
+        )
+
+    found = _averaged(driven, energies, request, terms, waves=3 + 2 * len(slopes))
+    return Linear(
+        friction=found.friction * np.outer(sizes, sizes),
+        forces=found.forces * sizes,
+        currents=found.currents * sizes[:, None, None],
+    )
+
+
+@counting_energies()
+def _averaged(
+    system: OpenSystem,
+    energies: Array,
+    request: Request,
+    terms: Callable[[ScatteringStates], Linear],
+    watched: Sequence[int] | None = None,
+    *,
+    waves: int = 5,
+    more: int = 0,
+) -> Linear:
+    """Over −df/dE, without the axis of rows. `terms` holds so many `waves`, and `more` numbers.
+
+    They are 0 if none of the leads `watched` is open.
+    """
+    reduction = Reduction(system)
 
     def evaluate(energies: Array) -> tuple[Linear, Array]:
-        x, y = tilts(reduction, energies)
-        watched = (
-            range(len(system.leads)) if damping or request.on_bonds[list(mixing)].any() else mixing
-        )
-        return linear_terms(x, y, request, mixing, damping), x.states.singular(watched)
+        surfaces = [lead.surface(energies) for lead in system.leads]
+        states = ScatteringStates(reduction, energies, surfaces)
+        return terms(states), states.singular(range(len(surfaces)) if watched is None else watched)
 
     def tolerance(values: Linear) -> Linear:
         allowed = values.map(lambda array: allowed_by_row(array, request.rtol, NEGLIGIBLE))
-        return replace(allowed, resonance_indicator=INDICATOR_SLACK * allowed.resonance_indicator)
+        # A term of first order in δH may vanish by symmetry, and keeps the rounding of its parts.
+        noise = ROUNDING * np.abs(values.resonance_indicator)
+        return replace(
+            allowed.overlaid(np.add, Linear(forces=noise, currents=noise)),
+            resonance_indicator=INDICATOR_SLACK * allowed.resonance_indicator,
+        )
 
     channels = len(system.contacts) if reduction.compact else system.channel_count(energies[0]) + 1
-    numbers = reduction.numbers_per_energy() + 5 * reduction.active * channels
+    numbers = reduction.numbers_per_energy() + waves * reduction.active * channels + more
     batch = system.batch(numbers, "The linear response", NO_CHEAPER_METHOD)
     average = FermiAverage(system, evaluate, tolerance, batch, _ONE_CHANNEL)
     values = average.at(energies, request.temperature).values
-    return values.mixing[:, 0], across.T @ values.damping[:, 0] @ across
+    return values.map(lambda array: system.device.weight * array[:, 0])

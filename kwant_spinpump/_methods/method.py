@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Array
 from .._floquet.cutoff import converged, cutoffs
 from .._floquet.factory import FloquetFactory
+from .._leads.occupation import Reservoirs
 from .._motion.motion import Motion
 from .._observables.fields import fields
+from .._observables.inflow import with_torque_on_leads
 from .._observables.records import Harmonics, Pumped, Request, Response
 from .._observables.sea import fermi_sea
 from .._progress import counting_energies
-from .._quadrature.records import Estimate, allowed_by_row, error_ratio, row_sizes, total
+from .._quadrature.records import ABSENT, Estimate, allowed_by_row, error_ratio, row_sizes, total
 from .._tolerances import RESIDUE
+from .bias import BiasWindow
+from .terms import Term
+from .validity import check_andreev_levels
 
 # The sea is much larger than the pumped part that it is added to, so it gets this share of rtol.
 _SEA_SHARE = 1e-2
-
-
-@dataclass(frozen=True)
-class SeaTerm:
-    """The exact sea of one motion, times a factor for each harmonic."""
-
-    motion: Motion
-    factors: Array
 
 
 class Method(ABC):
@@ -42,8 +39,8 @@ class Method(ABC):
         """The part from the Fermi level, for a magnet that does move."""
 
     @abstractmethod
-    def sea_terms(self) -> list[SeaTerm]:
-        """The sea in this approximation, as a sum of exact ones."""
+    def exact_terms(self) -> list[Term]:
+        """This approximation, as a sum of exact results."""
 
     @counting_energies()
     def solve(self, energies: Array, *, with_sea: bool) -> list[Response]:
@@ -52,9 +49,23 @@ class Method(ABC):
             responses = self.pumped(energies)
         else:
             responses = [self.response(self._nothing(), motion, 0)] * len(energies)
-        if with_sea and (request.local or request.harmonics):
+        if request.bias is not None:
+            added = [self.biased(energy, request.bias) for energy in energies]
+            responses = [a if b is None else a + b for a, b in zip(responses, added, strict=True)]
+        if motion.frequency and motion.amplitude and (with_sea or request.local):
+            check_andreev_levels(motion.system)
+        shows_sea = (
+            request.local or request.harmonics or request.torque or motion.system.paired.any()
+        )
+        if with_sea and shows_sea:
             return [self._with_sea(*pair) for pair in zip(responses, energies, strict=True)]
         return responses
+
+    def biased(self, energy: float, bias: Reservoirs) -> Response | None:
+        return BiasWindow(self._terms(), replace(self.request, bias=bias), energy).response()
+
+    def _terms(self) -> list[Term]:
+        return [term for term in self.exact_terms() if term.factors.any()]
 
     def response(self, estimate: Estimate[Pumped], motion: Motion, frequency: float) -> Response:
         """`frequency` is 0 where time derivatives of the pumped part are of a neglected order."""
@@ -69,7 +80,9 @@ class Method(ABC):
             inside = fields(motion, values, highest, frequency)
             density_error = errors.density[0]
         return Response(
-            harmonics=replace(inside, leads=leads),
+            harmonics=replace(
+                inside, leads=leads, on_magnet=with_torque_on_leads(motion.system, values)
+            ),
             surface_charging=charging,
             power=values.power[0],
             conductance=values.conductance[0],
@@ -89,6 +102,7 @@ class Method(ABC):
             conductance=np.zeros((1, leads, leads)),
             inflow=np.zeros((rows, len(system.contacts), 4)),
             density=np.zeros((rows, system.pattern.nnz if self.request.local else 0)),
+            on_magnet=np.zeros((rows, 2, 3)) if self.request.torque else ABSENT,
         )
         return Estimate(values, values.map(row_sizes))
 
@@ -101,7 +115,7 @@ class Method(ABC):
         motion, request = self.motion, self.request
         for lead in motion.system.leads:
             lead.check_analytic(energy)
-        factory, terms = FloquetFactory(motion), self.sea_terms()
+        factory, terms = FloquetFactory(motion), self._terms()
         noise = RESIDUE * max(1, *(np.abs(term.factors).min() for term in terms))
 
         def sea(cutoff: int) -> Harmonics:
@@ -116,5 +130,5 @@ class Method(ABC):
 
         if not motion.amplitude:
             return sea(request.computed_harmonics)
-        steps = cutoffs(motion, request.computed_harmonics + 1, least=2)
+        steps = cutoffs(motion, max(request.computed_harmonics + 1, motion.highest_strong), least=2)
         return converged(sea, steps, judge, request.rtol)

@@ -49,7 +49,9 @@ class PeriodAverage:
             taus = 2 * np.pi * (np.arange(count) + offset) / count
             return total(map(terms, taus)).map(lambda array: array / count)
 
+        # Doubling must reach new phases of every harmonic that stands out.
         count = max(4, 2 * request.computed_harmonics + 2)
+        count *= 2 ** (motion.stride - 1).bit_length() if motion.highest_linear > 1 else 1
         values = mean(count, 0)
         while True:
             changes = mean(count, 0.5).map(lambda new, old: (new - old) / 2, values)

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._arrays import Array
 from .._observables.records import Pumped, Response
-from .method import Method, SeaTerm
+from .method import Method
+from .terms import Term
 from .validity import check_perturbative, check_rotating_frames
 from .window import FermiWindow
 
 # Amplitudes of m at which higher orders and rounding are both negligible: in the Born series,
-# and in the sea, whose orders are told apart by subtraction.
+# and in exact results, whose orders are told apart by subtraction.
 _TINY_AMPLITUDE, _SMALL_AMPLITUDE = 1e-6, 1e-3
 
 
@@ -24,36 +25,52 @@ class Perturbative(Method):
         check_rotating_frames(self.motion)
         return [self._at(energy) for energy in energies]
 
-    def sea_terms(self) -> list[SeaTerm]:
-        """The resting sea, and two small amplitudes that cancel the next order."""
-        motion, highest, terms = self.motion, self.request.harmonics, []
-        for size, weight in ((1, 4 / 3), (2, -1 / 3)) if motion.amplitude else ():
-            factor = size * _SMALL_AMPLITUDE / motion.amplitude
-            terms.append(SeaTerm(motion.scaled(factor), weight * _scales(factor, highest)))
-        resting = np.eye(highest + 1)[0] * (1 - sum(term.factors[0] for term in terms))
-        return [SeaTerm(motion.scaled(0), resting), *terms]
+    def exact_terms(self) -> list[Term]:
+        """The resting result, and small amplitudes that cancel the next orders."""
+        motion, terms = self.motion, []
+        sizes = {1: 4 / 3, 2: -1 / 3}
+        if motion.highest_linear > 1:  # Then there are odd orders too.
+            sizes = {sign * size: weight / 2 for size, weight in sizes.items() for sign in (1, -1)}
+        for by_order, chosen in self._expansions() if motion.amplitude else ():
+            for size, weight in sizes.items():
+                factor = size * _SMALL_AMPLITUDE / motion.amplitude
+                scales = weight * chosen * self._scales(factor, by_order)
+                terms.append(Term(motion.scaled(factor, by_order=by_order), scales))
+        resting = np.eye(self.request.computed_harmonics + 1)[0]
+        return [Term(motion.scaled(0), resting * (1 - sum(t.factors[0] for t in terms))), *terms]
+
+    def _expansions(self) -> list[tuple[bool, Array]]:
+        """Whether the drive is scaled by order, and a mask of the harmonics that come from it.
+
+        dc is of second order in every H_l. Harmonic k has the products of H_l that add up to it.
+        """
+        is_dc = np.arange(self.request.computed_harmonics + 1) == 0
+        if self.motion.highest_linear == 1:
+            return [(True, is_dc | True)]
+        return [(False, is_dc), (True, ~is_dc)][: 1 + bool(self.request.harmonics)]
+
+    def _scales(self, factor: float, by_order: bool) -> Array:
+        """What undoes `factor` in each harmonic that is computed."""
+        orders = np.arange(1, self.request.computed_harmonics + 1)
+        return factor ** -np.r_[2, orders.clip(1, self._order(by_order))]
+
+    def _order(self, by_order: bool) -> int:
+        highest = min(self.request.computed_harmonics, self.request.harmonics + 2)
+        return max(1, highest * by_order)
 
     def _at(self, energy: float) -> Response:
-        factor, highest = _TINY_AMPLITUDE / self.motion.amplitude, self.request.computed_harmonics
-        tiny, scales, order = self.motion.scaled(factor), _scales(factor, highest), max(1, highest)
+        first, *others = (self._expanded(energy, *expansion) for expansion in self._expansions())
+        return sum((replace(own, conductance=0 * own.conductance) for own in others), first)
+
+    def _expanded(self, energy: float, by_order: bool, chosen: Array) -> Response:
+        factor, order = _TINY_AMPLITUDE / self.motion.amplitude, self._order(by_order)
+        tiny, scales = self.motion.scaled(factor, by_order=by_order), self._scales(factor, by_order)
+        cutoff = order if by_order else self.motion.highest_linear
         window = FermiWindow(tiny, self.request, energy, order, scales)
-        integral = window.integrate(order, window.panels(order, order))
-        estimate, conductance_ratio = window.finish(order, integral, Pumped())
-        scattered = estimate.values.scattered_weight[0] / (estimate.values.weight[0] or np.inf)
-        check_perturbative(self.motion, scales[0] * scattered)
-        response = self.response(estimate, tiny, tiny.frequency)
-        charging = response.surface_charging
-        return replace(
-            response,
-            harmonics=response.harmonics.scaled(scales),
-            surface_charging=scales[: len(charging), None, None] * charging,
-            power=scales[0] * response.power,
-            conductance_ratio=conductance_ratio,
-            dc_error=scales[0] * response.dc_error,
-            density_error=scales[0] * response.density_error,
-        )
-
-
-def _scales(factor: float, highest: int) -> Array:
-    """What undoes `factor` in each harmonic: dc is of second order, and harmonic k of order k."""
-    return factor ** -np.r_[2, 1 : highest + 1]
+        integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
+        estimate, conductance_ratio = window.finish(cutoff, integral, Pumped())
+        if chosen[0]:
+            scattered = estimate.values.scattered_weight[0] / (estimate.values.weight[0] or np.inf)
+            check_perturbative(self.motion, scales[0] * scattered)
+        response = self.response(estimate, tiny, tiny.frequency).scaled(scales * chosen)
+        return replace(response, conductance_ratio=conductance_ratio)

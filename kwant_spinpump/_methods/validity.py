@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array, adjoint, chunks, largest
 from .._motion.motion import Motion
+from .._static.open_system import OpenSystem
 from .._static.reduction import Reduction
 from .._tolerances import MISMATCH, TINY
 from .._warnings import ConvergenceWarning, warn
@@ -14,6 +15,8 @@ from .._warnings import ConvergenceWarning, warn
 _SMALL = 0.2
 # Below this share of G, its anti-Hermitian part is the rounding of a closed system.
 _CLOSED = 1e-10
+_SCANNED = 65  # Energies at which a bound state is sought.
+_GAPS = 4.0 ** np.arange(-10, 3)
 
 
 def check_perturbative(motion: Motion, moved: float) -> None:
@@ -26,18 +29,54 @@ def check_perturbative(motion: Motion, moved: float) -> None:
         )
 
 
-def check_adiabatic(motion: Motion, reduction: Reduction, energies: Array, batch: int) -> None:
-    """Warn if one quantum changes the scattering, or rivals the exchange of a lead."""
+def slowness(
+    reduction: Reduction, energies: Array, frequency: float, batch: int, *, open_only: bool
+) -> float:
+    """The share by which G changes within one quantum. Nothing is pumped where it is Hermitian."""
     estimates = []
     for part in chunks(len(energies), batch):
         # An uneven pair avoids special points.
-        low, high = (reduction.green(energies[part] + x * motion.frequency) for x in (-0.47, 0.53))
+        low, high = (reduction.green(energies[part] + x * frequency) for x in (-0.47, 0.53))
         size, change, loss = (
             np.linalg.norm(matrix, axis=(1, 2))
             for matrix in (low + high, high - low, low + high - adjoint(low + high))
         )
-        # G is Hermitian where no channel is open, and nothing is pumped there.
-        estimates.append(largest(2 * change * (loss > _CLOSED * size) / (size + TINY)))
+        estimates.append(largest(2 * change * (loss >= open_only * _CLOSED * size) / (size + TINY)))
+    return max(estimates)
+
+
+def has_bound_state(system: OpenSystem, low: float, high: float) -> bool:
+    """A real diagonal element of G falls with the energy, except across a pole."""
+
+    def diagonals(count: int) -> tuple[Array, Array]:
+        energies = low + (high - low) * np.linspace(1e-3, 1 - 2e-3, count)
+        values = np.einsum("eii->ei", Reduction(system).green(energies))
+        return values.real, np.abs(values.imag) <= _CLOSED * np.abs(values)
+
+    if not diagonals(3)[1].any():
+        return False
+    values, is_real = diagonals(_SCANNED)
+    rises = np.diff(values, axis=0) > MISMATCH * largest(values)
+    return bool((rises & is_real[1:] & is_real[:-1]).any())
+
+
+def check_andreev_levels(system: OpenSystem) -> None:
+    """Warn of levels that no normal lead fills."""
+    if not system.paired.any() or system.channel_count(0):
+        return
+    beyond = next((e for e in _GAPS if system.channel_count(e)), _GAPS[-1])
+    gap = min(np.concatenate([[beyond], *(lead.band_edges(0, beyond) for lead in system.leads)]))
+    if has_bound_state(system, -gap / _SCANNED, gap):
+        warn(
+            "The device has bound states in the gap, and is driven. No lead fixes how they are "
+            "filled, but the Fermi sea and local quantities depend on it. Attach a weak normal "
+            "lead, which lets them relax."
+        )
+
+
+def check_adiabatic(motion: Motion, reduction: Reduction, energies: Array, batch: int) -> None:
+    """Warn if one quantum changes the scattering, or rivals the exchange of a lead."""
+    estimates = [slowness(reduction, energies, motion.frequency, batch, open_only=True)]
     estimates += [abs(motion.frequency) / split for split in _splittings(motion).values() if split]
     if max(estimates) > _SMALL:
         warn(

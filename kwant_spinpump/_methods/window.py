@@ -49,22 +49,13 @@ class FermiWindow:
 
         `scales[k]` multiplies harmonic k later, which its tolerance allows for.
         """
-        self._motion, self._request, self._energy = motion, request, energy
+        self.motion, self.request, self._energy = motion, request, energy
         self._born_order, self._has_edge = born_order, False
         self._scales = np.ones(request.computed_harmonics + 1) if scales is None else scales
-        # A large self-energy amplifies errors of the static Green's function.
-        leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.system.leads]
+        self._is_slow = abs(motion.frequency) < _SLOW
         # The series of a slow drive needs waves that enter in the middle sideband.
-        self.is_slow = abs(motion.frequency) < _SLOW
-        self.iterates = born_order is None and self.is_slow and not motion.system.prefers_ports()
-        faintest = max(
-            motion.amplitude ** max(request.computed_harmonics - 1, 0), _FAINTEST_HARMONIC
-        )
-        self._factory = FloquetFactory(
-            motion,
-            rtol=request.rtol / max(1, *map(largest, leads)),
-            iteration=self.iterates * _ITERATION_SHARE * request.rtol * faintest,
-        )
+        self.iterates = born_order is None and self._is_slow and not motion.system.prefers_ports()
+        self._factory = self._new_factory(motion, request.rtol)
         self._channels = motion.system.channel_count(energy) + 1
         self._narrowest = motion.system.narrowest_panel(energy)
         # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
@@ -74,14 +65,30 @@ class FermiWindow:
             self._thermal <= _MOST_FOLDED_QUANTA * abs(motion.frequency) and not self.iterates
         )
 
+    @property
+    def has_tail(self) -> bool:
+        """Whether `tail` holds."""
+        return self._is_slow and not self.folded
+
+    def _new_factory(self, motion: Motion, rtol: float) -> FloquetFactory:
+        # A large self-energy amplifies errors of the static Green's function.
+        leads = [lead.surface(np.array([self._energy])).selfenergy for lead in motion.system.leads]
+        faintest = min(motion.amplitude, 1) ** max(self.request.computed_harmonics - 1, 0)
+        iterates = self.iterates and motion.amplitude > 0
+        return FloquetFactory(
+            motion,
+            rtol=rtol / max(1, *map(largest, leads)),
+            iteration=iterates * _ITERATION_SHARE * rtol * max(faintest, _FAINTEST_HARMONIC),
+        )
+
     def _sidebands(self, cutoff: int) -> Array:
         if not self.folded:
             return np.arange(-cutoff, cutoff + 1)
-        cutoff += int(np.ceil(self._thermal / abs(self._motion.frequency)))
+        cutoff += int(np.ceil(self._thermal / abs(self.motion.frequency)))
         return np.arange(-cutoff, cutoff)
 
     def bounds(self, cutoff: int) -> tuple[float, float]:
-        frequency = self._motion.frequency
+        frequency = self.motion.frequency
         if self.folded:
             return min(0, frequency), max(0, frequency)
         return around_fermi_level(self._thermal + (cutoff + 1) * abs(frequency))
@@ -89,14 +96,17 @@ class FermiWindow:
     def panels(self, cutoff: int, widest: int) -> list[Panel]:
         """Wide enough for the cutoff `widest`, and split at the band edges that `cutoff` meets."""
         low, high = self.bounds(widest)
-        offsets = self._energy + self._sidebands(cutoff) * self._motion.frequency
-        edges = self._motion.band_edges(offsets.min() + low, offsets.max() + high)
-        panels = cover(low, high, (np.unique(edges)[:, None] - offsets).ravel())
+        panels = cover(low, high, self._edges(self.motion, cutoff, low, high))
         self._has_edge = any(panel.power == 2 for panel in panels)
         return panels
 
+    def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
+        offsets = self._energy + self._sidebands(cutoff) * motion.frequency
+        edges = motion.band_edges(offsets.min() + low, offsets.max() + high)
+        return (np.unique(edges)[:, None] - offsets).ravel()
+
     def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
-        motion, request, sidebands = self._motion, self._request, self._sidebands(cutoff)
+        motion, request, sidebands = self.motion, self.request, self._sidebands(cutoff)
         entries = np.flatnonzero(self.folded | (sidebands == 0))
         outputs = 4 * len(self._scales) * motion.system.pattern.nnz if inside else 0
         builder = self._factory.builder(
@@ -115,7 +125,7 @@ class FermiWindow:
         return Integrand(terms, request.temperature, builder.batch)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
-        motion, rtol = self._motion, share * self._request.rtol
+        motion, rtol = self.motion, share * self.request.rtol
         floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
         faint = _FAINT * abs(motion.frequency) * motion.amplitude**2
@@ -123,6 +133,7 @@ class FermiWindow:
             dc_tolerance(values, rtol, motion),
             inflow=inflow,
             surface_charging=inflow,
+            on_magnet=allowed_by_row(values.on_magnet, rtol, floor, self._scales),
             density=allowed_by_row(values.density, rtol, floor, self._scales),
             resonance_indicator=allowed_by_row(
                 values.resonance_indicator, INDICATOR_SLACK * rtol, faint
@@ -131,7 +142,7 @@ class FermiWindow:
         if not self._has_edge:
             return allowed
         # A band edge is known only to rounding, and so is the share of a channel that it opens.
-        blur = min(rtol, RESIDUE / max(abs(motion.frequency), self._request.temperature))
+        blur = min(rtol, RESIDUE / max(abs(motion.frequency), self.request.temperature))
         channel = replace(one_channel(motion), resonance_indicator=np.array(faint / _FAINT))
         return allowed.overlaid(lambda limit, size: limit + blur * size, channel)
 
@@ -166,7 +177,7 @@ class FermiWindow:
                 (values.outermost_weight, values.resonance_indicator),
             )
         ]
-        last = cutoff - self._motion.stride + 1
+        last = cutoff - self.motion.stride + 1
         decay = min(1, max(shares)) ** (1 / max(1, 2 * last - 2))
         beyond = min(1, _TAIL_MARGIN * decay)
         steps = (last - np.arange(len(self._scales)).clip(1)).clip(0)
@@ -175,24 +186,24 @@ class FermiWindow:
         return replace(
             relative,
             dc=np.maximum(flow, relative.dc),
-            power=np.maximum(flow * cutoff * abs(self._motion.frequency), relative.power),
+            power=np.maximum(flow * cutoff * abs(self.motion.frequency), relative.power),
         )
 
     def finish(
         self, cutoff: int, integral: Integral[Pumped], truncation: Pumped
     ) -> tuple[Estimate[Pumped], float]:
         """Add what is local, and judge the errors. The number is the conductance's error ratio."""
-        if self._request.local:
+        if self.request.local:
             integral = self.integrate(cutoff, integral.panels, inside=True)
         values, errors = integral.values, integral.errors.overlaid(np.add, truncation)
         # Next to a band edge, the spacing of floating-point energies limits the accuracy.
         unresolved = any(p.power == 2 and p.width <= ENERGY_RESOLUTION for p in integral.panels)
-        typical = one_channel(self._motion) if unresolved else Pumped()
+        typical = one_channel(self.motion) if unresolved else Pumped()
         allowed = self.tolerance(at_least(values, typical))
         ratio = error_ratio(errors, replace(allowed, conductance=ABSENT))
         warn_unless_converged(ratio, "The sum over energies and sidebands", REMEDY)
-        values = with_mulliken_inflow(values, self._motion.frequency)
+        values = with_mulliken_inflow(values, self.motion.frequency)
         if values.inflow is not ABSENT:
-            values = replace(values, ac=into_leads(self._motion.system, values.inflow[1:]))
+            values = replace(values, ac=into_leads(self.motion.system, values.inflow[1:]))
             values.ac[..., 0] -= values.surface_charging[1:]
         return Estimate(values, errors), float(errors.conductance[0] / allowed.conductance[0])

@@ -1,129 +1,67 @@
-"""A precession applied to a device: the drive at each instant, and its harmonics."""
+"""What every method needs to know of a periodic motion."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array, largest
-from .._device.drive import Drive
-from .._device.drive_fit import Sampler
 from .._leads.sidebands import PrecessingLead
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
-from ..precession import Precession
-from .cones import Cones, convolve
+from .cones import Cones
 
 
 @dataclass(frozen=True)
-class Motion:
+class Motion(ABC):
     system: OpenSystem
     frequency: float
-    entries: Cones  # One path for each entry of the drive.
     leads: dict[int, Cones]  # One path for each precessing lead.
-    drive: Drive  # The device's, or one with the same entries that holds along these paths.
-
-    @classmethod
-    def of(
-        cls, system: OpenSystem, precession: Precession, drive_along: Callable[[Sampler], Drive]
-    ) -> Motion:
-        device = system.device
-        drive, geometry, aspect = device.drive, device.geometry, precession.aspect
-        ends = geometry.orbitals.node_of[np.array([drive.rows, drive.columns])]
-        ends = np.where(np.isin(ends, drive.bystanders), ends[::-1], ends)
-        nodes, index = np.unique(ends, return_inverse=True)
-        cone, phase = precession._on([geometry.sites[node] for node in nodes])
-        first, second = index.reshape(ends.shape)
-        if not _same_path(cone[first], phase[first], cone[second], phase[second]):
-            raise ValueError(
-                "A hopping that depends on m joins sites that move differently, so its m has no "
-                "meaning. Use a uniform cone_angle and phase there, or on-site exchange only."
-            )
-        leads = {}
-        for number, lead in device.precessing.items():
-            cones, phases = precession._on(lead.sites)
-            if not _same_path(cones, phases, cones[:1], phases[:1]):
-                raise ValueError(_no_rotating_frame(number, "varies from site to site"))
-            leads[number] = Cones.of(cones[:1], phases[:1], aspect)
-        entries = Cones.of(cone[first], phase[first], aspect)
-        if entries.lowest_height < drive.lowest_height:
-            drive = drive_along(entries.samples)
-        return cls(system, precession.frequency / device.unit, entries, leads, drive)
 
     @property
-    def _all(self) -> list[Cones]:
-        return [self.entries, *self.leads.values()]
-
-    @cached_property
+    @abstractmethod
     def amplitude(self) -> float:
-        """The largest transverse component of m."""
-        return max(largest(cones.sin) for cones in self._all) * max(1, abs(self.entries.aspect))
+        """A pure number, in which 1 is a large motion."""
+
+    @property
+    @abstractmethod
+    def harmonics(self) -> dict[int, Array]:
+        """H_l, less H(rest) for l = 0, on the drive's entries."""
+
+    @property
+    @abstractmethod
+    def stride(self) -> int:
+        """So many more sidebands are sure to change a result that has not converged."""
+
+    @abstractmethod
+    def at(self, tau: float) -> tuple[Array, Array]:
+        """H(τ) − H(rest) and dH/dτ on the drive's entries."""
+
+    @abstractmethod
+    def scaled(self, factor: float, *, by_order: bool = False) -> Motion:
+        """With `factor` times the amplitude. `by_order` gives H_l that factor \\|l\\| times."""
+
+    @property
+    def highest_linear(self) -> int:
+        """The highest harmonic that is of first order in the amplitude."""
+        return 1
+
+    @property
+    def highest_strong(self) -> int:
+        """The highest of those that matters by itself."""
+        return 1
 
     @property
     def lowest_height(self) -> float:
         """The smallest m_z."""
-        return min(cones.lowest_height for cones in self._all)
+        return 1
 
     @property
-    def stride(self) -> int:
-        """So many more sidebands are sure to change a result that has not converged."""
-        return min(2, max(1, *map(abs, self.harmonics)))
-
-    def scaled(self, factor: float) -> Motion:
-        """The same motion about the resting magnet, with its transverse parts times `factor`."""
-        leads = {number: cones.scaled(factor) for number, cones in self.leads.items()}
-        return replace(
-            self, entries=self.entries.scaled(factor), leads=leads, drive=self.system.device.drive
-        )
-
-    def at(self, tau: float) -> tuple[Array, Array]:
-        """H(τ) − H(rest) and dH/dτ on the drive's entries."""
-        return self.drive.change(*self.entries.at(tau))
-
-    @cached_property
-    def harmonics(self) -> dict[int, Array]:
-        """H_l, less H(rest) for l = 0, on the drive's entries."""
-        drive, cones = self.drive, self.entries
-        harmonics = {0: np.zeros(len(drive.rows), complex)}
-        _, firsts, path = np.unique(
-            cones.sin + 1j * cones.cos, return_index=True, return_inverse=True
-        )
-        series = replace(cones, sin=cones.sin[firsts], cos=cones.cos[firsts]).series()
-        for powers, coefficients in zip(drive.powers, drive.coefficients, strict=True):
-            monomial = np.ones((len(firsts), 1), complex)
-            for component in np.repeat(range(3), powers):
-                monomial = convolve(monomial, series[component])
-            middle = monomial.shape[1] // 2
-            monomial[:, middle] -= not powers[:2].any()
-            for order in (np.flatnonzero(monomial.any(0)) - middle).tolist():
-                term = (
-                    coefficients
-                    * monomial[path, middle + order]
-                    * np.exp(-1j * order * cones.phase)
-                )
-                harmonics[order] = harmonics.get(order, 0) + term
-        return harmonics
-
-    @cached_property
     def rotating_leads(self) -> dict[int, PrecessingLead]:
-        device, rotating = self.system.device, {}
-        for number, cones in self.leads.items():
-            if abs(cones.aspect) != 1 and cones.sin.any():
-                raise ValueError(_no_rotating_frame(number, "is elliptical"))
-            # A mirrored circle is a circle in the other sense.
-            sense = -1 if cones.aspect < 0 else 1
-            rotating[number] = PrecessingLead(
-                device.precessing[number],
-                device.frame[2],
-                device.frame * np.array([[1], [sense], [sense]]),
-                self.frequency,
-                cones.at(0)[0][:, 0] * [1, sense, sense],
-                self.system.store,
-            )
-        return rotating
+        return {}
 
     @cached_property
     def moving_hoppings(self) -> dict[int, Array]:
@@ -140,15 +78,3 @@ class Motion:
     def band_edges(self, low: float, high: float) -> Array:
         leads = [self.rotating_leads.get(n, lead) for n, lead in enumerate(self.system.leads)]
         return np.concatenate([lead.band_edges(low, high) for lead in leads])
-
-
-def _same_path(cone: Array, phase: Array, other_cone: Array, other_phase: Array) -> bool:
-    turn = np.sin(cone) * np.abs(np.exp(1j * phase) - np.exp(1j * other_phase))
-    return max(largest(cone - other_cone), largest(turn)) <= RESIDUE * largest(cone)
-
-
-def _no_rotating_frame(lead: int, reason: str) -> str:
-    return (
-        f"The precession {reason}, so the semi-infinite lead {lead} has no rotating frame. "
-        "Model the magnet as a slab of magnetic sites in the device, with Magnet(sites=...)."
-    )

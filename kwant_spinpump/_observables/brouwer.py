@@ -12,7 +12,7 @@ from .._leads.surface import Surface, View, as_it_is
 from .._quadrature.records import ABSENT
 from .._slow.variation import Variation
 from .._static.scattering import ScatteringStates
-from .inflow import into_leads, spin_resolved
+from .inflow import charged, into_leads, spin_resolved
 from .records import Linear, Pumped, Request
 
 
@@ -87,12 +87,15 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
             conductance[:, 0, lead, source] = probabilities.sum((1, 2)) / (2 * np.pi)
     charging = np.zeros((batch, count))
     for lead, generator in moving.generators.items():
-        spin = times(generator, states.on_contact(lead, states.waves))
+        spin = charged(
+            states.contacts[lead], times(generator, states.on_contact(lead, states.waves))
+        )
         charging[:, lead] = -2 * rate * (states.lead_source(lead) * spin.conj()).imag.sum((1, 2))
     inflow, on_bonds = ABSENT, None
-    if request.local or request.on_bonds.any():
+    if request.local or request.needs_bonds:
         inflow = rate * np.concatenate([_inflow_from(moving, lead) for lead in range(count)], 1)
         on_bonds = into_leads(states.reduction.system, inflow)
+        on_bonds[..., 0] -= charging
     currents = request.lead_currents(currents, on_bonds)
     phases = np.exp(1j * tau * np.arange(request.computed_harmonics + 1))
 
@@ -119,6 +122,15 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         shared=fourier(rate * np.concatenate(shared, axis=1)),
         energy_density=np.einsum("b,b...->b...", states.energies, terms.density),
     )
+
+
+def velocity_currents(moving: Variation, request: Request) -> Array:
+    """Brouwer's currents for a unit velocity, (energy, lead, 4), while no lead turns."""
+    states, leads, on_bonds = moving.states, range(len(moving.states.surfaces)), None
+    traces = [_traces(states.channel_spin(n), moving.smatrix(n), states.smatrix(n)) for n in leads]
+    if request.needs_bonds:
+        on_bonds = -np.stack([_inflow_from(moving, lead).sum(1) for lead in leads], axis=1)
+    return request.lead_currents(-np.stack(traces, axis=1).imag, on_bonds) / (2 * np.pi)
 
 
 def _density(moving: Variation) -> Array:

@@ -25,7 +25,7 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
         waves = states.leaving(lead)
         current[:, :, 0, lead, 0] += _own_current(states, sidebands)
         for group in sidebands.outgoing:
-            flows = _flows(states, lead, waves, group, with_spin=conserved[lead].any())
+            flows = flows_into(states, lead, waves, group, with_spin=conserved[lead].any())
             window, heat = states.window, states.heat
             if np.any(group.shift):
                 window, heat = (states.weights(k, group.shift) for k in (fermi.window, fermi.heat))
@@ -59,7 +59,7 @@ def _own_current(states: FloquetStates, lead: LeadSidebands) -> Array:
     return total
 
 
-def _flows(
+def flows_into(
     states: FloquetStates, lead: int, waves: Array, group: Channels, *, with_spin: bool
 ) -> Array:
     """Tr[O t t†] into a group of channels: (node, sideband, entry, incoming group, O)."""

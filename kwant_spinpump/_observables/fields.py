@@ -24,14 +24,16 @@ def fields(motion: Motion, values: Pumped, harmonics: int, frequency: float) -> 
     geometry, size, pattern = device.geometry, device.size, system.pattern
     site_of, node_of = geometry.orbitals.site_of, geometry.orbitals.node_of_site
     to_sites = sparse.csr_matrix((np.ones(size), (site_of, np.arange(size))))
-    operators = [sparse.identity(size, format="csr"), *(s / 2 for s in geometry.orbitals.pauli)]
+    identity = sparse.identity(size, format="csr")
+    charge = identity if device.charge is None else device.charge
+    operators = [charge, *(s / 2 for s in geometry.orbitals.pauli)]
     hoppings = {
         order: device.drive.matrix(entry, np.arange(size), size)
         for order, entry in motion.moving_hoppings.items()
     }
     hoppings[0] = device.hamiltonian + hoppings.get(0, 0)
 
-    overlap = operators[0] if device.overlap is None else device.overlap
+    overlap = identity if device.overlap is None else device.overlap
     terms = [(order, hopping, values.density) for order, hopping in hoppings.items()]
     if values.energy_density is not ABSENT:
         terms.append((0, -overlap, values.energy_density))
@@ -47,6 +49,8 @@ def fields(motion: Motion, values: Pumped, harmonics: int, frequency: float) -> 
     sites = np.zeros((harmonics + 1, len(geometry.sites), 4), complex)
     for k, (component, operator) in product(range(harmonics + 1), enumerate(operators)):
         for order, hopping, densities in terms:
+            if abs(k - order) >= len(densities):
+                continue  # A hopping's harmonic that is too faint to count.
             rho = harmonic(densities, k - order)
             flow = hopping.multiply((rho @ operator).T) - hopping.T.multiply(operator @ rho)
             bonds[k, :, component] -= 1j * entries(to_sites @ flow @ to_sites.T, tails, heads)

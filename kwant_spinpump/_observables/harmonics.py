@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, as_slice, chunks
+from .._arrays import Array, as_slice, chunks, times
 from .._floquet.states import FloquetStates
+from .._floquet.system import shared_sidebands
 from .._leads.sidebands import LeadSidebands
 from .._leads.surface import Surface
 from .._quadrature.records import ABSENT
 from .dc import dc_terms
-from .inflow import into_leads, spin_resolved
+from .inflow import charged, into_leads, spin_resolved
 from .records import Pumped, Request
 
 _PRODUCTS_AT_ONCE = 2**19
@@ -22,7 +23,7 @@ def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> P
     """All weighted terms (rule, node, rows, …). The density matrix is among them if `inside`."""
     highest, waves = request.computed_harmonics, states.waves
     inflow, on_bonds = ABSENT, None
-    if highest or inside or request.on_bonds.any():
+    if highest or inside or request.needs_bonds:
         inflow = inflow_terms(states, highest, states.floquet.leads)
         on_bonds = into_leads(states.floquet.reduction.system, inflow[:, :, :1].real)
     terms = replace(
@@ -43,6 +44,15 @@ def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> P
             inflow=inflow,
             surface_charging=surface_charging_terms(states, highest),
         )
+    return with_interior(terms, states, request, inside=inside)
+
+
+def with_interior(
+    terms: Pumped, states: FloquetStates, request: Request, *, inside: bool
+) -> Pumped:
+    highest = request.computed_harmonics
+    if request.torque:
+        terms = replace(terms, on_magnet=magnet_terms(states, highest))
     if inside:
         terms = replace(terms, density=density_terms(states, highest))
     if states.floquet.reduction.device.overlap is None or terms.inflow is ABSENT:
@@ -60,6 +70,24 @@ def inflow_terms(states: FloquetStates, harmonics: int, leads: list[LeadSideband
     return np.concatenate([_arriving(states, *lead, weights) for lead in enumerate(leads)], axis=3)
 
 
+def magnet_terms(states: FloquetStates, harmonics: int) -> Array:
+    """Tr[Vρ] for the operators `OpenSystem.on_magnet`: (rule, node, harmonic, 2, 3)."""
+    floquet, system = states.floquet, states.floquet.reduction.system
+    place, drive = np.zeros(system.device.size, int), system.device.drive
+    place[system.driven] = np.arange(len(system.driven))
+    waves = states.waves.on(floquet.reduction.driven)
+    terms = np.zeros((2, floquet.batch, harmonics + 1, 2, 3), complex)
+    for index in filter(lambda index: system.on_magnet[index].any(), np.ndindex(2, 3)):
+        changed = times(drive.matrix(system.on_magnet[index], place, waves.shape[2]), waves)
+        for order in range(harmonics + 1):
+            to, origin = shared_sidebands(floquet.count, order)
+            means = np.einsum("bmic,bmic->bmc", waves[:, origin].conj(), changed[:, to])
+            terms[:, :, order, index[0], index[1]] = (states.pair_weights(order) * means).sum(
+                (2, 3)
+            )
+    return terms
+
+
 def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
     """The current that stays near the surface of each precessing lead: (rule, node, k, lead).
 
@@ -69,7 +97,8 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
     charging = np.zeros((2, floquet.batch, harmonics + 1, len(floquet.leads)), complex)
     for lead, cones in floquet.motion.leads.items() if harmonics else ():
         slope = states.by_column(states.slope)[:, :, None]
-        torque = _arriving(states, lead, floquet.leads[lead], [slope] * (harmonics + 2)).sum(3)[
+        weights = [slope] * (harmonics + 2)
+        torque = _arriving(states, lead, floquet.leads[lead], weights, by_charge=True).sum(3)[
             ..., 1:
         ]
         turns = [np.cross(m[:, 0], velocity[:, 0]) for m, velocity in map(cones.at, instants)]
@@ -95,12 +124,21 @@ def density_terms(states: FloquetStates, harmonics: int, *, by_energy: bool = Fa
 
 
 def _arriving(
-    states: FloquetStates, lead: int, solved: LeadSidebands, weights: list[Array]
+    states: FloquetStates,
+    lead: int,
+    solved: LeadSidebands,
+    weights: list[Array],
+    *,
+    by_charge: bool = False,
 ) -> Array:
-    """From one lead, with weights (rule, node, m, column) for each harmonic."""
+    """From one lead, with weights (rule, node, m, column) for each harmonic.
+
+    `by_charge` counts the spin of holes with the opposite sign.
+    """
     floquet, waves = states.floquet, states.on_contacts[lead]
     source = states.lead_source(lead, solved)
     contact = floquet.reduction.system.leads[lead].contact
+    waves = charged(contact, waves) if by_charge else waves
     total = np.zeros((2, floquet.batch, len(weights), len(contact.orbitals), 4), complex)
     # A few sidebands at a time, since the products are four times as large as the waves.
     for part in chunks(floquet.count, max(1, _PRODUCTS_AT_ONCE // max(1, waves[:, 0].size))):

@@ -13,9 +13,15 @@ from .._static.open_system import OpenSystem
 from .records import Pumped
 
 
+def charged(contact: Contact, waves: Array) -> Array:
+    return waves if contact.charge is None else times(contact.charge, waves)
+
+
 def spin_resolved(contact: Contact, waves: Array) -> Array:
-    """Oψ for O = 1, Sx, Sy, Sz, along a new first axis."""
-    return np.array([waves, *(times(sigma / 2, waves) for sigma in contact.pauli)])
+    """Oψ for the charge and O = Sx, Sy, Sz, along a new first axis."""
+    return np.array(
+        [charged(contact, waves), *(times(sigma / 2, waves) for sigma in contact.pauli)]
+    )
 
 
 def into_leads(system: OpenSystem, inflow: Array) -> Array:
@@ -24,9 +30,19 @@ def into_leads(system: OpenSystem, inflow: Array) -> Array:
     return -np.stack([part.sum(-2) for part in np.split(inflow, bounds, axis=-2)], axis=-2)
 
 
+def with_torque_on_leads(system: OpenSystem, values: Pumped) -> Array:
+    """`values.on_magnet`, and the spin that enters the magnet's leads across their axis."""
+    if values.on_magnet is ABSENT:
+        return ABSENT
+    across, total = system.device.frame[:2], values.on_magnet.astype(complex)
+    spin = into_leads(system, values.inflow)[:, list(system.device.precessing), 1:]
+    total[:, 0] += spin.sum(1) @ across.T @ across
+    return total
+
+
 def with_mulliken_inflow(values: Pumped, frequency: float) -> Pumped:
     """What arrives also fills the contacts' share of their overlap with the leads."""
     if values.shared is ABSENT:
         return values
-    rates = -1j * frequency * np.arange(len(values.shared))[:, None, None]
+    rates = -1j * frequency * np.arange(values.shared.shape[-3])[:, None, None]
     return replace(values, inflow=values.inflow + rates * values.shared)

@@ -6,11 +6,12 @@ energy u, currents and torques are in u, power is in u², and the rest are pure 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._arrays import Array
+from .._leads.occupation import Reservoirs
 from .._quadrature.records import ABSENT, Record, Sums
 
 
@@ -26,6 +27,13 @@ class Request:
     local: bool = False
     # Hoppings that move mix so many further harmonics of ρ into the currents on bonds.
     extra_harmonics: int = 0
+    is_nambu: bool = False  # Then charge is taken on the bonds too.
+    bias: Reservoirs | None = None
+    torque: bool = False  # Whether the record's `on_magnet` is wanted.
+
+    @property
+    def needs_bonds(self) -> bool:
+        return bool(self.is_nambu or self.on_bonds.any())
 
     @property
     def computed_harmonics(self) -> int:
@@ -36,7 +44,8 @@ class Request:
         spin = np.einsum("lij,...lj->...li", self.conserved, in_channels[..., 1:])
         if on_bonds is not None:
             spin += np.einsum("lij,...lj->...li", self.on_bonds, on_bonds[..., 1:])
-        return np.concatenate([in_channels[..., :1], spin], axis=-1)
+        charge = on_bonds if self.is_nambu and on_bonds is not None else in_channels
+        return np.concatenate([charge[..., :1], spin], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,11 @@ class Linear(Sums):
 
     mixing: Array = ABSENT  # (1, chosen lead): g↑↓
     damping: Array = ABSENT  # (1, 2, 2): D in the magnet's frame.
+
+    # For any coordinates.
+    friction: Array = ABSENT  # (1, coordinate, coordinate)
+    forces: Array = ABSENT  # (1, lead, coordinate): for a unit bias.
+    currents: Array = ABSENT  # (1, coordinate, lead, 4): for a unit velocity.
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,7 @@ class Pumped(Sums):
     conductance: Array = ABSENT  # (1, to, from): averaged over time, with a zero diagonal.
     inflow: Array = ABSENT  # (harmonic, contact orbital, 4): what arrives from the leads.
     density: Array = ABSENT  # (harmonic, entry): ρ on the system's pattern.
+    on_magnet: Array = ABSENT  # (harmonic, 2, 3): the means of `OpenSystem.on_magnet`.
 
     # A basis with overlap alone.
     energy_density: Array = ABSENT  # Like `density`, with each state weighted by its energy.
@@ -87,6 +102,7 @@ class Harmonics(Record):
     bonds: Array = ABSENT  # (harmonic, bond, 4): currents.
     sites: Array = ABSENT  # (harmonic, site, 4): densities.
     torque: Array = ABSENT  # (harmonic, site, 3)
+    on_magnet: Array = ABSENT  # (harmonic, 2, 3): as in `Pumped`, with the torque on leads.
 
     def scaled(self, factors: Array) -> Harmonics:
         """With a factor for each harmonic."""
@@ -104,3 +120,20 @@ class Response:
     conductance_ratio: float  # Of its error to its tolerance.
     dc_error: float
     density_error: float
+
+    def __add__(self, other: Response) -> Response:
+        return Response(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    def scaled(self, factors: Array) -> Response:
+        """With a factor for each harmonic. The conductance stays."""
+        return replace(
+            self,
+            harmonics=self.harmonics.scaled(factors),
+            surface_charging=factors[: len(self.surface_charging), None, None]
+            * self.surface_charging,
+            power=factors[0] * self.power,
+            dc_error=abs(factors[0]) * self.dc_error,
+            density_error=abs(factors[0]) * self.density_error,
+        )

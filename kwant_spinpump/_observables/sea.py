@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array, adjoint, chunks, largest
 from .._device.lead_data import PeriodicLead
 from .._floquet.factory import FloquetFactory
-from .._floquet.system import FloquetSystem
+from .._floquet.system import FloquetSystem, Pairs
 from .._leads.sidebands import LeadSidebands
 from .._leads.surface import Surface
 from .._motion.motion import Motion
@@ -18,7 +18,7 @@ from .._quadrature import fermi
 from .._quadrature.records import total
 from .._static.open_system import OpenSystem
 from .fields import fields
-from .inflow import into_leads, spin_resolved, with_mulliken_inflow
+from .inflow import into_leads, spin_resolved, with_mulliken_inflow, with_torque_on_leads
 from .records import Harmonics, Pumped, Request
 
 
@@ -40,7 +40,7 @@ def fermi_sea(
     ]
     pairs = sorted({*blocks, *(pair[::-1] for pair in blocks)})
     columns = np.arange(max(cutoff - harmonics - 1, 0), min(cutoff + harmonics + 2, len(sidebands)))
-    outputs = 2 * len(pairs) * system.pattern.nnz if request.local else 0
+    outputs = 2 * len(pairs) * system.pattern.nnz if request.local or request.torque else 0
     builder = factory.builder(len(sidebands), len(columns) * len(system.contacts), outputs=outputs)
 
     def harmonics_of(terms: Array) -> Array:
@@ -54,14 +54,18 @@ def fermi_sea(
     def terms(part: slice) -> Pumped:
         energies = energy + 1j * heights[part, None] + sidebands * motion.frequency
         floquet = builder.build(motion, energies)
-        inflow = partial(
-            _inflow, floquet, floquet.green_on_ports(columns), weights[part], blocks, columns
-        )
+        on_ports = floquet.green_on_ports(columns)
+        inflow = partial(_inflow, floquet, on_ports, weights[part], blocks, columns)
         values = Pumped(inflow=harmonics_of(inflow(floquet.leads, floquet.leads)))
         if has_overlap:
             left = floquet.seen_as(Surface.sharing)
             right = floquet.seen_as(partial(Surface.sharing, mirrored=True))
             values = replace(values, shared=harmonics_of(inflow(left, right)))
+        if request.torque:
+            green = np.tensordot(weights[part], _on_drive(floquet, on_ports, pairs, columns), 1)
+            traces = dict(zip(pairs, np.inner(green, system.on_magnet), strict=True))
+            both = [traces[a, b] + traces[b, a].conj() for a, b in blocks]
+            values = replace(values, on_magnet=harmonics_of(np.array(both)))
         if request.local:
             green = floquet.green_on_pattern(pairs) * weights[part, None, None]
             values = replace(values, density=density(green.sum(0)))
@@ -73,12 +77,29 @@ def fermi_sea(
     values = total(map(terms, chunks(len(heights), builder.batch)))
     values = with_mulliken_inflow(values, motion.frequency)
     leads = into_leads(system, values.inflow[: request.harmonics + 1])
-    leads[0] = 0  # The pumped part is the whole dc current.
+    leads[0, ~system.paired] = 0  # Into a normal lead, the pumped part is the whole dc current.
+    if request.torque and not has_overlap:
+        drive = system.device.drive
+        values.on_magnet[0] += system.on_magnet @ (drive.rows == drive.columns) / 2
+    sea = Harmonics(leads, on_magnet=with_torque_on_leads(system, values))
     if not request.local:
-        return Harmonics(leads)
+        return sea
     if not has_overlap:
         values.density[0, system.pattern.row == system.pattern.col] += 0.5
-    return replace(fields(motion, values, request.harmonics, motion.frequency), leads=leads)
+    inside = fields(motion, values, request.harmonics, motion.frequency)
+    if request.is_nambu:  # A hole that is absent is an electron.
+        inside.sites[0, :, 0] += system.device.geometry.orbitals.norbs / 2
+    return replace(inside, **sea.arrays())
+
+
+def _on_drive(floquet: FloquetSystem, on_ports: Array, pairs: Pairs, columns: Array) -> Array:
+    """The elements of G that face the drive's entries in a trace: (batch, pair, entry)."""
+    reduction, drive = floquet.reduction, floquet.reduction.device.drive
+    if not reduction.compact:
+        places = reduction.system.pattern_places(drive.columns, drive.rows)
+        return floquet.green_on_pattern(pairs)[..., places]
+    to, origin = reduction.port_of[drive.columns], reduction.port_of[drive.rows]
+    return np.stack([on_ports[:, a, to, b - columns[0], origin] for a, b in pairs], axis=1)
 
 
 def _inflow(

@@ -56,6 +56,11 @@ def integrate(
         parts |= _evaluate(integrand, [piece for panel in coarse for piece in panel.refined()])
 
 
+def fixed_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
+    """The integral on panels that are known to suffice."""
+    return total(part.values[0] for part in _evaluate(integrand, panels).values())
+
+
 def rough_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
     """The integral by the lesser rule of each panel, from that rule's nodes alone."""
     nodes = Nodes.of(panels, integrand.temperature)

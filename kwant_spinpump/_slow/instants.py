@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, Sparse, adjoint, times
+from .._device.device import Device
 from .._device.orbitals import along
 from .._leads.surface import Surface
 from .._motion.motion import Motion
@@ -16,16 +17,18 @@ from .._static.scattering import ScatteringStates
 from .variation import Variation
 
 
-def tilts(reduction: Reduction, energies: Array) -> tuple[Variation, Variation]:
+def generators_about(device: Device, axis: Array) -> dict[int, Sparse]:
+    """S·axis on the contact of each precessing lead."""
+    return {n: along(axis / 2, lead.contact.pauli) for n, lead in device.precessing.items()}
+
+
+def tilts(states: ScatteringStates) -> tuple[Variation, Variation]:
     """The derivatives by m_x and m_y of the resting magnet, in its own frame."""
-    device = reduction.device
-    surfaces = [lead.surface(energies) for lead in reduction.system.leads]
-    states = ScatteringStates(reduction, energies, surfaces)
+    reduction, device = states.reduction, states.reduction.device
 
     def toward(component: int, turn: Array) -> Variation:
         change = reduction.drive_matrix(device.drive.slope(component))
-        leads = device.precessing.items()
-        return Variation(states, change, {n: along(turn / 2, a.contact.pauli) for n, a in leads})
+        return Variation(states, change, generators_about(device, turn))
 
     # m moves toward x' by a turn about y', and toward y' by a turn about −x'.
     return toward(0, device.frame[1]), toward(1, -device.frame[0])

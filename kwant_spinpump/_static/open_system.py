@@ -34,9 +34,19 @@ class OpenSystem:
         self.store: BlockStore = BlockStore(earlier.store if earlier else None)
         self.leads = [StaticLead(data, self.store) for data in device.leads]
         self.contacts = np.concatenate([lead.contact.orbitals for lead in self.leads])
+        self.paired = np.array([lead.is_paired for lead in device.leads])
         same_graph = earlier is not None and earlier.device.geometry is device.geometry
         self._plans: dict[Any, Plan] = earlier._plans if earlier and same_graph else {}
         self._pencils: dict[Plan, Pencil] = {}
+
+    def changed(self, device: Device) -> OpenSystem:
+        """It reuses what the change leaves valid."""
+        return OpenSystem(device, self.memory_limit, self)
+
+    @cached_property
+    def on_magnet(self) -> Array:
+        """The torque and the curvatures of H, on the drive's entries: (2, 3, entry)."""
+        return np.array([self.device.torques, self.device.drive.curvatures])
 
     @cached_property
     def driven(self) -> Array:
@@ -88,6 +98,10 @@ class OpenSystem:
     def pattern_adjoint(self, values: Array) -> Array:
         """The adjoint of a matrix that is given by its values on the pattern."""
         return values[self._transposition].conj()
+
+    def pattern_places(self, rows: Array, columns: Array) -> Array:
+        size = np.int64(self.device.size)
+        return np.searchsorted(self.pattern.row * size + self.pattern.col, rows * size + columns)
 
     def channel_count(self, energy: float) -> int:
         return sum(lead.surface(np.array([energy])).incoming.shape[2] for lead in self.leads)

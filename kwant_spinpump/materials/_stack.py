@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Array
-from .._checks import Axis, count_of, positive_number, real_number, unit_vector
+from .._checks import Axis, count_of, positive_number, real_number
 from .._linalg.fingerprint import projections
 from .._studies.study import Path
 from ..magnet import Magnet
@@ -326,7 +326,7 @@ class Stack(Tabular):
         return SpinPump(
             wrapped(layout),
             self._magnet,
-            params={"k_x": 0.0, "k_y": 0.0, "m": unit_vector(self._magnet.axis)},
+            params={"k_x": 0.0, "k_y": 0.0, "m": self._magnet._frame[2]},
             spin="last",
             charge=1,
             overlap=None if is_orthogonal else wrapped(layout, overlap=True),

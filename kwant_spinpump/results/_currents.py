@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import null_space
 
 from .._arrays import Array
 from .._checks import Axis, lead_number, real_array
 from .._tolerances import ROUNDING
 from .._warnings import warn_unless_converged
+from ._floating import Circuit, linear_voltages
 from ._harmonic import Harmonic
 from ._table import ON_BONDS, marked
 
@@ -32,7 +32,7 @@ class Currents(Harmonic):
         An estimate of the absolute numerical error of the dc currents. It does not cover the
         orders that "perturbative" and "adiabatic" leave out.
     method, frequency, harmonics, axis
-        What was asked for, and the magnet's axis.
+        What was asked for, and the magnet's axis, which is None for a texture.
     """
 
     absorbed_power: Array
@@ -42,6 +42,9 @@ class Currents(Harmonic):
     _conductance_ratio: float
     _conserved: Array  # With `_on_bonds`, as in `Request`.
     _on_bonds: Array
+    _torque: Array | None
+    _is_linear: bool  # Whether `_conductance` gives the voltages.
+    _circuit: Circuit | None
 
     def _series(self, lead: int, axis: Axis | None) -> Array:
         lead, direction = lead_number(lead, len(self._conserved)), self._direction(axis)
@@ -155,45 +158,84 @@ class Currents(Harmonic):
         )
         return np.tensordot(series, phases * np.where(orders, 2, 1), (0, -1)).real[()]
 
-    def voltages(self, ground: int | None = None) -> Array:
+    @property
+    def torque(self) -> Array:
+        """The torque on a magnet at rest, (…, 3): the spin that it gains in unit time.
+
+        It is what the bias exerts. With ``fermi_sea=True`` it also holds the equilibrium torque of
+        anisotropy and of other magnets.
+        """
+        if self._torque is None:
+            raise ValueError(
+                "This torque is that on a Magnet at rest, so leave out the precession. While it "
+                "moves, SpinPump.local(...).torque gives what each site hands to the electrons."
+            )
+        return self._torque
+
+    def voltages(
+        self,
+        ground: int | None = None,
+        *,
+        floating: Iterable[int] | None = None,
+        spin: bool | Iterable[int] = False,
+    ) -> Array:
         """The shifts μ_α of the chemical potentials at which no dc charge flows.
 
-        They are linear in the pumped current, with time-averaged conductances.
+        By default they are linear in the pumped current, with time-averaged conductances. With a
+        bias, in Nambu space, or with `floating` or `spin`, the full currents are brought to 0.
 
         Parameters
         ----------
         ground : int, optional
-            The lead whose shift is 0. By default their mean is.
+            The lead whose shift is 0. By default the superconductors or the leads that do not
+            float set it, and without any the mean is 0.
+        floating : sequence of int, optional
+            The leads that carry no charge, by default all normal ones. Others keep their bias.
+        spin : bool or sequence of int
+            The leads that carry no spin either, and accumulate it. True means all that float.
 
         Returns
         -------
         array
-            Of the shape (…, lead). Divide by the carrier's charge for volts.
+            Of the shape (…, lead). Divide by the carrier's charge for volts. With `spin` it is
+            (…, lead, 4), with the accumulation μ↑ − μ↓ as a vector after the shift.
+
+        Raises
+        ------
+        ValueError
+            If a listed lead cannot float, or a result that was pickled would have to solve again.
 
         Warns
         -----
         ConvergenceWarning
             If the conductances missed their tolerance, as on a band edge.
         """
-        warn_unless_converged(
-            self._conductance_ratio,
-            "The conductance at the Fermi energy",
-            "Move the energy off the band edge, or use a finite temperature",
-        )
-        shifts: Array = np.zeros(self._conductance.shape[:-1])
-        for index in np.ndindex(shifts.shape[:-1]):
-            transfer = self._conductance[index]
-            connected = np.flatnonzero(transfer.sum(0) + transfer.sum(1))
-            if len(connected) > 1:
-                matrix = (np.diag(transfer.sum(0)) - transfer)[np.ix_(connected, connected)]
-                basis = null_space(np.ones((1, len(connected))))
-                pumped = self._values[0][index][connected, 0].real
-                shifts[index][connected] = (
-                    basis @ np.linalg.lstsq(matrix @ basis, pumped, rcond=ROUNDING / 10)[0]
+        shifts, currents = np.zeros(self._values.shape[1:]), self._values[0].real
+        ground = None if ground is None else lead_number(ground, shifts.shape[-2])
+        if self._is_linear and floating is None and spin is False:
+            warn_unless_converged(
+                self._conductance_ratio,
+                "The conductance at the Fermi energy",
+                "Move the energy off the band edge, or use a finite temperature",
+            )
+            for index in np.ndindex(shifts.shape[:-2]):
+                shifts[index][:, 0] = linear_voltages(
+                    self._conductance[index], currents[index][:, 0]
                 )
+        elif self._circuit is None:
+            raise ValueError(
+                "These voltages need the system, which is not pickled. Ask for them first."
+            )
+        else:
+            freedoms = self._circuit.freedoms(ground, floating, spin)
+            for index in np.ndindex(shifts.shape[:-2]):
+                shifts[index] = self._circuit.balance(index, currents[index], *freedoms)
         if ground is not None:
-            shifts = shifts - shifts[..., lead_number(ground, shifts.shape[-1]), None]
-        return shifts
+            shifts[..., 0] -= shifts[..., [ground], 0]
+        return shifts[..., 0] if spin is False else shifts
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_circuit": None}
 
     def _table(self) -> tuple[str, list[Sequence[Any]], str]:
         rows: list[Sequence[Any]] = [["lead", "charge", "spin x", "spin y", "spin z"]]
@@ -206,11 +248,13 @@ class Currents(Harmonic):
             zip(self._conserved, self._on_bonds, strict=True)
         ):
             spins: list[Any] = ["—"] * 3
-            if (conserved + on_bonds).any():
+            if self._has_spin and (conserved + on_bonds).any():
                 spins = [marked(shown(self.spin(lead, n)), n @ on_bonds @ n) for n in np.eye(3)]
             rows.append([lead, shown(self.charge(lead)), *spins])
         notes = ["Units: particles and ħ per ħ/[energy]."]
-        notes += ["—: the lead precesses."] * any("—" in map(str, row) for row in rows)
+        notes += ["—: the lead precesses." if self._has_spin else "—: no spin."] * any(
+            "—" in map(str, row) for row in rows
+        )
         notes += [ON_BONDS] * bool(self._on_bonds.any())
         notes += [f"Error: {np.max(self.error, initial=0):.1g}"]
         return (

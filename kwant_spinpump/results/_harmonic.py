@@ -11,15 +11,28 @@ from .._checks import Axis, integer, unit_vector
 from ._table import Result
 
 
+def spin_direction(axis: Axis | None, default: Array | None, *, has_spin: bool) -> Array:
+    if not has_spin:
+        raise ValueError(
+            "The system has no spin. Ask for its charge, or say where spin is with spin=."
+        )
+    if axis is not None:
+        return unit_vector(axis)
+    if default is None:
+        raise ValueError('A texture has no one axis. Say which spin you mean, as with axis="z".')
+    return default
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Harmonic(Result):
     method: str
     frequency: float
     harmonics: int
-    axis: Array
+    axis: Array | None
+    _has_spin: bool
 
     def _direction(self, axis: Axis | None) -> Array:
-        return self.axis if axis is None else unit_vector(axis)
+        return spin_direction(axis, self.axis, has_spin=self._has_spin)
 
     def _pick(self, series: Array, harmonic: int) -> Array:
         """One harmonic from an array whose first axis lists them from 0 up."""

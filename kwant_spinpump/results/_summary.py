@@ -26,31 +26,32 @@ class Summary(Result):
     Attributes
     ----------
     axis : array
-        The magnetization at rest.
+        The magnetization at rest, or None for a texture.
     rows : tuple
         Each holds a place, a term, its strength, and what becomes of it. The strength is twice
         the largest matrix element, which for −(J/2) m·σ is J.
     """
 
-    axis: Array
+    axis: Array | None
     rows: tuple[Row, ...]
 
     def _table(self) -> tuple[str, list[Sequence[Any]], str]:
+        along = "a texture" if self.axis is None else describe_direction(self.axis)
         return (
-            f"What was read, with the magnet along {describe_direction(self.axis)}",
+            f"What was read, with the magnet along {along}",
             [("place", "term", "strength", "state"), *self.rows],
             "Strength: twice the largest element, in [energy]. Orbitals are taken as real.",
         )
 
 
 def summarize(device: Device) -> Summary:
-    return Summary(device.frame[2], (*_device_rows(device), *_lead_rows(device)))
+    return Summary(device.axis, (*_device_rows(device), *_lead_rows(device)))
 
 
 def _device_rows(device: Device) -> Iterator[Row]:
     layout, drive = device.geometry.orbitals, device.drive
     slopes = np.maximum(np.abs(drive.slope(0)), np.abs(drive.slope(1)))
-    static = SpinParts.of(device.hamiltonian - drive.at_rest(layout, device.frame), layout)
+    static = SpinParts.of(device.hamiltonian - device.resting_exchange, layout)
     noise = MISMATCH * largest(slopes) + RESIDUE * largest(device.hamiltonian)
     coupling = static.vector - static.exchange
     terms = (
@@ -82,7 +83,12 @@ def _lead_rows(device: Device) -> Iterator[Row]:
             if lead.dropped:
                 yield place, "spin-orbit", 2 * lead.dropped, "dropped"
         else:
-            yield place, "", "", f"static, conserves {_conserved(lead.conserved)}"
+            yield (
+                place,
+                "pairing" * lead.is_paired,
+                "",
+                f"static, conserves {_conserved(lead.conserved)}",
+            )
 
 
 def _conserved(projector: Array) -> str:

@@ -1,0 +1,58 @@
+"""The waves that a bias adds to those of equilibrium."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from .._leads.occupation import Share
+from .._leads.sidebands import Channels, LeadSidebands
+from .._quadrature import fermi
+from .._quadrature.panels import Nodes
+from .states import FloquetStates
+from .system import FloquetSystem
+
+
+class BiasedStates(FloquetStates):
+    """Waves enter in the middle sideband, with the weight f_lead − f."""
+
+    def __init__(
+        self, floquet: FloquetSystem, nodes: Nodes, shares: Sequence[Sequence[Share]], span: float
+    ) -> None:
+        """`shares` are those of each lead, and `span` exceeds the distance to any Fermi step."""
+        self._shares, self._span, cutoff = shares, span, floquet.count // 2
+        super().__init__(floquet, nodes, np.arange(-cutoff, cutoff + 1), np.array([cutoff]), None)
+
+    def incoming(self, lead: int, solved: LeadSidebands) -> list[Channels]:
+        return [
+            group.projected(s.projector) for s in self._shares[lead] for group in solved.incoming
+        ]
+
+    @cached_property
+    def excess(self) -> Array:
+        """(rule, node, group)"""
+        nodes, weights = self._nodes, []
+        leads = zip(self._shares, self.floquet.leads, strict=True)
+        each = [share for shares, solved in leads for share in shares for _ in solved.incoming]
+        for share, start in zip(each, np.moveaxis(self._start[:, 0, 0], -1, 0), strict=True):
+            own = replace(nodes, temperature=share.temperature)
+            weight = own.weights(0.0, start - share.potential, start, fermi.window)
+            if share.temperature != nodes.temperature:
+                for sign, rule in ((1, own), (-1, nodes)):
+                    weight += sign * rule.weights(0.0, start, start + self._span, fermi.window)
+            weights.append(weight)
+        return np.stack(weights, axis=-1) / (2 * np.pi)
+
+    def energy_gain(self, shift: Array | float) -> Array:
+        """(node, sideband, group), on the way into channels whose mean energy has this `shift`."""
+        stop = self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
+        return (stop - self._start)[:, :, 0]
+
+    def pair_weights(self, order: int) -> Array:
+        weights = self.by_column(self.excess[:, :, None, None])
+        pairs = max(self.floquet.count - order, 0)
+        return np.broadcast_to(weights, (*weights.shape[:2], pairs, weights.shape[3]))

@@ -1,0 +1,1 @@
+"""A uniform magnet that moves under its fields and under the torque of the electrons."""

@@ -1,0 +1,121 @@
+"""What the electrons do to the magnet, for any direction of it, in the Hamiltonian's unit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, frames_of
+from .._device.lead_data import PeriodicLead
+from .._device.spin_parts import conserved_directions
+from .._methods.requests import Biases
+from .._methods.stiffness import Susceptibility, susceptibility
+from .._methods.validity import slowness
+from .._quadrature.records import total
+from .._static.reduction import Reduction
+from ..bias import Bias
+from ..pump import SpinPump
+
+_TILT = 1e-3  # The step of a derivative by m, which is exact to its square.
+_RTOL_OF_DIFFERENCES = 1e-8
+_PROBE = 1e-6  # The bias that measures a conductance, in the device's unit.
+_DIGITS = 12  # Directions that agree to so many are one.
+
+
+def combined(first: Biases, second: Biases, factor: float) -> dict[int, Bias]:
+    """first + factor · second. A temperature is not scaled."""
+    both = {lead: _as_bias(value) for lead, value in first.items()}
+    for lead, value in second.items():
+        old, new = both.get(lead, Bias()), _as_bias(value)
+        both[lead] = Bias(
+            old.potential + factor * new.potential,
+            spin=np.add(old.spin, factor * np.array(new.spin)),
+            temperature=old.temperature if new.temperature is None else new.temperature,
+        )
+    return both
+
+
+def _as_bias(value: float | Bias) -> Bias:
+    return value if isinstance(value, Bias) else Bias(value)
+
+
+class Electrons:
+    """The mean over some pumps, such as the momenta of a zone. It remembers what it has solved."""
+
+    def __init__(self, pumps: Sequence[SpinPump], energy: float, temperature: float) -> None:
+        self._pumps, self._energy, self._temperature = pumps, energy, temperature
+        self._known: dict[Any, Any] = {}
+        system = pumps[0]._system
+        self.rest, self.unit, self.paired = (
+            system.device.frame[2],
+            system.device.unit,
+            system.paired,
+        )
+
+    def _each(self, key: Any, m: Array, solve: Callable[[SpinPump], Any]) -> list[Any]:
+        if (key := (key, *(np.round(m, _DIGITS) + 0.0))) not in self._known:
+            is_rest = np.array_equal(m, self.rest)
+            self._known[key] = [solve(pump if is_rest else pump._turned(m)) for pump in self._pumps]
+        return list(self._known[key])
+
+    def susceptibility(self, m: Array, frequency: float) -> Susceptibility:
+        def solve(pump: SpinPump) -> Susceptibility:
+            energy, request = pump._request(self._energy, self._temperature, 1e-6)
+            unit = pump._system.device.unit
+            found = susceptibility(pump._system, float(energy), frequency / unit, request)
+            return found.map(lambda array: array * unit / len(self._pumps))
+
+        return total(self._each(("susceptibility", frequency), m, solve))
+
+    def slowness(self, m: Array, frequency: float) -> float:
+        """About ω times the time that an electron stays."""
+
+        def solve(pump: SpinPump) -> float:
+            energy, step = np.array([[self._energy], [frequency]]) / pump._system.device.unit
+            return slowness(Reduction(pump._system), energy, step.item(), 1, open_only=False)
+
+        return float(np.mean(self._each(("slowness", frequency), m, solve)))
+
+    def biased(self, m: Array, bias: Biases) -> Array:
+        """The force across m that a bias exerts, followed by the charge into each lead."""
+        if not bias:
+            return np.zeros(3 + len(self.paired))
+
+        def solve(pump: SpinPump) -> Array:
+            result = pump.current(
+                self._energy, bias=bias, temperature=self._temperature, rtol=_RTOL_OF_DIFFERENCES
+            )
+            charges = [result.charge(lead) for lead in range(len(self.paired))]
+            return np.r_[np.cross(result.torque, m), charges]
+
+        return np.asarray(np.mean(self._each(frozenset(bias.items()), m, solve), axis=0))
+
+    def slopes(self, m: Array, bias: Biases) -> Array:
+        """The derivatives of `biased` by m on the unit sphere: (3 + lead, 3)."""
+        across, cos, sin = frames_of(m)[:2], np.cos(_TILT), np.sin(_TILT)
+        changes = [
+            self.biased(cos * m + sin * n, bias) - self.biased(cos * m - sin * n, bias)
+            for n in across
+        ]
+        return np.transpose(changes) / (2 * _TILT) @ across
+
+    def conductance(self, m: Array, bias: Biases) -> Array:
+        """dI_α/dμ_β, for the normal leads β."""
+        matrix, probe = np.zeros((len(self.paired),) * 2), _PROBE * self.unit
+        for lead in np.flatnonzero(~self.paired).tolist() if len(self.paired) > 1 else ():
+            change = self.biased(m, combined(bias, {lead: probe}, 1)) - self.biased(m, bias)
+            matrix[:, lead] = change[3:] / probe
+        return matrix
+
+    def likely_symmetry(self, bias: Biases) -> Array:
+        """The axis about which the static terms come closest to conserving spin."""
+        device = self._pumps[0]._system.device
+        static = device.hamiltonian - device.resting_exchange
+        projectors = [conserved_directions(static, device.geometry.orbitals.pauli, False)]
+        periodic = [lead for lead in device.leads if isinstance(lead, PeriodicLead)]
+        projectors += [lead.conserved for lead in periodic if lead.exchange is None]
+        spins = [np.array(_as_bias(value).spin) for value in bias.values()]
+        projectors += [np.outer(spin, spin) / (spin @ spin) for spin in spins if spin.any()]
+        return np.linalg.eigh(np.sum(projectors, axis=0))[1][:, -1]

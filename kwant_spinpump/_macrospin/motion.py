@@ -1,0 +1,73 @@
+"""The equation of motion in time, with the electrons' terms for each direction of m."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from .._arrays import Array
+from .._methods.requests import Biases
+from .._tolerances import MISMATCH, ROUNDING
+from .electrons import Electrons
+from .equilibrium import Bare
+from .smooth import SphereTable
+
+_SLOW = 1e-6  # The frequency at which the first order is taken, in the device's unit.
+_STEP_TOLERANCE = 1e-9  # The damping of one turn is a small effect, and must not drown.
+
+
+def integrate(
+    bare: Bare,
+    electrons: Electrons,
+    bias: Biases,
+    pulse: Callable[[float], Array] | None,
+    start: Array,
+    times: Array,
+    rtol: float,
+) -> Array:
+    """m, (time, 3)."""
+    slow, pole, bulk = (
+        _SLOW * electrons.unit,
+        electrons.likely_symmetry(bias),
+        bare.damping * bare.size,
+    )
+
+    def table(function: Callable[[Array], Array], floor: float) -> SphereTable:
+        return SphereTable(function, pole, rtol, floor)
+
+    noise = MISMATCH * electrons.unit / rtol
+    drag = table(
+        lambda m: -electrons.susceptibility(m, slow).stiffness.imag / slow, bulk + MISMATCH / rtol
+    )
+    own = table(
+        lambda m: np.cross(electrons.susceptibility(m, slow).torque, m),
+        bulk * bare.frequency + noise,
+    )
+    driven = table(lambda m: electrons.biased(m, bias)[:3], ROUNDING * electrons.unit / rtol)
+
+    def velocity(time: float, m: Array) -> Array:
+        """size ṁ = m × (force − drag ṁ)"""
+        x, y, z = m = m / np.linalg.norm(m)
+        cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+        now = bare if pulse is None else replace(bare, field=bare.field + pulse(time))
+        inertia = bare.size * np.eye(3) + cross @ (drag(m) + bulk * np.eye(3))
+        return np.linalg.solve(inertia, cross @ (now.force(m) + own(m) + driven(m)))
+
+    # A pulse could fall between two steps of a magnet that rests.
+    longest = np.inf if pulse is None else np.diff(times).max()
+    solved = solve_ivp(
+        velocity,
+        times[[0, -1]],
+        start,
+        "DOP853",
+        times,
+        rtol=_STEP_TOLERANCE,
+        atol=_STEP_TOLERANCE / 100,
+        max_step=longest,
+    )
+    if not solved.success:
+        raise RuntimeError(f"The motion could not be integrated: {solved.message}")
+    return (solved.y / np.linalg.norm(solved.y, axis=0)).T

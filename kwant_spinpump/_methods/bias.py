@@ -1,0 +1,151 @@
+"""The integral over the energies at which a bias changes a lead's occupation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Array
+from .._floquet.biased import BiasedStates
+from .._floquet.cutoff import REMEDY
+from .._floquet.factory import FloquetBuilder
+from .._motion.motion import Motion
+from .._observables.bias import bias_terms
+from .._observables.fields import fields
+from .._observables.inflow import into_leads, with_torque_on_leads
+from .._observables.records import Harmonics, Pumped, Request, Response
+from .._quadrature import fermi
+from .._quadrature.adaptive import Integrand, fixed_sum
+from .._quadrature.panels import Nodes, Panel
+from .._quadrature.records import ABSENT, allowed_by_row, error_ratio, total
+from .._tolerances import ROUNDING
+from .._warnings import warn_unless_converged
+from .accuracy import INDICATOR_SLACK
+from .sidebands import converge
+from .terms import Term
+from .window import FermiWindow
+
+_UNEVEN = 0.0137  # It keeps the nodes off the Fermi energy under a symmetric bias.
+
+
+class BiasWindow(FermiWindow):
+    """What a bias adds is linear in the occupations, and leaves the pumped part as it is.
+
+    The terms of an approximate method nearly cancel, so they share their nodes.
+    """
+
+    has_tail = False
+
+    def __init__(self, terms: Sequence[Term], request: Request, energy: float) -> None:
+        assert request.bias is not None
+        super().__init__(max((term.motion for term in terms), key=_size), request, energy)
+        self._terms, self.folded = terms, False
+        contacts = [lead.contact for lead in self.motion.system.leads]
+        self._shares = [request.bias.shares(contact, request.temperature) for contact in contacts]
+        self._factories = [self._factory]
+        if len(terms) > 1:  # Errors that differ between the terms would not cancel.
+            rtol = request.rtol / max(1, *(np.abs(term.factors).max() for term in terms))
+            self._factories = [self._new_factory(term.motion, rtol) for term in terms]
+        gains = [
+            np.abs(t.factors) * t.motion.amplitude ** np.arange(len(t.factors)).clip(0, 2)
+            for t in terms
+        ]
+        self._noise = ROUNDING * np.maximum(np.sum(gains, axis=0), ROUNDING)
+
+    def response(self) -> Response | None:
+        """None if no lead is out of equilibrium."""
+        if not any(self._shares):
+            return None
+        request, system = self.request, self.motion.system
+        cutoff, integral, truncation = converge(self)
+        if request.local:
+            integral = self.integrate(cutoff, integral.panels, inside=True)
+        values, errors = integral.values, integral.errors.overlaid(np.add, truncation)
+        ratio = error_ratio(errors, self.tolerance(values))
+        warn_unless_converged(ratio, "The sum over the bias window", REMEDY)
+        leads = into_leads(system, values.inflow[: request.harmonics + 1])
+        leads[0] = values.dc[0]
+        inside = self._fields(cutoff, integral.panels, values) if request.local else Harmonics()
+        return Response(
+            harmonics=replace(inside, leads=leads, on_magnet=with_torque_on_leads(system, values)),
+            surface_charging=0 * leads,
+            power=values.power[0],
+            conductance=np.zeros((len(system.leads),) * 2),
+            conductance_ratio=0,
+            dc_error=errors.dc[0],
+            density_error=errors.density[0] if request.local else 0,
+        )
+
+    def _fields(self, cutoff: int, panels: list[Panel], values: Pumped) -> Harmonics:
+        """Bond currents and torques hold each term's own hoppings and frequency."""
+        parts = []
+        for index, term in enumerate(self._terms):
+            if len(self._terms) > 1:
+                values = fixed_sum(self._one(index, cutoff, inside=True), panels)
+            own = fields(term.motion, values, self.request.harmonics, term.motion.frequency)
+            parts.append(own.scaled(term.factors) if len(self._terms) > 1 else own)
+        return total(parts)
+
+    def bounds(self, cutoff: int) -> tuple[float, float]:
+        shares = [share for shares in self._shares for share in shares]
+        warmest = max(self.request.temperature, *(share.temperature for share in shares))
+        steps = [0, *(share.potential for share in shares)]
+        reach = fermi.THERMAL_REACH * warmest + bool(self.motion.leads) * abs(self.motion.frequency)
+        low, high = min(steps) - reach, max(steps) + reach
+        return low, high + _UNEVEN * (high - low)
+
+    def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
+        of = super()._edges
+        return np.concatenate([of(term.motion, cutoff, low, high) for term in self._terms])
+
+    def _one(self, index: int, cutoff: int, *, inside: bool) -> Integrand[Pumped]:
+        outputs = 4 * len(self._scales) * self.motion.system.pattern.nnz if inside else 0
+        columns = self._channels * max(map(len, self._shares))
+        builder = self._factories[index].builder(2 * cutoff + 1, columns, outputs=outputs)
+        terms = partial(self._terms_of, self._terms[index].motion, builder, cutoff, inside)
+        return Integrand(terms, self.request.temperature, builder.batch)
+
+    def _terms_of(
+        self, motion: Motion, builder: FloquetBuilder, cutoff: int, inside: bool, nodes: Nodes
+    ) -> Pumped:
+        energies = self._energy + (nodes.x[:, None] + self._sidebands(cutoff) * motion.frequency)
+        span = 3 * float(np.ptp(self.bounds(cutoff)))
+        states = BiasedStates(builder.build(motion, energies), nodes, self._shares, span)
+        return bias_terms(states, self.request, inside=inside)
+
+    def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
+        parts = [self._one(index, cutoff, inside=inside) for index in range(len(self._terms))]
+
+        def terms(nodes: Nodes) -> Pumped:
+            pairs = zip(self._terms, parts, strict=True)
+            return total(term.weighted(part.terms(nodes)) for term, part in pairs)
+
+        return Integrand(terms, self.request.temperature, min(part.batch for part in parts))
+
+    def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
+        """`gross` is what enters, and sets the rounding of all that leaves."""
+        rtol, gross = share * self.request.rtol, abs(values.gross.item())
+        weight = abs(values.resonance_indicator.item())
+
+        def allowed(array: Array, size: float = gross) -> Array:
+            if array is ABSENT:
+                return ABSENT
+            return allowed_by_row(array, rtol) + size * self._noise[: len(array)]
+
+        return Pumped(
+            resonance_indicator=allowed_by_row(
+                values.resonance_indicator, INDICATOR_SLACK * rtol, rtol * gross
+            ),
+            dc=allowed(values.dc),
+            power=allowed(values.power, gross * abs(self.motion.frequency)),
+            inflow=allowed(values.inflow),
+            density=allowed(values.density),
+            on_magnet=allowed(values.on_magnet, gross + weight),
+        )
+
+
+def _size(motion: Motion) -> tuple[float, float]:
+    return motion.amplitude, abs(motion.frequency)

@@ -1,0 +1,78 @@
+"""Raising the cutoff of a window until its integral stands."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+
+from .._floquet.cutoff import Progress, cutoffs
+from .._observables.records import Pumped
+from .._quadrature.adaptive import Integral
+from .._quadrature.panels import Panel
+from .._quadrature.records import error_ratio
+from .window import FermiWindow
+
+_CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
+_FURTHER_SIDEBANDS = 1.25  # Those beyond them would add a little more.
+
+
+def converge(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+    """A sufficient cutoff, its integral, and the errors from that cutoff."""
+    if not window.motion.amplitude:
+        return 0, window.integrate(0, window.panels(0, 0)), Pumped()
+    return _by_tail(window) if window.has_tail else _by_comparison(window)
+
+
+def _first_cutoff(window: FermiWindow) -> int:
+    """Each sideband weighs about sin²θ/4 of the one before. A film pays dearly for too many."""
+    guess = np.log(window.request.rtol) / (2 * np.log(min(window.motion.amplitude, 1) / 2))
+    most = 3 if window.motion.system.prefers_ports() else 1
+    if window.has_tail or window.iterates:
+        guess, most = np.ceil(guess), 6
+    return max(
+        int(min(guess, most)), window.request.computed_harmonics + 1, window.motion.highest_strong
+    )
+
+
+def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+    """Until the outermost sidebands are faint enough."""
+
+    def ratio(cutoff: int, values: Pumped) -> float:
+        return error_ratio(window.tail(cutoff, values), window.tolerance(values, _CUTOFF_SHARE))
+
+    trial, final = Progress(window.request.rtol), Progress(window.request.rtol)
+    promising = False
+    for cutoff in cutoffs(window.motion, _first_cutoff(window)):
+        if not promising:
+            one_energy = window.rough_sum(cutoff, [Panel(*window.bounds(cutoff), 1, 1)])
+            if not (promising := trial.ends(cutoff, ratio(cutoff, one_energy))):
+                continue
+        integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
+        if final.ends(cutoff, ratio(cutoff, integral.values)):
+            break
+    return cutoff, integral, window.tail(cutoff, integral.values)
+
+
+def _by_comparison(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+    """Until more sidebands change nothing."""
+    trials: dict[int, Pumped] = {}
+    trial, final = Progress(window.request.rtol), Progress(window.request.rtol)
+    promising = False
+    for cutoff, larger in pairwise(cutoffs(window.motion, _first_cutoff(window))):
+        # One energy tells when an integration is worth trying.
+        panel = [Panel(*window.bounds(larger), power=1, level=1)]
+        for size in (larger, cutoff):
+            if size not in trials or not window.folded:
+                trials[size] = window.rough_sum(size, panel)
+        change = trials[larger].distance(trials[cutoff])
+        ratio = error_ratio(change, window.tolerance(trials[larger], _CUTOFF_SHARE))
+        if not (promising := promising or trial.ends(larger, ratio)):
+            continue
+        integral = window.integrate(cutoff, window.panels(cutoff, larger))
+        if len(integral.panels) > 1:  # Otherwise all is smooth, and one energy speaks for all.
+            change = integral.rough.distance(window.rough_sum(larger, integral.panels))
+        allowed = window.tolerance(integral.values, _CUTOFF_SHARE)
+        if final.ends(larger, error_ratio(change, allowed)):
+            break
+    return cutoff, integral, change.map(lambda error: _FURTHER_SIDEBANDS * error)

@@ -1,0 +1,52 @@
+"""What a bias adds to currents, densities and torques: "Bias" of docs/theory.md."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array
+from .._floquet.biased import BiasedStates
+from .dc import flows_into
+from .harmonics import inflow_terms, with_interior
+from .inflow import into_leads, with_mulliken_inflow
+from .records import Pumped, Request
+
+
+def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumped:
+    """Weighted terms (rule, node, rows, …)."""
+    floquet = states.floquet
+    inflow = inflow_terms(states, request.computed_harmonics, floquet.leads)
+    dc = into_leads(floquet.reduction.system, inflow[:, :, :1].real)
+    charge, power = _transferred(states)
+    if not request.is_nambu:
+        dc[:, :, 0, :, 0] = charge
+    sizes = np.abs(states.by_column(states.excess[:, :, None]))
+    weight = (np.abs(states.waves.on(floquet.reduction.driven)) ** 2).sum((1, 2))
+    terms = Pumped(
+        resonance_indicator=(states.by_column(states.excess[:, :, None]) * weight).sum(-1)[
+            ..., None
+        ],
+        dc=dc,
+        gross=sizes.sum(-1)[..., None],
+        power=power[..., None],
+        inflow=inflow,
+    )
+    terms = with_interior(terms, states, request, inside=inside)
+    return with_mulliken_inflow(terms, floquet.motion.frequency)
+
+
+def _transferred(states: BiasedStates) -> tuple[Array, Array]:
+    """The charge into each lead, and the power. What is reflected is left out of the charge.
+
+    That keeps the digits of a tunnel junction, where 1 − R has none.
+    """
+    floquet = states.floquet
+    sources = np.eye(len(floquet.leads))[[lead for lead, _ in states.groups]]
+    charge, power = np.zeros((2, floquet.batch, len(floquet.leads))), np.zeros((2, floquet.batch))
+    for lead, sidebands in enumerate(floquet.leads):
+        waves = states.leaving(lead)
+        for group in sidebands.outgoing:
+            flows = flows_into(states, lead, waves, group, with_spin=False)[:, :, 0, :, 0]
+            power += (states.excess * (flows * states.energy_gain(group.shift)).sum(1)).sum(-1)
+            charge += states.excess * flows.sum(1) @ (np.eye(len(floquet.leads))[lead] - sources)
+    return charge, power

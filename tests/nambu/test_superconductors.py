@@ -1,0 +1,235 @@
+"""Nambu space, against the electrons alone, Kwant's solvers and closed forms."""
+
+import kwant
+import numpy as np
+import pytest
+from hybrids import BASES, TAU_Z, UNTIDY, hybrid
+from numpy import kron
+from scipy import sparse
+from scipy.integrate import simpson
+from systems import METHODS, PAULI, assert_close, components, s0, sx, sy, sz, wire
+
+import kwant_spinpump as sp
+
+LEVEL, TILTED = -0.6, np.array([0.48, 0.6, 0.64])
+NAMBU = {"charge": TAU_Z, "spin": "last"}
+
+
+def twins(magnetic_lead):
+    options = UNTIDY | {"chemical_potential": LEVEL, "magnetic_lead": magnetic_lead, "axis": TILTED}
+    return hybrid(**options, gap=0, basis="plain swapped"), hybrid(**options)
+
+
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+def test_without_pairing_the_linear_response_is_that_of_the_electrons(magnetic_lead, ports):
+    for question in (
+        lambda pump: pump.mixing_conductance(0, 1, temperature=0.01),
+        lambda pump: pump.damping(0),
+        lambda pump: pump.damping(0, parts=[[2], [3]]),
+        lambda pump: pump.torkance(0),
+        lambda pump: pump.stiffness(0, 0.05),
+        lambda pump: pump.current(0, bias={0: 0.1}, fermi_sea=True).torque,
+        lambda pump: pump.current(0, sp.Precession(1e-5, 0.4)).voltages(floating=[0]),
+    ):
+        assert_close(*map(question, twins(magnetic_lead)), 1e-6)
+
+
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("whole", [False, True], ids=["pumped", "with sea and bias"])
+def test_without_pairing_the_currents_are_those_of_the_electrons(method, magnetic_lead, whole):
+    bias = {0: 0.01, 1: sp.Bias(-0.02, spin=(0.01, 0, 0))} if whole else None
+    options = {"method": method, "harmonics": 1, "fermi_sea": whole, "bias": bias}
+    results = [pump.local(0, sp.Precession(3e-3, 0.2), **options) for pump in twins(magnetic_lead)]
+    for k in (0, 1):
+        for read in (
+            lambda local, k=k: np.r_[components(local.leads, 1, k), local.leads.charge(0, k)],
+            lambda local, k=k: [local.charge_current(None, k), local.spin_current("x", None, k)],
+            lambda local, k=k: [local.charge_density(None, k), local.spin_density("y", None, k)],
+            lambda local, k=k: local.torque("z", None, k),
+        ):
+            assert_close(*map(read, results), 1e-5)
+    assert_close(*(local.leads.absorbed_power for local in results), 1e-5)
+
+
+def two_lattices(holes):
+    """The chain of `hybrid` with one layer. `holes` is the unitary from (c↓†, −c↑†)."""
+    e, h = (kwant.lattice.chain(norbs=2, name=name) for name in "eh")
+    syst = kwant.Builder()
+
+    def fill(builder, xs, gap, potential=0):
+        for x in xs:
+            builder[e(x)] = (level := potential * np.sin(1.7 * x) - LEVEL) * s0
+            builder[h(x)], builder[h(x), e(x)] = -level * s0, gap * holes
+        builder[e.neighbors()], builder[h.neighbors()] = -s0, s0
+        return builder
+
+    fill(syst, range(3), 0, 0.4)
+    for direction, gap in ((-1, 0), (1, 0.2)):
+        syst.attach_lead(fill(kwant.Builder(kwant.TranslationalSymmetry([direction])), [0], gap))
+    return syst.finalized(), {
+        "charge": {e: 1, h: -1},
+        "spin": {e: PAULI, h: holes @ PAULI @ holes.conj().T},
+    }
+
+
+@pytest.mark.parametrize("holes", [s0, -1j * sy], ids=["singlet", "plain"])
+def test_electrons_and_holes_may_have_a_lattice_each(holes):
+    syst, nambu = two_lattices(holes)
+    pump = sp.SpinPump(syst, sp.Magnet(sites=lambda site: site.tag[0] == 1, exchange=1.3), **nambu)
+    other = hybrid(
+        length=2, width=1, potential=0.4, left_lead=True, gap=0.2, chemical_potential=LEVEL
+    )
+    for lead in (0, 1):
+        ours, theirs = (
+            components(p.current(0, sp.Precession(0.02, 0.5), bias={0: 0.01}), lead)
+            for p in (pump, other)
+        )
+        assert_close(ours, theirs, 1e-6)
+    with pytest.raises(ValueError, match="must hold the holes"):
+        sp.SpinPump(syst, sp.Magnet(sites=syst.sites[:1], exchange=1.3), **nambu)
+
+
+def test_the_andreev_conductance_against_kwant(ports):
+    pump, voltage = hybrid(**UNTIDY, gap=0.2, chemical_potential=LEVEL), 0.07
+    law = kwant.physics.DiscreteSymmetry(
+        projectors=[
+            sparse.csr_matrix(np.eye(8)[:, np.tile(np.diag(TAU_Z), 2) == s]) for s in (1, -1)
+        ]
+    )
+    pump.syst.leads[0].discrete_symmetry = lambda *_, **__: law
+    smatrix = kwant.smatrix(pump.syst, voltage)
+    channels = len(smatrix.submatrix((0, 0), (0, 0)))
+    expected = (
+        channels - smatrix.transmission((0, 0), (0, 0)) + smatrix.transmission((0, 1), (0, 0))
+    )
+    above, below = (pump.current(0, bias={0: voltage + step}, rtol=1e-10) for step in (1e-5, -1e-5))
+    for lead, sign in ((0, -1), (1, 1)):
+        assert_close(
+            (above.charge(lead) - below.charge(lead)) / 2e-5, sign * expected / (2 * np.pi), 1e-6
+        )
+
+
+def junction(phase, gap=0.3, normal=0.5):
+    def lead(angle):
+        return gap * kron(np.cos(angle) * sx + np.sin(angle) * sy, s0) + 0.2 * TAU_Z
+
+    return wire(
+        [normal * TAU_Z - 0.2 * kron(s0, sz), 0.2 * TAU_Z], lead(0), lead(phase), -TAU_Z, -TAU_Z
+    )
+
+
+def test_the_josephson_current_is_the_slope_of_the_free_energy(ports):
+    temperature, phase = 0.05, 1.1
+
+    def free_energy(angle, cells=100):
+        """Of a long closed copy, from Kwant's matrices. Its ends do not feel the phase."""
+        syst = junction(angle)
+        left, right = (lead.cell_hamiltonian() for lead in syst.leads)
+        inner = syst.hamiltonian_submatrix()
+        onsites = [left] * cells + [inner[:4, :4], inner[4:, 4:]] + [right] * cells
+        levels = np.linalg.eigvalsh(
+            wire(onsites, left, right, -TAU_Z, -TAU_Z).hamiltonian_submatrix()
+        )
+        return -temperature / 2 * np.logaddexp(0, -levels / temperature).sum()
+
+    # The right lead's pairing is Δ e^(−iφ) c†c†, so dN/dt there is −2 ∂F/∂φ.
+    expected = -2 * (free_energy(phase + 1e-3) - free_energy(phase - 1e-3)) / 2e-3
+    result = sp.SpinPump(junction(phase), **NAMBU).current(
+        0, temperature=temperature, fermi_sea=True
+    )
+    assert_close([result.charge(1), result.charge(0)], [expected, -expected], 1e-5)
+
+
+def test_the_damping_against_kwant_and_its_freezing_out():
+    pump = hybrid(length=1, width=1, layers=(0,), J=0.8, gap=0.1, chemical_potential=-0.5)
+    cold, colder = (pump.damping(0, temperature=0.1 / x)[0, 0] for x in (16, 18))
+    assert_close(np.log(cold / colder), 2.0, 0.06)
+    assert not pump.damping(0).any()
+    change, expected = np.pad(-0.4 * kron(s0, sx), (0, 4)), 0
+    for v, weight in zip(*np.polynomial.legendre.leggauss(60), strict=True):
+        energy = 0.1 + 0.4 * ((1 + v) / 2) ** 2
+        waves = kwant.wave_function(pump.syst, energy)(0)
+        slope = 1 / (4 * 0.02 * np.cosh(energy / 0.04) ** 2)
+        expected += (
+            0.2 * (1 + v) * weight * slope * np.linalg.norm(waves.conj() @ change @ waves.T) ** 2
+        )
+    assert_close(pump.damping(0, temperature=0.02)[0, 0], expected / (4 * np.pi), 1e-5)
+
+
+def test_a_sharp_andreev_level_is_resolved():
+    syst = wire(
+        [0 * TAU_Z, -0.7 * kron(s0, sz)],
+        0 * TAU_Z,
+        0.3 * kron(sx, s0),
+        lambda a, b: -0.01 * TAU_Z,
+        -TAU_Z,
+    )
+    pump = sp.SpinPump(syst, sp.Magnet(sites=[1]), **NAMBU)
+    # The bias window and the thermal average find it independently.
+    slope = pump.current(0, bias={0: 1e-5}, temperature=0.05).charge(0) / 1e-5
+    energies = np.linspace(0, 0.2999, 3000)
+    level = energies[np.abs(pump.greens_function(energies)(1, 1)).max((1, 2)).argmax()]
+    grid = level + 1e-4 * np.sinh(np.linspace(-5, 5, 401))
+    holes = [np.abs(kwant.greens_function(syst, e).submatrix(0, 0)[2:, :2]) ** 2 for e in grid]
+    andreev = np.sum(holes, axis=(1, 2)) * (4 - grid**2)
+    mirrored = [np.abs(kwant.greens_function(syst, -e).submatrix(0, 0)[2:, :2]) ** 2 for e in grid]
+    andreev += np.sum(mirrored, axis=(1, 2)) * (4 - grid**2)
+    inside = 2 * simpson(andreev / (4 * 0.05 * np.cosh(grid / 0.1) ** 2), x=grid) / (2 * np.pi)
+    assert_close(-slope, inside, 2e-2)
+
+
+def test_triplet_pairing_is_no_exchange():
+    hop = -TAU_Z + 0.2j * kron(sx, sz)
+    syst = wire(
+        [0.3 * TAU_Z - 0.4 * kron(s0, sz)] * 3, 0.3 * TAU_Z, 0.3 * TAU_Z, hop, (-TAU_Z, hop)
+    )
+    pump = sp.SpinPump(syst, sp.Magnet(sites=[0, 1, 2], hoppings=True), **NAMBU)
+    waves = kwant.wave_function(syst, 0)(0)
+    change = kron(np.eye(6), -0.4 * sx)
+    expected = np.linalg.norm(waves.conj() @ change @ waves.T) ** 2 / (8 * np.pi)
+    assert_close(pump.damping(0)[0, 0], expected, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("exchange", "turns"), [(1.2, 1), (0.2, 0)], ids=["topological", "trivial"]
+)
+def test_a_topological_wire_pumps_a_quantized_spin(exchange, turns):
+    """Fernández Becerra, Trif and Hyart, Phys. Rev. Lett. 130, 237002 (2023)."""
+    level, hop = 2 * TAU_Z + 0.3 * kron(sx, s0), -TAU_Z + 0.4j * kron(sz, sz)
+    onsites = [5 * TAU_Z] * 2 + [level] * 100
+    syst = wire(onsites, 1.5 * TAU_Z, level, hop, (-TAU_Z, hop))
+    pump = sp.SpinPump(syst, sp.Magnet(sites=range(2, 102), exchange=exchange), **NAMBU)
+    result = pump.current(0, sp.Precession(1e-9, np.pi / 2), method="adiabatic")
+    assert_close(abs(result.spin(0)) * 2 * np.pi / 1e-9, 0.5 * turns, 0, 1e-2)
+
+
+def test_refusals():
+    pump = hybrid(**UNTIDY, gap=0.2, chemical_potential=LEVEL)
+    with pytest.raises(ValueError, match="energy must be 0"):
+        pump.damping(0.1)
+    with pytest.raises(ValueError, match="Lead 1 is a superconductor"):
+        pump.current(0, bias={1: 0.01})
+    with pytest.raises(ValueError, match="cannot precess"):
+        sp.SpinPump(pump.syst, sp.Magnet(lead=1), **NAMBU)
+    with pytest.raises(ValueError, match="each electron a hole"):
+        sp.SpinPump(pump.syst, pump.magnet, spin="last", charge=np.eye(4))
+    with pytest.warns(sp.SpinPumpWarning, match="bound states in the gap"):
+        sp.SpinPump(junction(1), sp.Magnet(sites=[0]), **NAMBU).current(
+            0, sp.Precession(0.01, 0.1), fermi_sea=True
+        )
+
+
+@pytest.mark.parametrize("basis", BASES)
+def test_the_advice_names_arguments_that_fit(basis):
+    right = hybrid(**UNTIDY, gap=0.2, chemical_potential=LEVEL, basis=basis, form="added")
+    with pytest.warns(sp.SpinPumpWarning, match="Nambu") as caught:
+        sp.SpinPump(right.syst, spin="first" if "swapped" in basis else "last").current(0)
+    advice = str(caught[0].message).partition("fit it: ")[2].partition(". If there")[0]
+    arguments = eval(f"dict({advice})", {"np": np, "s0": s0, "sx": sx, "sy": sy, "sz": sz})
+    motion = sp.Precession(0.02, 0.3)
+    advised = sp.SpinPump(right.syst, right.magnet, **arguments).current(0, motion)
+    assert_close(components(advised, 0), components(right.current(0, motion), 0), 1e-9)
+    if basis == "plain":
+        with pytest.raises(ValueError, match=r"lacks the particle-hole.*np.kron\(sz, sx\)"):
+            sp.SpinPump(right.syst, right.magnet, **NAMBU)
