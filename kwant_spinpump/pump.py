@@ -494,8 +494,8 @@ class SpinPump:
         """
         at_rest = not isinstance(precession, Precession)
         energies, request = self._request(energy, temperature, rtol, harmonics, at_rest=at_rest)
-        solver = self._method(method, precession, request, bias)
-        responses = solver.solve(energies.ravel(), with_sea=fermi_sea)
+        solver = self._method(method, precession, replace(request, with_sea=bool(fermi_sea)), bias)
+        responses = solver.solve(energies.ravel())
         return currents_of(method, solver, energies, responses)
 
     def local(
@@ -527,10 +527,12 @@ class SpinPump:
         """
         energy, at_rest = real_number(energy, "energy"), not isinstance(precession, Precession)
         energies, request = self._request(energy, temperature, rtol, harmonics, at_rest=at_rest)
-        solver = self._method(method, precession, replace(request, local=True), bias)
-        responses = solver.solve(energies.ravel(), with_sea=fermi_sea)
+        solver = self._method(
+            method, precession, replace(request, local=True, with_sea=bool(fermi_sea)), bias
+        )
+        responses = solver.solve(energies.ravel())
         leads = currents_of(method, solver, energies, responses)
-        return local_of(leads, solver, responses[0], bool(fermi_sea))
+        return local_of(leads, solver, responses[0])
 
     def greens_function(
         self,

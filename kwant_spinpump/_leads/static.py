@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import Array, adjoint, largest, times
+from .._arrays import Array, Sparse, adjoint, largest, times
 from .._device.lead_data import Cells, Contact, LeadData, OpaqueLead, PeriodicLead
 from .._tolerances import MISMATCH, RESIDUE, ROUNDING
 from .general import GeneralBlock
@@ -165,6 +166,10 @@ class StaticLead:
 
 def channel_spin(contact: Contact, channels: Array) -> Array:
     """σx, σy, σz among a static lead's channels: an array (3, batch, channels, channels)."""
+    return among_channels(contact.pauli, channels)
+
+
+def among_channels(operators: Sequence[Sparse], channels: Array) -> Array:
     norms = np.linalg.norm(channels, axis=-2, keepdims=True)
     unit = channels / np.where(norms > 0, norms, 1)
-    return np.array([adjoint(unit) @ times(sigma, unit) for sigma in contact.pauli])
+    return np.array([adjoint(unit) @ times(operator, unit) for operator in operators])

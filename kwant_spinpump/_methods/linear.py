@@ -12,6 +12,7 @@ from .._device.drive import Drive
 from .._device.variations import on_common_entries
 from .._observables.brouwer import linear_terms, velocity_currents
 from .._observables.forces import Part, bias_forces, friction, friction_between
+from .._observables.inflow import with_condensate
 from .._observables.records import Linear, Request
 from .._progress import counting_energies
 from .._quadrature.records import allowed_by_row
@@ -100,7 +101,7 @@ def collective_response(
     return Linear(
         friction=found.friction * np.outer(sizes, sizes),
         forces=found.forces * sizes,
-        currents=found.currents * sizes[:, None, None],
+        currents=with_condensate(driven, found.currents) * sizes[:, None, None],
     )
 
 

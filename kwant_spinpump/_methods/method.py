@@ -13,7 +13,7 @@ from .._floquet.factory import FloquetFactory
 from .._leads.occupation import Reservoirs
 from .._motion.motion import Motion
 from .._observables.fields import fields
-from .._observables.inflow import with_torque_on_leads
+from .._observables.inflow import with_condensate, with_torque_on_leads
 from .._observables.records import Harmonics, Pumped, Request, Response
 from .._observables.sea import fermi_sea
 from .._progress import counting_energies
@@ -43,10 +43,12 @@ class Method(ABC):
         """This approximation, as a sum of exact results."""
 
     @counting_energies()
-    def solve(self, energies: Array, *, with_sea: bool) -> list[Response]:
-        motion, request = self.motion, self.request
+    def solve(self, energies: Array) -> list[Response]:
+        motion, request, with_sea = self.motion, self.request, self.request.with_sea
         if motion.frequency and motion.amplitude:
             responses = self.pumped(energies)
+            for leads in (response.harmonics.leads for response in responses if not with_sea):
+                leads[0] = with_condensate(motion.system, leads[0])
         else:
             responses = [self.response(self._nothing(), motion, 0)] * len(energies)
         if request.bias is not None:

@@ -61,7 +61,7 @@ def request_for(
         conserved,
         on_bonds,
         int(harmonics),
-        is_nambu=device.charge is not None,
+        paired=tuple(np.flatnonzero(system.paired).tolist()),
     )
 
 

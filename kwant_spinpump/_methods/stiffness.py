@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array, adjoint
 from .._floquet.factory import FloquetFactory
 from .._motion.precessing import Precessing
+from .._observables.inflow import with_condensate
 from .._observables.records import Request
 from .._observables.sea import fermi_sea
 from .._progress import counting_energies
@@ -57,7 +58,7 @@ def susceptibility(
             motion = Precessing.circle(system, frequency, _TINY_CONE, sense)
             own = Perturbative(motion, request).pumped(np.array([energy]))[0].harmonics
             surface[index] = own.on_magnet[1, 0] / _TINY_CONE
-            pumped[index] = own.leads[0].real / _TINY_CONE**2
+            pumped[index] = with_condensate(system, own.leads[0].real) / _TINY_CONE**2
     # ⟨∂H/∂m⟩ = m × T, and the first harmonic of m on a circle is (1, ±i)/2.
     filled, open_ = (
         across @ np.cross(system.device.frame[2], torques).T @ np.array([[1, -1j], [1, 1j]])

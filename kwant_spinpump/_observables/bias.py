@@ -18,7 +18,7 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
     inflow = inflow_terms(states, request.computed_harmonics, floquet.leads)
     dc = into_leads(floquet.reduction.system, inflow[:, :, :1].real)
     charge, power = _transferred(states)
-    if not request.is_nambu:
+    if floquet.reduction.device.charge is None:
         dc[:, :, 0, :, 0] = charge
     sizes = np.abs(states.by_column(states.excess[:, :, None]))
     weight = (np.abs(states.waves.on(floquet.reduction.driven)) ** 2).sum((1, 2))

@@ -80,7 +80,7 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
     conductance = np.zeros((batch, 1, count, count))
     for lead in range(count):
         smatrix, change = states.smatrix(lead), moving.smatrix(lead)
-        currents[:, lead] = -rate * _traces(states.channel_spin(lead), change, smatrix).imag
+        currents[:, lead] = rate * _brouwer(moving, lead, change)
         moved[:, 0] += (np.abs(change) ** 2).sum((1, 2))
         for source in set(range(count)) - {lead}:
             probabilities = np.abs(smatrix[:, :, states.columns[source]]) ** 2
@@ -95,7 +95,6 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
     if request.local or request.needs_bonds:
         inflow = rate * np.concatenate([_inflow_from(moving, lead) for lead in range(count)], 1)
         on_bonds = into_leads(states.reduction.system, inflow)
-        on_bonds[..., 0] -= charging
     currents = request.lead_currents(currents, on_bonds)
     phases = np.exp(1j * tau * np.arange(request.computed_harmonics + 1))
 
@@ -124,13 +123,22 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
     )
 
 
+def _brouwer(moving: Variation, lead: int, change: Array) -> Array:
+    """−Im Tr[O δS S†] into one lead: (energy, 4)."""
+    states, smatrix = moving.states, moving.states.smatrix(lead)
+    traces = _traces(states.channel_spin(lead), change, smatrix)
+    if states.contacts[lead].charge is not None:
+        traces[:, 0] = np.einsum("bii->b", states.by_charge(lead, change @ adjoint(smatrix)))
+    return -traces.imag
+
+
 def velocity_currents(moving: Variation, request: Request) -> Array:
     """Brouwer's currents for a unit velocity, (energy, lead, 4), while no lead turns."""
-    states, leads, on_bonds = moving.states, range(len(moving.states.surfaces)), None
-    traces = [_traces(states.channel_spin(n), moving.smatrix(n), states.smatrix(n)) for n in leads]
+    leads, on_bonds = range(len(moving.states.surfaces)), None
+    in_channels = np.stack([_brouwer(moving, n, moving.smatrix(n)) for n in leads], axis=1)
     if request.needs_bonds:
         on_bonds = -np.stack([_inflow_from(moving, lead).sum(1) for lead in leads], axis=1)
-    return request.lead_currents(-np.stack(traces, axis=1).imag, on_bonds) / (2 * np.pi)
+    return request.lead_currents(in_channels, on_bonds) / (2 * np.pi)
 
 
 def _density(moving: Variation) -> Array:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array, adjoint
+from .._device.lead_data import Contact
 from .._floquet.states import FloquetStates
 from .._floquet.system import shared_sidebands
 from .._leads.sidebands import Channels, LeadSidebands
 from .._leads.static import channel_spin
 from .._quadrature import fermi
+from .._tolerances import TINY
+from .inflow import charged
 from .records import Pumped, Request
+
+_DIGITS = 9  # Of the charge of a mode, so that those of a pure kind cancel exactly.
 
 
 def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) -> Pumped:
@@ -23,13 +29,18 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
     lead_of_group = np.eye(count)[[lead for lead, _ in states.groups]]
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)
-        current[:, :, 0, lead, 0] += _own_current(states, sidebands)
+        contact = floquet.reduction.system.leads[lead].contact
+        current[:, :, 0, lead, 0] += _own_current(states, sidebands, contact)
         for group in sidebands.outgoing:
             flows = flows_into(states, lead, waves, group, with_spin=conserved[lead].any())
             window, heat = states.window, states.heat
             if np.any(group.shift):
                 window, heat = (states.weights(k, group.shift) for k in (fermi.window, fermi.heat))
-            current[:, :, 0, lead] += np.einsum("rbnsg,bnsgo->rbo", window, flows)
+            carried = flows
+            if contact.charge is not None and lead not in request.paired:
+                carried = flows.copy()
+                carried[..., 0] = _charge_flows(states, contact, waves, group)
+            current[:, :, 0, lead] += np.einsum("rbnsg,bnsgo->rbo", window, carried)
             power[..., 0] += np.einsum("rbnsg,bnsg->rb", heat, flows[..., 0])
             moved = np.einsum("rbnsg,bnsg->rbn", np.abs(window), flows[..., 0])
             gross[..., 0] += moved.sum(-1)
@@ -45,12 +56,28 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
     )
 
 
-def _own_current(states: FloquetStates, lead: LeadSidebands) -> Array:
+def _charge_flows(states: FloquetStates, contact: Contact, waves: Array, group: Channels) -> Array:
+    """Electrons less holes."""
+    identity = sparse.identity(len(contact.orbitals), format="csr")
+    kinds = (group.projected((identity + sign * contact.charge) / 2) for sign in (1, -1))
+    electrons, holes = (
+        flows_into(states, contact.number, waves, own, with_spin=False) for own in kinds
+    )
+    return (electrons - holes)[..., 0]
+
+
+def _own_current(states: FloquetStates, lead: LeadSidebands, contact: Contact) -> Array:
     """Σ f_out − Σ f_in of a precessing lead, whose modes at k and −k may be filled differently."""
     total, unmatched = np.zeros((2, states.floquet.batch)), np.zeros(())
     for sign, groups in ((1, lead.outgoing), (-1, lead.incoming)):
         for group in (group for group in groups if group.waves):
-            is_open = sign * group.parts[0].any((2, 3))[:, states.entries]
+            mode = group.parts[0][:, states.entries]
+            is_open = sign * mode.any((2, 3))
+            if contact.charge is not None:
+                weights = [
+                    (mode.conj() * a).real.sum((2, 3)) for a in (charged(contact, mode), mode)
+                ]
+                is_open = is_open * np.round(weights[0] / (weights[1] + TINY), _DIGITS)
             total += (states.filling(group.shift) * is_open).sum(-1)
             # A mode that is mostly ↓ is counted one quantum below the others of its energy.
             unmatched = unmatched + is_open * (1 in group.parts)

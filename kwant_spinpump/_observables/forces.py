@@ -11,7 +11,6 @@ from .._arrays import Array, Sparse, adjoint, chunks, times
 from .._slow.instants import generators_about
 from .._slow.variation import Variation
 from .._static.scattering import ScatteringStates
-from .inflow import charged
 
 _NUMBERS_AT_ONCE = 2**19
 
@@ -28,7 +27,7 @@ def bias_forces(
     sources = {number: states.lead_source(number) for number in generators}
     for lead in np.flatnonzero(~states.reduction.system.paired).tolist():
         own = states.columns[lead]
-        filled = _by_charge(states, lead, states.waves[:, :, own]).conj()
+        filled = states.by_charge(lead, states.waves[:, :, own]).conj()
         forces[:, lead] -= np.einsum(
             "bic,bic->b", filled[:, : change.shape[0]], changed[..., own]
         ).real
@@ -36,16 +35,6 @@ def bias_forces(
             turned = times(generator.conj(), states.on_contact(number, filled))
             forces[:, lead] -= 2 * np.einsum("bic,bic->b", turned, sources[number][..., own]).imag
     return forces / (2 * np.pi)
-
-
-def _by_charge(states: ScatteringStates, lead: int, waves: Array) -> Array:
-    """A bias empties as many holes as it fills electrons."""
-    if (contact := states.contacts[lead]).charge is None:
-        return waves
-    channels = states.surfaces[lead].incoming
-    norms = np.linalg.norm(channels, axis=1, keepdims=True)
-    unit = channels / np.where(norms > 0, norms, 1)
-    return waves @ (adjoint(unit) @ charged(contact, unit))
 
 
 def friction(variations: Sequence[Variation]) -> Array:

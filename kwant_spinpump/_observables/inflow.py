@@ -30,6 +30,19 @@ def into_leads(system: OpenSystem, inflow: Array) -> Array:
     return -np.stack([part.sum(-2) for part in np.split(inflow, bounds, axis=-2)], axis=-2)
 
 
+def with_condensate(system: OpenSystem, currents: Array) -> Array:
+    """Pumped currents (…, lead, 4), with the charge that a superconductor takes.
+
+    The sea has a share of that. It is known without the sea only as what the other leads leave.
+    """
+    if not system.paired.any():
+        return currents
+    currents, is_known = currents.copy(), system.paired.sum() == 1 and system.conserves_charge
+    rest = -currents[..., ~system.paired, 0].sum(-1, keepdims=True)
+    currents[..., system.paired, 0] = rest if is_known else np.nan
+    return currents
+
+
 def with_torque_on_leads(system: OpenSystem, values: Pumped) -> Array:
     """`values.on_magnet`, and the spin that enters the magnet's leads across their axis."""
     if values.on_magnet is ABSENT:

@@ -27,13 +27,14 @@ class Request:
     local: bool = False
     # Hoppings that move mix so many further harmonics of ρ into the currents on bonds.
     extra_harmonics: int = 0
-    is_nambu: bool = False  # Then charge is taken on the bonds too.
+    with_sea: bool = False
+    paired: tuple[int, ...] = ()  # The superconducting leads.
     bias: Reservoirs | None = None
     torque: bool = False  # Whether the record's `on_magnet` is wanted.
 
     @property
     def needs_bonds(self) -> bool:
-        return bool(self.is_nambu or self.on_bonds.any())
+        return bool(self.on_bonds.any() or (self.paired and (self.with_sea or self.harmonics)))
 
     @property
     def computed_harmonics(self) -> int:
@@ -44,8 +45,9 @@ class Request:
         spin = np.einsum("lij,...lj->...li", self.conserved, in_channels[..., 1:])
         if on_bonds is not None:
             spin += np.einsum("lij,...lj->...li", self.on_bonds, on_bonds[..., 1:])
-        charge = on_bonds if self.is_nambu and on_bonds is not None else in_channels
-        return np.concatenate([charge[..., :1], spin], axis=-1)
+        currents, paired = np.concatenate([in_channels[..., :1], spin], axis=-1), list(self.paired)
+        currents[..., paired, 0] = 0 if on_bonds is None else on_bonds[..., paired, 0]
+        return currents
 
 
 @dataclass(frozen=True)

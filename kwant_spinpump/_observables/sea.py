@@ -87,7 +87,7 @@ def fermi_sea(
     if not has_overlap:
         values.density[0, system.pattern.row == system.pattern.col] += 0.5
     inside = fields(motion, values, request.harmonics, motion.frequency)
-    if request.is_nambu:  # A hole that is absent is an electron.
+    if system.device.charge is not None:  # A hole that is absent is an electron.
         inside.sites[0, :, 0] += system.device.geometry.orbitals.norbs / 2
     return replace(inside, **sea.arrays())
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse
+from .._arrays import Array, Sparse, largest
 from .._checks import check_memory
 from .._device.device import Device
 from .._leads.static import BlockStore, StaticLead
 from .._linalg.dissection import Graph
 from .._linalg.pencil import Pencil
 from .._linalg.plan import Plan
-from .._tolerances import ENERGY_RESOLUTION
+from .._tolerances import ENERGY_RESOLUTION, RESIDUE
 
 _BYTES = 16
 _PREFERRED_BATCH_BYTES = 2**27
@@ -42,6 +42,17 @@ class OpenSystem:
     def changed(self, device: Device) -> OpenSystem:
         """It reuses what the change leaves valid."""
         return OpenSystem(device, self.memory_limit, self)
+
+    @cached_property
+    def conserves_charge(self) -> bool:
+        """Whether the device has no pairing, at rest or in motion."""
+        device, charge = self.device, self.device.charge
+        moving = [
+            device.drive.matrix(c, np.arange(device.size), device.size)
+            for c in device.drive.coefficients
+        ]
+        faults = [charge @ matrix - matrix @ charge for matrix in (device.hamiltonian, *moving)]
+        return max(map(largest, faults)) <= RESIDUE * max(1, largest(device.hamiltonian))
 
     @cached_property
     def on_magnet(self) -> Array:

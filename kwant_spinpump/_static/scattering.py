@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, as_slice
-from .._leads.static import channel_spin
+from .._leads.static import among_channels, channel_spin
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.elimination import Elimination
 from .._tolerances import ON_A_POLE
@@ -71,6 +71,12 @@ class ScatteringStates:
 
     def channel_spin(self, lead: int) -> Array:
         return channel_spin(self.contacts[lead], self.surfaces[lead].incoming)
+
+    def by_charge(self, lead: int, columns: Array) -> Array:
+        """`columns` belong to a normal lead's channels. Those of holes change their sign."""
+        if (charge := self.contacts[lead].charge) is None:
+            return columns
+        return columns @ among_channels([charge], self.surfaces[lead].incoming)[0]
 
     def smatrix(self, lead: int) -> Array:
         """The rows of S that go out into `lead`."""

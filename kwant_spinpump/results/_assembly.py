@@ -30,7 +30,9 @@ def currents_of(name: str, method: Method, energies: Array, responses: list[Resp
         torque = flow * shaped([response.harmonics.on_magnet[0, 0].real for response in responses])
     count = len(system.leads)
     bias = request.bias or Reservoirs(np.zeros((count, 4)), np.full(count, request.temperature))
-    plain = type(method)(method.motion, replace(request, harmonics=0, local=False, torque=False))
+    plain = type(method)(
+        method.motion, replace(request, harmonics=0, local=False, torque=False, with_sea=False)
+    )
     circuit = Circuit(
         partial(_biased, plain, energies, bias),
         bias.shifts * device.unit,
@@ -53,7 +55,7 @@ def currents_of(name: str, method: Method, energies: Array, responses: list[Resp
         request.conserved,
         request.on_bonds,
         torque,
-        request.bias is None and not request.is_nambu,
+        request.bias is None and device.charge is None,
         circuit,
     )
 
@@ -68,9 +70,7 @@ def _biased(
     return response.harmonics.leads[0].real * device.weight * device.unit
 
 
-def local_of(
-    leads: Currents, method: Method, response: Response, with_sea: bool
-) -> LocalQuantities:
+def local_of(leads: Currents, method: Method, response: Response) -> LocalQuantities:
     device, inside = method.motion.system.device, response.harmonics
     return LocalQuantities(
         leads.method,
@@ -79,7 +79,7 @@ def local_of(
         leads.axis,
         device.geometry.has_spin,
         leads,
-        with_sea,
+        method.request.with_sea,
         float(response.density_error) * device.weight,
         device.geometry,
         inside.bonds * device.weight * device.unit,

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._checks import Axis, lead_number
-from ._harmonic import spin_direction
+from ._harmonic import known_charge, spin_direction
 from ._table import Result
 
 
@@ -53,7 +53,7 @@ class CollectiveResponse(Result):
         lead : int
             The lead that receives it.
         """
-        return self._currents[..., lead_number(lead, self.forces.shape[-2]), 0]
+        return known_charge(self._currents[..., lead_number(lead, self.forces.shape[-2]), 0])
 
     def spin(self, lead: int, axis: Axis | None = None) -> Array:
         """The spin current that a unit velocity pumps, (…, n).
@@ -73,7 +73,7 @@ class CollectiveResponse(Result):
             f"friction with {q}": self.friction[..., n, :] for n, q in enumerate(self.parameters)
         }
         for lead in range(self.forces.shape[-2]):
-            rows[f"charge into lead {lead}"] = self.charge(lead)
+            rows[f"charge into lead {lead}"] = self._currents[..., lead, 0]
             rows[f"force from lead {lead}"] = self.force(lead)
         cells: list[Sequence[Any]] = [
             (name, *np.moveaxis(row, -1, 0)) for name, row in rows.items()

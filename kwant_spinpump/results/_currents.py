@@ -14,7 +14,7 @@ from .._checks import Axis, lead_number, real_array
 from .._tolerances import ROUNDING
 from .._warnings import warn_unless_converged
 from ._floating import Circuit, linear_voltages
-from ._harmonic import Harmonic
+from ._harmonic import Harmonic, known_charge
 from ._table import ON_BONDS, marked
 
 
@@ -101,7 +101,8 @@ class Currents(Harmonic):
         ValueError
             If the harmonic was not computed, or the lead does not exist.
         """
-        return self._pick(self._values[..., lead_number(lead, len(self._conserved)), 0], harmonic)
+        series = self._values[..., lead_number(lead, len(self._conserved)), 0]
+        return known_charge(self._pick(series, harmonic))
 
     def spin_signal(self, lead: int, times: ArrayLike, axis: Axis | None = None) -> Array:
         """The spin current in time, from the computed harmonics.
@@ -147,7 +148,9 @@ class Currents(Harmonic):
         ValueError
             If no harmonics were computed.
         """
-        return self._signal(self._values[..., lead_number(lead, len(self._conserved)), 0], times)
+        return self._signal(
+            known_charge(self._values[..., lead_number(lead, len(self._conserved)), 0]), times
+        )
 
     def _signal(self, series: Array, times: ArrayLike) -> Array:
         if not self.harmonics:
@@ -210,7 +213,7 @@ class Currents(Harmonic):
         ConvergenceWarning
             If the conductances missed their tolerance, as on a band edge.
         """
-        shifts, currents = np.zeros(self._values.shape[1:]), self._values[0].real
+        shifts, currents = np.zeros(self._values.shape[1:]), np.nan_to_num(self._values[0].real)
         ground = None if ground is None else lead_number(ground, shifts.shape[-2])
         if self._is_linear and floating is None and spin is False:
             warn_unless_converged(
@@ -239,7 +242,7 @@ class Currents(Harmonic):
 
     def _table(self) -> tuple[str, list[Sequence[Any]], str]:
         rows: list[Sequence[Any]] = [["lead", "charge", "spin x", "spin y", "spin z"]]
-        noise = ROUNDING * np.abs(self._values[0]).max()
+        noise = ROUNDING * np.nanmax(np.abs(self._values[0]))
 
         def shown(values: Array) -> Array:
             return np.asarray(values * (np.abs(values) > noise))
@@ -250,11 +253,12 @@ class Currents(Harmonic):
             spins: list[Any] = ["—"] * 3
             if self._has_spin and (conserved + on_bonds).any():
                 spins = [marked(shown(self.spin(lead, n)), n @ on_bonds @ n) for n in np.eye(3)]
-            rows.append([lead, shown(self.charge(lead)), *spins])
+            rows.append([lead, shown(self._values[0, ..., lead, 0].real), *spins])
         notes = ["Units: particles and ħ per ħ/[energy]."]
         notes += ["—: the lead precesses." if self._has_spin else "—: no spin."] * any(
             "—" in map(str, row) for row in rows
         )
+        notes += ["nan: this needs fermi_sea=True."] * bool(np.isnan(self._values[0]).any())
         notes += [ON_BONDS] * bool(self._on_bonds.any())
         notes += [f"Error: {np.max(self.error, initial=0):.1g}"]
         return (

@@ -23,6 +23,15 @@ def spin_direction(axis: Axis | None, default: Array | None, *, has_spin: bool) 
     return default
 
 
+def known_charge(values: Array) -> Array:
+    if np.isnan(values).any():
+        raise ValueError(
+            "The charge pumped into this superconductor has a share from the Fermi sea. Use "
+            "current(..., fermi_sea=True), or ask for a normal lead."
+        )
+    return values
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Harmonic(Result):
     method: str

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array
 from .._checks import Axis, lead_number, real_array, unit_vector
+from ._harmonic import known_charge
 from ._table import Result
 
 
@@ -99,7 +100,7 @@ class Line(Result):
             The lead that receives it.
         """
         lead = lead_number(lead, self._rectified.shape[1])
-        return np.asarray(self._pumped[:, lead, 0] + self._rectified[:, lead])
+        return known_charge(self._pumped[:, lead, 0] + self._rectified[:, lead])
 
     def voltages(self, ground: int | None = None, *, pumped: bool = True) -> Array:
         """The dc shifts of the chemical potentials that cancel those currents, (point, lead).
@@ -111,7 +112,7 @@ class Line(Result):
         pumped : bool
             False leaves the rectified voltage of spin-torque FMR alone.
         """
-        currents = self._rectified + pumped * self._pumped[..., 0]
+        currents = self._rectified + pumped * np.nan_to_num(self._pumped[..., 0])
         shifts = np.einsum("pab,pb->pa", self._resistance, currents)
         return np.asarray(
             shifts - (0 if ground is None else shifts[:, [lead_number(ground, shifts.shape[1])]])

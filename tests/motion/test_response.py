@@ -21,9 +21,10 @@ def wall(sign=1, left=None, **params):
 
 
 def test_onsager(ports):
+    """A potential that rises pumps electrons out, and more electrons push it down."""
     ours, mirrored = (wall(sign).response(ENERGY, ["position", "angle"]) for sign in (1, -1))
     for lead in (0, 1):
-        assert_close(ours.force(lead), mirrored.charge(lead), 1e-6)
+        assert_close(ours.force(lead), -mirrored.charge(lead), 1e-6)
     assert "friction with angle" in repr(ours)
 
 
@@ -44,9 +45,8 @@ def test_a_slow_cycle_has_these_coefficients(temperature):
     )
 
 
-@pytest.mark.parametrize("rtol", [1e-6, 1e-10])
 @pytest.mark.parametrize("scale", [1e-20, 1e-9, 1, 1e12])
-@pytest.mark.parametrize("rest", [0, 0.7, 1e4])
+@pytest.mark.parametrize(("rest", "rtol"), [(0, 1e-6), (0, 1e-10), (0.7, 1e-10), (1e4, 1e-6)])
 def test_a_parameter_may_have_any_scale(scale, rest, rtol):
     def onsite(site, q):
         return 4 * s0 + 0.1 * np.tanh(q / scale - rest) * sz

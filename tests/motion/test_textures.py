@@ -36,7 +36,7 @@ def helix(form):
     ("form", "method"), list(zip(["added", "given", "local", "matrix"], METHODS * 2, strict=False))
 )
 def test_a_helix_is_a_uniform_magnet_with_turned_hoppings(form, method, ports):
-    turned = wire([-0.6 * sz] * 5, 0 * s0, 0 * s0, -expm(-0.5j * PITCH * sy))
+    turned = wire([-0.6 * sz] * 5, 0 * s0, 0 * s0, -expm(0.5j * PITCH * sy))
     uniform, motion = (
         sp.SpinPump(turned, sp.Magnet(sites=everywhere)),
         sp.Precession(5e-3, 0.2, aspect=0.7),

@@ -157,6 +157,7 @@ def test_the_damping_against_kwant_and_its_freezing_out():
     assert_close(pump.damping(0, temperature=0.02)[0, 0], expected / (4 * np.pi), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_sharp_andreev_level_is_resolved():
     syst = wire(
         [0 * TAU_Z, -0.7 * kron(s0, sz)],
@@ -166,7 +167,6 @@ def test_a_sharp_andreev_level_is_resolved():
         -TAU_Z,
     )
     pump = sp.SpinPump(syst, sp.Magnet(sites=[1]), **NAMBU)
-    # The bias window and the thermal average find it independently.
     slope = pump.current(0, bias={0: 1e-5}, temperature=0.05).charge(0) / 1e-5
     energies = np.linspace(0, 0.2999, 3000)
     level = energies[np.abs(pump.greens_function(energies)(1, 1)).max((1, 2)).argmax()]
@@ -197,11 +197,26 @@ def test_triplet_pairing_is_no_exchange():
 def test_a_topological_wire_pumps_a_quantized_spin(exchange, turns):
     """Fernández Becerra, Trif and Hyart, Phys. Rev. Lett. 130, 237002 (2023)."""
     level, hop = 2 * TAU_Z + 0.3 * kron(sx, s0), -TAU_Z + 0.4j * kron(sz, sz)
-    onsites = [5 * TAU_Z] * 2 + [level] * 100
-    syst = wire(onsites, 1.5 * TAU_Z, level, hop, (-TAU_Z, hop))
-    pump = sp.SpinPump(syst, sp.Magnet(sites=range(2, 102), exchange=exchange), **NAMBU)
+    syst = wire([5 * TAU_Z] * 2 + [level] * 200, 1.5 * TAU_Z, 50 * TAU_Z, hop, -TAU_Z)
+    pump = sp.SpinPump(syst, sp.Magnet(sites=range(2, 202), exchange=exchange), **NAMBU)
     result = pump.current(0, sp.Precession(1e-9, np.pi / 2), method="adiabatic")
-    assert_close(abs(result.spin(0)) * 2 * np.pi / 1e-9, 0.5 * turns, 0, 1e-2)
+    # With r = 1 − 2vv† on the Majorana channel v, a turn pumps 2⟨S_z²⟩ = 1/2.
+    assert_close(result.spin(0) * 2 * np.pi / 1e-9, 0.5 * turns, 0, 1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_superconductor_takes_what_the_normal_lead_gives(method):
+    pump, motion = hybrid(**UNTIDY, gap=0.2, chemical_potential=LEVEL), sp.Precession(0.01, 0.3)
+    for fermi_sea in (False, True):
+        result = pump.current(0, motion, method=method, fermi_sea=fermi_sea)
+        assert_close(result.charge(1), -result.charge(0), 1e-6)
+    balanced = pump.current(0, motion, method=method, bias=dict(enumerate(result.voltages())))
+    assert abs(balanced.charge(0)) < 1e-5 * abs(result.charge(0))
+    both = sp.SpinPump(junction(1), sp.Magnet(sites=[0]), **NAMBU).current(
+        0, sp.Precession(1e-4, 0.1), method=method
+    )
+    with pytest.raises(ValueError, match="fermi_sea=True"):
+        both.charge(0)
 
 
 def test_refusals():
