@@ -6,7 +6,7 @@ import kwant
 import numpy as np
 import threadpoolctl
 
-from . import laboratory, materials, published, scale, speed, studies
+from . import hybrids, laboratory, materials, published, scale, speed, studies
 
 ROWS = {
     row.__name__: row
@@ -20,6 +20,11 @@ ROWS = {
         laboratory.film,
         laboratory.warm,
         laboratory.zone,
+        hybrids.torkance,
+        hybrids.line,
+        hybrids.response,
+        hybrids.sites,
+        hybrids.nambu,
         materials.interface,
         materials.supercell,
         scale.length,

@@ -34,8 +34,13 @@ def add_contents(app, page, source):
     """The README's table of pages gives their order."""
     if page == root_doc:
         pages = re.findall(r"^\| \[.*?\]\((docs/.*?)\.md\)", source[0], re.MULTILINE)
-        for caption, entries in (("Manual", pages), ("Tutorials", ["tutorials/*"])):
-            options = [":hidden:", ":glob:", f":caption: {caption}"]
+        names = [path.stem for path in Path(app.srcdir, "tutorials").glob("*.ipynb")]
+        names.sort(key=lambda name: int(name.partition("_")[0]))
+        for caption, entries in (
+            ("Manual", pages),
+            ("Tutorials", [f"tutorials/{n}" for n in names]),
+        ):
+            options = [":hidden:", f":caption: {caption}"]
             source[0] += "\n".join(["", "```{toctree}", *options, "", *entries, "```", ""])
 
 

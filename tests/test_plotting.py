@@ -23,6 +23,7 @@ def test_pictures_go_to_files_and_axes(name, solved, tmp_path):
     )
     arguments = {
         "device": (pump,),
+        "texture": (pump,),
         "profile": (local.spin_profile(), sp.fit_decay(range(9), 0.5 ** np.arange(9))),
         "spectrum": (local.leads, 0),
         "sweep": (data,),
@@ -37,6 +38,8 @@ def test_pictures_go_to_files_and_axes(name, solved, tmp_path):
         assert_close(
             np.unique(ax.collections[0].get_paths()[0].vertices[:, 1]), [1, 2, 3, 6], 1e-12
         )
+    if name == "texture":
+        assert_close(ax.collections[0].get_array().data, np.ones(5), 1e-12)
     if name == "spectrum":
         assert_close(ax.lines[3].get_ydata()[2], abs(local.leads.spin(0, "z", 2)), 1e-12)
 

@@ -205,7 +205,8 @@ class Reading:
             self._add_spin = True
             self._given, norbs = evaluate.with_spin(self._given), 2 * norbs
         self._layout = "last" if self._add_spin else spin
-        if self._layout is None and self.magnet._is_nothing and (norbs != 2).any():
+        has_room = (norbs == 2).all() and np.shape(self.declared.charge) != (2, 2)
+        if self._layout is None and self.magnet._is_nothing and not has_room:
             self._layout = _SPINLESS
         if earlier is not None and np.array_equal(norbs, earlier._geometry.orbitals.norbs):
             self._geometry, self._sites = earlier._geometry, earlier._sites

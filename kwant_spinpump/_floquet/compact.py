@@ -82,7 +82,9 @@ class CompactFloquet(FloquetSystem):
             for order, band in self._coupling.items():
                 if 0 <= column + order < self.count:
                     first[:, column + order, :, index] = band[:, column + order]
-        return self._scatter(first.reshape(*first.shape[:3], -1)).reshape(first.shape)
+        return self._scatter(first.reshape(*first.shape[:3], len(columns) * size)).reshape(
+            first.shape
+        )
 
     def green_on_ports(self, columns: Array) -> Array:
         size = self.reduction.active

@@ -248,3 +248,9 @@ def test_the_advice_names_arguments_that_fit(basis):
     if basis == "plain":
         with pytest.raises(ValueError, match=r"lacks the particle-hole.*np.kron\(sz, sx\)"):
             sp.SpinPump(right.syst, right.magnet, **NAMBU)
+
+
+def test_a_spinless_majorana_mode_has_the_conductance_two():
+    syst = wire([0.2 * sz] * 2, 0.1 * sz, 0.1 * sz, -sz, (-sz, 0.5j * sy - sz))
+    local = sp.SpinPump(syst, charge=sz).local(0, bias={0: 1e-5}, fermi_sea=True)
+    assert_close(local.leads.charge(0) * 2 * np.pi / 1e-5, -2.0, 1e-6)
