@@ -12,8 +12,7 @@ from .._arrays import Array, Sparse, chunks
 from ._atoms import Bonds
 from ._terms import OVERLAP
 
-# A dense product is faster up to so many zeros for each element, and for any small matrix.
-_MOST_ZEROS, _SMALL = 12, 10**4
+_SMALL = 10**4  # Up to so many elements, one dense product is fastest.
 _STRIP = 18  # The rows of one spd atom, which are dense in the columns of its neighbours.
 
 
@@ -79,7 +78,7 @@ class Bloch:
 
     def times(self, momenta: Array, stack: Array) -> Array:
         """Its product with one matrix for each momentum."""
-        if self.shape[0] * self.shape[1] <= _MOST_ZEROS * len(self.values) + _SMALL:
+        if self.shape[0] * self.shape[1] <= _SMALL:
             return self.dense(momenta) @ stack
         (rows, _, values), stack = self.entries(momenta), np.ascontiguousarray(stack)
         product = np.empty((len(stack), self.shape[0], stack.shape[2]), complex)
