@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
@@ -193,8 +193,8 @@ class SpinPump:
         SpinPump
             A new pump. Errors and warnings are those of the constructor.
         """
-        old, new = self._reading, copy.copy(self)
-        new._reading = Reading(old.declared, old.params | _mapping(params), old)
+        new = copy.copy(self)
+        new._reading = self._reading.with_params(_mapping(params))
         new._system = self._system.changed(new._reading.device)
         return new
 
@@ -628,6 +628,12 @@ class SpinPump:
         request = with_bias(request, self._system, bias)
         torque = motion is None and self.magnet is not None
         return _METHODS[name](self._motion(motion), replace(request, torque=torque))
+
+    def _over_momenta(self, names: Sequence[str], count: int) -> SpinPump:
+        """The same, prepared for `count` momenta."""
+        prepared = copy.copy(self)
+        prepared._reading = self._reading.over_momenta(names, count // 4)
+        return prepared
 
     def _turned(self, m: Array) -> SpinPump:
         """With the magnet at rest along `m`. It takes no `Cycle`, and no new parameters."""

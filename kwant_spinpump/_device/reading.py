@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,12 +12,14 @@ import kwant
 import numpy as np
 
 from .._arrays import Array, Sparse, System, frames_of, largest
-from .._checks import lead_number
+from .._checks import lead_number, real_array
 from .._tolerances import RESIDUE
+from .._warnings import collected_warnings
 from ..magnet import Magnet
 from ..spin import _SPINLESS, _Layout
 from . import evaluate
 from .assemble import bonds_of
+from .bloch import FourierSum, Matrices
 from .charge import Charge, has_holes, with_charge
 from .device import Device
 from .drive import Drive
@@ -64,6 +68,7 @@ class Reading:
     _directions: Array | None  # Of the drive's entries, in a texture.
     _add_spin: bool
     _layout: _Layout
+    _series: tuple[tuple[str, ...], FourierSum] | None = None  # With the names of its momenta.
 
     def __init__(
         self, declared: Declaration, params: Params, earlier: Reading | None = None
@@ -114,6 +119,40 @@ class Reading:
         if earlier is None and self.magnet._leads:
             leads = [a for a in self._leads if isinstance(a, PeriodicLead) and a.exchange]
             self._sites.warn_of_forgotten(leads, self._piece, self._geometry, frame[2])
+
+    def over_momenta(self, names: Sequence[str], budget: int) -> Reading:
+        """One that finds other momenta from a Fourier sum, if `budget` readings give that."""
+
+        def read(momenta: Array) -> Matrices | None:
+            params = self.params | dict(zip(names, momenta.tolist(), strict=True))
+            token = collected_warnings.set(warnings := list[Warning]())
+            try:
+                own = Reading(self.declared, params, self)
+            except (ValueError, kwant.UserCodeError):
+                return None  # Each momentum is then read, and speaks for itself.
+            finally:
+                collected_warnings.reset(token)
+            is_plain = own._directions is None and np.array_equal(own._frame, self._frame)
+            return (
+                Matrices(own._given, own._drive, own._leads) if is_plain and not warnings else None
+            )
+
+        reading = copy.copy(self)
+        is_periodic = all(map(_is_periodic, self.syst.leads))
+        if is_periodic and (series := FourierSum.attempt(read, len(names), budget)):
+            reading._series = tuple(names), series
+        return reading
+
+    def with_params(self, changes: Params) -> Reading:
+        if self._series is None or changes.keys() - set(self._series[0]):
+            return Reading(self.declared, self.params | dict(changes), self)
+        (names, series), new = self._series, copy.copy(self)
+        new.params, new._rest = self.params | dict(changes), {**self._rest, **changes}
+        new.parametric = Parametric(self.syst, self.magnet, new.params, self._frame)
+        found = series.at(real_array([new.params[name] for name in names], "A momentum"))
+        new._given, new._drive, new._leads = found.given, found.drive, list(found.leads)
+        new.device = new._with_charge(new._with_overlap(new._in_natural_units(self.device.unit)))
+        return new
 
     @cached_property
     def parameters(self) -> frozenset[str]:
@@ -289,17 +328,18 @@ class Reading:
         ]
         return replace(device, overlap=matrix, leads=tuple(leads))
 
-    def _in_natural_units(self) -> Device:
+    def _in_natural_units(self, unit: float = 0) -> Device:
         geometry, frame = self._geometry, self._frame
         matrix = self._sites.with_added(self._given, geometry, frame[2])
         leads = [lead for lead in self._leads if isinstance(lead, PeriodicLead)]
         padding = geometry.padding(self.syst, [a.contact.number for a in leads if a.dropped])
         if len(padding):
             matrix = without_coupling(matrix, self._drive, padding, geometry, frame)
-        entries, node_of = matrix.tocoo(copy=True), geometry.orbitals.node_of
-        entries.data = entries.data * (node_of[entries.row] != node_of[entries.col])
-        typical = _typical([entries, *(lead.hamiltonian.hopping.tocoo() for lead in leads)])
-        unit = float(2 ** np.round(np.log2(typical or largest(self._drive.slope(0)) or 1)))
+        if not unit:
+            entries, node_of = matrix.tocoo(copy=True), geometry.orbitals.node_of
+            entries.data = entries.data * (node_of[entries.row] != node_of[entries.col])
+            typical = _typical([entries, *(lead.hamiltonian.hopping.tocoo() for lead in leads)])
+            unit = float(2 ** np.round(np.log2(typical or largest(self._drive.slope(0)) or 1)))
         texture = None if self._directions is None else frames_of(self._directions)
         if texture is not None and np.ptp(texture, axis=0).max() < RESIDUE:
             frame, texture = texture[0], None

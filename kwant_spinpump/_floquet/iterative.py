@@ -136,25 +136,21 @@ class IterativeFloquet(FilmFloquet):
         return None
 
     def _solve(self, snapshots: Snapshots, sources: Array, *, is_first: bool) -> Array:
-        """At each instant, with all items and columns side by side."""
-        items, count, rows, columns = sources.shape
-        phases = np.exp(-2j * np.pi * np.outer(*[np.arange(self._instants)] * 2) / self._instants)
-        flat = (
-            sources.transpose(1, 2, 0, 3) if self._instants > 1 else sources.transpose(2, 1, 0, 3)
-        )
-        in_time = (phases @ flat.reshape(self._instants, -1)).reshape(self._instants, 1, rows, -1)
-        solved = np.array(
-            [
+        """At each instant. The resting system alone serves all sidebands at once."""
+        instants, columns = self._instants, sources.shape[3]
+        phases = np.exp(-2j * np.pi * np.outer(*[np.arange(instants)] * 2) / instants)
+        flat = sources.reshape(-1, instants, sources.shape[2] * columns)
+        in_time = (phases @ flat).reshape(len(flat), instants, sources.shape[2], columns)
+        solved = np.empty((len(flat), instants, self.reduction.active, columns), complex)
+        for instant, resolvent in enumerate(snapshots.resolvents):
+            own = in_time[:, instant]
+            solved[:, instant] = (
                 resolvent.elimination.extend(resolvent.respond(own))
                 if is_first
                 else resolvent.solve(own, is_correction=True)
-                for resolvent, own in zip(snapshots.resolvents, in_time, strict=True)
-            ]
-        )
-        waves = phases.conj() / self._instants @ solved.reshape(self._instants, -1)
-        if self._instants > 1:
-            return waves.reshape(count, -1, items, columns).transpose(2, 0, 1, 3)
-        return waves.reshape(-1, count, items, columns).transpose(2, 1, 0, 3)
+            )
+        waves = phases.conj() / instants @ solved.reshape(len(flat), instants, -1)
+        return waves.reshape(*sources.shape[:2], self.reduction.active, columns)
 
     def _rest(self, snapshots: Snapshots, items: Array, waves: Array) -> Array:
         """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""

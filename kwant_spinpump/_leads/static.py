@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -44,6 +45,13 @@ class BlockStore:
         return self._blocks[key]
 
 
+@lru_cache(16)
+def _components(links: bytes, size: int) -> Array:
+    """The same pattern returns at every momentum and in every sample."""
+    graph = np.frombuffer(links, bool).reshape(size, size)
+    return np.asarray(connected_components(graph, directed=False)[1])
+
+
 class Periodic:
     """A semi-infinite Hamiltonian, split into the blocks that it does not connect.
 
@@ -56,9 +64,9 @@ class Periodic:
         self._contact, self._has_overlap = len(contact.orbitals), overlap is not None
         self._parts: list[tuple[Array, Block]] = []
         matrices = [m for c in (hamiltonian, overlap) if c for m in (c.within, c.hopping)]
-        count, labels = connected_components(sum(map(abs, matrices)) > 0, directed=False)
         matrices = [matrix.toarray() for matrix in matrices]
-        for label in range(count):
+        labels = _components(np.any(matrices, axis=0).tobytes(), len(matrices[0]))
+        for label in range(labels.max() + 1):
             members = np.flatnonzero(labels == label)
             own = [matrix[np.ix_(members, members)] for matrix in matrices]
             if any(hopping.any() for hopping in own[1::2]):

@@ -45,8 +45,10 @@ def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
     promising = False
     for cutoff in cutoffs(window.motion, _first_cutoff(window)):
         if not promising:
-            one_energy = window.rough_sum(cutoff, [Panel(*window.bounds(cutoff), 1, 1)])
-            if not (promising := trial.ends(cutoff, ratio(cutoff, one_energy))):
+            panel = Panel(*window.bounds(cutoff), power=1, level=0)
+            missed = ratio(cutoff, window.rough_sum(cutoff, [panel]))
+            if not (promising := trial.ends(cutoff, missed)):
+                promising = missed * min(1, window.motion.amplitude) ** 2 < 1  # The next will do.
                 continue
         integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
         if final.ends(cutoff, ratio(cutoff, integral.values)):
@@ -61,7 +63,7 @@ def _by_comparison(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
     promising = False
     for cutoff, larger in pairwise(cutoffs(window.motion, _first_cutoff(window))):
         # One energy tells when an integration is worth trying.
-        panel = [Panel(*window.bounds(larger), power=1, level=1)]
+        panel = [Panel(*window.bounds(larger), power=1, level=0)]
         for size in (larger, cutoff):
             if size not in trials or not window.folded:
                 trials[size] = window.rough_sum(size, panel)

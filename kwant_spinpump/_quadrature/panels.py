@@ -40,11 +40,16 @@ def _nodes(level: int) -> Array:
 
 @cache
 def _lagrange(level: int) -> Array:
-    """Legendre coefficients (rule, node, degree) of this level's and the previous polynomials."""
-    table = np.zeros((2, len(_nodes(level)), len(_nodes(_TOP_LEVEL))))
-    for rule, nodes in enumerate([_nodes(level), _nodes(level - 1)]):
-        count = len(nodes)
-        table[rule, :count, :count] = np.linalg.inv(legendre.legvander(nodes, count - 1)).T
+    """Legendre coefficients (rule, node, degree) of this level's and the lesser polynomials.
+
+    Those are the previous level's. Of three nodes they are the outer two, which follow a slope.
+    """
+    nodes = _nodes(level)
+    table = np.zeros((2, len(nodes), len(_nodes(_TOP_LEVEL))))
+    lesser = slice(1, 3) if level == 1 else slice(len(_nodes(max(level - 1, 0))))
+    for rule, used in enumerate([slice(None), lesser]):
+        count = len(nodes[used])
+        table[rule, used, :count] = np.linalg.inv(legendre.legvander(nodes[used], count - 1)).T
     return table
 
 

@@ -18,7 +18,7 @@ from .._linalg.plan import Plan
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE
 
 _BYTES = 16
-_PREFERRED_BATCH_BYTES = 2**27
+_PREFERRED_BATCH_BYTES = 2**25  # Larger batches leave the cache, and are slower.
 _PLANS_KEPT = 4
 # Modes that are doubtful this close to an energy on both sides are so in a zone of this width.
 _CLOSE_BY, _NOISY_PANEL = 1e-10, 2e-6

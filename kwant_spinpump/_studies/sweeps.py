@@ -187,6 +187,13 @@ def brillouin_average(
         for copy, phases in enumerate(shifted_lattices(copies, -(-points // copies), len(periods)))
         for phase in phases.tolist()
     ]
+    varied = set(over or ()) if isinstance(over, Mapping | None) else set()
+    if (
+        isinstance(pump, SpinPump)
+        and not (salts or varied & pump.parameters)
+        and periods.keys() <= pump.periods.keys() & pump.parameters
+    ):
+        pump = pump._over_momenta(list(periods), len(samples))
     study = Study(pump, observable, over, batch, samples)
     report = Report(study, is_average=True)
     # A momentum that failed spoils its copy of the lattice, which is then left out.
