@@ -6,12 +6,15 @@ import kwant
 import numpy as np
 import threadpoolctl
 
+from kwant_spinpump._progress import progress_bar
+
 from . import hybrids, laboratory, materials, published, scale, speed, studies
 
 ROWS = {
     row.__name__: row
     for row in (
         speed.strips,
+        speed.dense_rate,
         speed.floquet,
         speed.chain,
         speed.graphene,
@@ -50,6 +53,6 @@ if __name__ == "__main__":
         if pool["user_api"] == "blas"
     ):
         print("MUMPS has no optimized BLAS here, so Kwant is not at its best. Install OpenBLAS.")
-    with threadpoolctl.threadpool_limits(1):
+    with threadpoolctl.threadpool_limits(1), progress_bar(None, enabled=False):
         for name in sys.argv[1:] or ROWS:
             ROWS[name]()

@@ -51,13 +51,16 @@ def _map(method):
 
 
 def maps():
+    times = []
     for method in ("adiabatic", "floquet"):
         time, peak, deviation = in_new_process(_map, method)
+        times.append(time)
         print(
             f"{f'map, 200 × 200, {method}':<34}{time:8.3f} s  process {peak:.2f} GiB (bar 4)  "
             f"deviation {deviation:.0e}",
             flush=True,
         )
+    print(f"The default map costs {times[1] / times[0]:.1f} times the adiabatic one (bar 3)")
 
 
 def workers():

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 import kwant_spinpump as sp
+from kwant_spinpump._static.reduction import Reduction
 
 from . import peers, systems
 from .measure import check, report, timed
@@ -24,6 +25,24 @@ def strips():
         _, peer = timed(lambda syst=syst, params=params: kwant.smatrix(syst, ENERGY, params=params))
         deviation = check(g, peers.mixing_with_magnetic_lead(syst, ENERGY, params), 1e-8, scale=1)
         report(f"g↑↓, {size} × {size} strip", time, peer, 7, 15, deviation)
+
+
+def dense_rate():
+    """The share of the rate of `zgemm` that the elimination of a strip reaches."""
+    matrix = np.ones((1000, 1000), complex)
+    best = 8 * len(matrix) ** 3 / timed(lambda: matrix @ matrix)[1]
+    for size in (120, 200):
+        pump = sp.SpinPump(
+            systems.strip_with_magnetic_lead(size, size), sp.Magnet(lead=0), params={"salt": "0"}
+        )
+        reduction = Reduction(pump._system)
+        p, r = np.transpose([(len(f.pivots), len(f.in_parent)) for f in reduction.plan.fronts[:-1]])
+        work = 8 * np.sum(p**3 / 3 + p**2 * r + p * r**2)
+        _, time = timed(lambda reduction=reduction: reduction.eliminate(np.array([ENERGY])))
+        print(
+            f"elimination, {size} × {size}: {work / 1e9:.1f} GFLOP "
+            f"at {work / time / best:.0%} of {best / 1e9:.0f} GFLOP/s"
+        )
 
 
 def floquet():
@@ -52,7 +71,7 @@ def floquet():
         return total
 
     (current, time), (expected, peer_time) = timed(ours), timed(peer)
-    report("floquet, 40 × 20 strip", time, peer_time, 40, 200, check(current, expected, 1e-5))
+    report("floquet, 40 × 20 strip", time, peer_time, 100, 200, check(current, expected, 1e-5))
 
 
 def chain():
@@ -75,7 +94,7 @@ def graphene():
     report("g↑↓, graphene under a film", time, peer, 2, 5, check(g, expected, 1e-8))
 
 
-def wire(samples=20):
+def wire(samples=4):
     syst = systems.cubic_wire(30, 16)
     salts = [{"salt": str(seed)} for seed in range(samples)]
 
