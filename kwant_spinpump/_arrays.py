@@ -14,6 +14,7 @@ Site = Any
 System = Any
 
 _SMALL_MATRIX = 64
+_SMALL_PRODUCT = 2**17  # So many multiplications take as long as the overhead of a sparse product.
 
 
 def ranges(starts: Array, lengths: Array) -> Array:
@@ -44,8 +45,11 @@ def dense_if_small(*matrices: Sparse) -> list[Sparse | Array]:
 
 def times(operator: Sparse, stack: Array) -> Array:
     """Multiply every matrix of a stack by one sparse operator, from the left."""
-    if isinstance(operator := dense_if_small(operator)[0], np.ndarray):
-        return operator @ stack
+    if (
+        max(operator.shape) * stack.size < _SMALL_PRODUCT
+        or operator.nnz > np.prod(operator.shape) / 8
+    ):
+        return operator.toarray() @ stack
     moved = np.moveaxis(stack, -2, 0)
     product = operator @ moved.reshape(len(moved), -1)
     return np.moveaxis(product.reshape(len(product), *moved.shape[1:]), 0, -2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ class Contact:
         layout, sites = geometry.orbitals, np.asarray(syst.lead_interfaces[number], int)
         orbitals = layout.on(np.r_[sites, np.setdiff1d(layout.partner[sites], sites)])
         return cls(number, orbitals, layout.pauli_on(orbitals), int(layout.norbs[sites].sum()))
+
+    @cached_property
+    def raising(self) -> Sparse:
+        """(σx + iσy)/2"""
+        return (self.pauli[0] + 1j * self.pauli[1]) / 2
 
     @property
     def splits_spin(self) -> bool:

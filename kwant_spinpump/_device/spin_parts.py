@@ -28,8 +28,10 @@ class SpinParts:
     @classmethod
     def of(cls, matrix: Sparse, orbitals: Orbitals) -> SpinParts:
         noise = ROUNDING * largest(matrix)
-        matrix, *pauli = dense_if_small(matrix, *orbitals.pauli)
-        parts = [without_spin(m, pauli) for m in (matrix, *(sigma @ matrix for sigma in pauli))]
+        matrix, x, y, z = dense_if_small(matrix, *orbitals.pauli)
+        keeping, flipping = _by_parity(matrix, z)
+        (scalar, with_z), (with_x, with_y) = _by_parity(keeping, x), _by_parity(flipping, x)
+        parts = [scalar, x @ with_x, y @ with_y, z @ with_z]
         rows, columns = sum(map(abs, parts[1:]), abs(parts[0])).nonzero()
         values = np.array([entries(part, rows, columns) for part in parts])
         return cls(orbitals, rows, columns, values[0], values[1:], noise)
@@ -89,9 +91,16 @@ class SpinParts:
         return sums / np.maximum(np.bincount(node_of, minlength=count), 1)
 
 
+def _by_parity(matrix: Sparse | Array, sigma: Sparse | Array) -> tuple[Sparse | Array, ...]:
+    """The parts that commute and anticommute with `sigma`."""
+    half = matrix / 2
+    flipped = sigma @ half @ sigma
+    return half + flipped, half - flipped
+
+
 def without_spin(matrix: Sparse | Array, pauli: Sequence[Sparse | Array]) -> Sparse | Array:
-    """Averaging over spin flips leaves what commutes with spin."""
-    return sum((sigma @ matrix @ sigma for sigma in pauli), matrix) / 4
+    """What commutes with spin."""
+    return _by_parity(_by_parity(matrix, pauli[2])[0], pauli[0])[0]
 
 
 def entries(matrix: Sparse | Array, rows: Array, columns: Array) -> Array:

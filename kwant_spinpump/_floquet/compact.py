@@ -40,33 +40,30 @@ class CompactFloquet(FloquetSystem):
         size = len(system.driven)
         place = np.zeros(system.device.size, int)
         place[system.driven] = np.arange(size)
-        shape = (self.batch, self.count, size, size)
-        bands = {
-            order: np.broadcast_to(system.device.drive.matrix(values, place, size).toarray(), shape)
-            for order, values in self._drive.items()
-        }
+        shape, drive, bands = (self.batch, self.count, size, size), system.device.drive, {}
+        for order, values in self._drive.items():
+            band = np.zeros((size, size), complex)
+            np.add.at(band, (place[drive.rows], place[drive.columns]), values)
+            bands[order] = np.broadcast_to(band, shape)
         for lead, changes in self._lead_changes.items():
             for order, change in changes.items():
                 bands[order] = np.array(bands.get(order, np.zeros(shape)), complex)
                 add_block(bands[order], place[system.leads[lead].contact.orbitals], change)
         return bands
 
-    @cached_property
-    def _steps(self) -> dict[int, Array]:
-        """The bands of Vg, from the ports to the driven orbitals."""
-        rows = self._g[:, :, self._driven]
-        return {
-            order: band @ np.roll(rows, order, axis=1) for order, band in self._coupling.items()
-        }
-
     def _scatter(self, first_order: Array) -> Array:
         """(1 − Vg)⁻¹ on the driven orbitals."""
-        bands = {order: -step[..., self._driven] for order, step in self._steps.items()}
+        g, bands = -self._g[:, :, self._driven][..., self._driven], {}
+        for order, band in self._coupling.items():
+            to, origin = shared_sidebands(self.count, order)
+            bands[order] = np.zeros(g.shape, complex)
+            np.matmul(band[:, to], g[:, origin], out=bands[order][:, to])
         bands[0] += np.eye(bands[0].shape[-1])
         return solve_banded(bands, first_order)
 
     def exact(self, sources: Sources) -> Waves:
-        drive_source = self._scatter(sources.through(self._steps))
+        free = sources.after(self._g[:, :, self._driven])
+        drive_source = self._scatter(free.through(self._coupling))
 
         def on(rows: Array) -> Array:
             g = self._g[:, :, as_slice(rows)]

@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from .._arrays import Array, largest
-from .._linalg.interpolation import Interpolator
+from .._linalg.interpolation import BEST_TOLERANCE, Interpolator
 from .._linalg.plan import Plan
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
@@ -19,16 +21,18 @@ from .system import FloquetSystem
 _SMALL_DEVICE = 200
 _NODES_AT_ONCE = 7  # The nodes of a cold window share their factors, and go through them together.
 _CHEAPER = 'Use method="perturbative" or "adiabatic"'
-# Interpolation gets this share of rtol, and is not tried below the accuracy that it can reach.
-_INTERPOLATION_SHARE, _BEST_INTERPOLATION = 1 / 30, 1e-11
+APPROXIMATION_SHARE = 1 / 30  # Of rtol, for interpolation or iteration.
 
 
 @dataclass(frozen=True)
 class FloquetBuilder:
-    build: Callable[
-        [Motion, Array], FloquetSystem
-    ]  # Takes energies of the shape (batch, sideband).
+    """Energies have the shape (batch, sideband)."""
+
+    build: Callable[[Motion, Array], FloquetSystem]
     batch: int
+    # Announces many energies, with the factor by which each row may be less accurate.
+    expect: Callable[[Array, Array], None] = lambda energies, slack: None
+    approximates: bool = False
 
 
 class FloquetFactory:
@@ -50,8 +54,8 @@ class FloquetFactory:
         self._motion, self._extra = motion, list(extra)
         device = motion.system.device
         # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
-        tolerance = _INTERPOLATION_SHARE * rtol / max(1, largest(device.drive.slope(0)))
-        pays = device.size > _SMALL_DEVICE and tolerance > _BEST_INTERPOLATION
+        tolerance = APPROXIMATION_SHARE * rtol / max(1, largest(device.drive.slope(0)))
+        pays = device.size > _SMALL_DEVICE and tolerance > BEST_TOLERANCE
         self._tolerance = tolerance if pays else 0
         self._interpolators: dict[Plan, Interpolator] = {}
 
@@ -84,12 +88,18 @@ class FloquetFactory:
                 lambda motion, energies: FilmFloquet(reduction, motion, energies), batch
             )
         if reduction.plan not in self._interpolators:
-            capacity = int(system.memory_limit / 8 / (16 * ports**2))
             self._interpolators[reduction.plan] = Interpolator(
-                reduction.green, capacity, self._tolerance
+                reduction.green, reduction.port_blocks, reduction.capacity, reduction.batch
             )
         interpolator = self._interpolators[reduction.plan]
+
+        def expect(energies: Array, slack: Array) -> None:
+            if self._tolerance:
+                interpolator.expect(energies.ravel(), np.repeat(self._tolerance * slack, count))
+
         return FloquetBuilder(
             lambda motion, energies: CompactFloquet(reduction, motion, energies, interpolator),
             batch,
+            expect,
+            approximates=bool(self._tolerance),
         )

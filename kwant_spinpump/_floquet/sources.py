@@ -41,6 +41,15 @@ class Sources:
                         result[:, to, :, index, piece.columns] += block
         return result.reshape(batch, count, rows, self.sets * self.width)
 
+    def after(self, matrices: Array) -> Sources:
+        """`matrices[:, n]` applied to each sideband n."""
+        rows, pieces = np.arange(matrices.shape[2]), []
+        for piece in self.pieces:
+            own = matrices[:, as_slice(piece.sidebands.clip(0, matrices.shape[1] - 1))]
+            values = own[..., as_slice(piece.ports)] @ piece.values
+            pieces.append(Piece(rows, piece.sidebands, piece.columns, values))
+        return Sources(self.sets, self.width, pieces)
+
     @classmethod
     def unit(cls, batch: int, sidebands: Array, ports: Array) -> Sources:
         """One column for each of `ports` in each of `sidebands`."""

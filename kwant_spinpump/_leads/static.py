@@ -174,10 +174,13 @@ class StaticLead:
 
 def channel_spin(contact: Contact, channels: Array) -> Array:
     """σx, σy, σz among a static lead's channels: an array (3, batch, channels, channels)."""
-    return among_channels(contact.pauli, channels)
+    raising, along_z = among_channels([contact.raising, contact.pauli[2]], channels)
+    lowering = adjoint(raising)
+    return np.array([raising + lowering, 1j * (lowering - raising), along_z])
 
 
-def among_channels(operators: Sequence[Sparse], channels: Array) -> Array:
+def among_channels(operators: Sequence[Sparse], channels: Array) -> list[Array]:
     norms = np.linalg.norm(channels, axis=-2, keepdims=True)
-    unit = channels / np.where(norms > 0, norms, 1)
-    return np.array([adjoint(unit) @ times(operator, unit) for operator in operators])
+    unit = channels * (1 / np.where(norms > 0, norms, 1))
+    rows = adjoint(unit)
+    return [rows @ times(operator, unit) for operator in operators]

@@ -1,75 +1,146 @@
-"""Reuse of an expensive matrix function of the energy, by memory and by checked interpolation."""
+"""Many values of an expensive matrix function of the energy, from few of them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._arrays import Array
-from .._tolerances import TINY
+from .._arrays import Array, as_slice, chunks
+from .sketch import Sketch
 
-_FEWEST_SAMPLES, _MOST_SAMPLES = 4, 24
-_WATCHED_ELEMENTS = 1000
-_FAINTEST = 1e-6  # As a share of the largest element. Smaller ones may be rounding.
+BEST_TOLERANCE = 1e-11  # Rounding keeps two interpolants from agreeing better.
+_LOOSEST = 0.1  # Interpolants that differ by more say nothing of their error.
+_FEWEST_SAMPLES, _WIDEST_STENCIL = 4, 80
+# Sampling stops if so many samples, and this share of the energies, leave most errors beyond that.
+_FAIR_TRIAL, _TRIAL_SHARE = 24, 0.3
+_NUMBERS_AHEAD = 2**20
 
 
 class Interpolator:
-    """Remembers up to `capacity` values of a function that takes batches.
+    """Rational interpolation wherever two interpolants agree, and else the function itself.
 
-    With a `tolerance`, it interpolates between real energies wherever two different interpolants
-    agree that well. Otherwise it evaluates, but only at energies that were asked for.
+    It evaluates only at energies that are asked for, so it never needs more values than they are.
     """
 
     def __init__(
-        self, function: Callable[[Array], Array], capacity: int, tolerance: float = 0
+        self, function: Callable[[Array], Array], blocks: Array, capacity: int, batch: int
     ) -> None:
-        self._function, self._capacity, self._tolerance = function, capacity, tolerance
-        self._known: dict[complex, Array] = {}
+        """`function` takes up to `batch` energies, and `capacity` of its values are remembered.
+
+        Errors are those of a `Sketch` with these `blocks`.
+        """
+        self._function, self._sketch = function, Sketch(blocks)
+        self._capacity, self._batch = capacity, batch
+        self._known: dict[float, Array] = {}
+        self._sketches: dict[float, Array] = {}
+        # The energies that are expected, in their order, and their coefficients on the samples.
+        self._expected: list[float] = []
+        self._guesses: dict[float, tuple[Array, Array]] = {}
+        self._samples = np.empty((0, len(blocks), len(blocks)), complex)
+        self._ready: dict[float, Array] = {}
+
+    def __contains__(self, energy: float) -> bool:
+        return energy in self._known or energy in self._guesses
 
     def __call__(self, energies: Array) -> Array:
-        if len(self._known) > self._capacity:
-            self._known.clear()
-        guesses: dict[complex, Array] = {}
-        while missing := sorted(
-            {*energies.tolist()} - self._known.keys() - guesses.keys(), key=abs
-        ):
-            if self._tolerance and len(self._known) < _FEWEST_SAMPLES:
-                missing = missing[:: max(1, len(missing) // _FEWEST_SAMPLES)]
-            elif self._tolerance and len(self._known) <= _MOST_SAMPLES:
-                guesses, missing = self._interpolate(np.array(missing))
-            if missing:
-                self._known.update(zip(missing, self._function(np.array(missing)), strict=True))
-        values = self._known | guesses
-        return np.array([values[energy] for energy in energies.tolist()])
+        listed = energies.tolist()
+        fresh = self._evaluate(np.array(sorted({e for e in listed if e not in self}, key=abs)))
+        values = np.array([self._value(e) if e in self else fresh[e] for e in listed])
+        if len(self._known) + len(fresh) <= self._capacity:
+            self._known |= fresh
+        return values
 
-    def _interpolate(self, energies: Array) -> tuple[dict[complex, Array], list[complex]]:
-        """Either all values, or the few energies that would help most."""
-        nodes, samples = np.array(list(self._known)), list(self._known.values())
-        count = min(samples[0].size, _WATCHED_ELEMENTS)
-        chosen = np.random.default_rng(0).choice(samples[0].size, count, replace=False)
-        watched = np.array([sample.ravel()[chosen] for sample in samples])
-        # Small elements count as much as large ones: they may be all that a weak contact sees.
-        sizes = np.abs(watched).mean(0)
-        watched = watched / (sizes + _FAINTEST * sizes.max() + TINY)
-        best = _barycentric(nodes, watched, energies)
-        lesser = _barycentric(nodes[1:], watched[1:], energies)
-        errors = np.abs(best @ watched - lesser @ watched[1:]).max(1)
-        if errors.max() <= self._tolerance:
-            return dict(zip(energies.tolist(), np.tensordot(best, samples, 1), strict=True)), []
-        helpful = set()
-        for _ in range(_FEWEST_SAMPLES - 1):
-            helpful.add(worst := energies[errors.argmax()].item())
-            errors = errors * np.abs(energies - worst)
-        return {}, sorted(helpful)
+    def expect(self, energies: Array, tolerances: Array) -> None:
+        """Take the samples that these real energies need. Earlier expectations end."""
+        if len(self._known) + min(len(energies), _WIDEST_STENCIL) > self._capacity:
+            self._known, self._sketches = {}, {}
+        self._expected, self._guesses, self._ready = energies.tolist(), {}, {}
+        left, index = np.unique(energies, return_inverse=True)
+        allowed = np.full(len(left), _LOOSEST)
+        np.minimum.at(allowed, index, tolerances)
+        is_open = ~np.isin(left, list(self._known))
+        trial = len(self._known) + max(_FAIR_TRIAL, _TRIAL_SHARE * len(left))
+        while is_open.any() and len(self._known) < self._capacity:
+            left, allowed = left[is_open], allowed[is_open]
+            errors, helpful = self._attempt(left, allowed)
+            if len(self._known) > trial and np.quantile(errors, 0.1) > _LOOSEST:
+                break
+            self._known |= self._evaluate(helpful)
+            is_open = (errors > allowed) & ~np.isin(left, helpful)
+        if self._guesses:
+            self._samples = np.array(list(self._known.values()))
+            self._known = dict(zip(self._known, self._samples, strict=True))
+
+    def _value(self, energy: float) -> Array:
+        if energy in self._guesses and energy not in self._ready:
+            # Reading the samples takes longer than the arithmetic, so the next guesses come along.
+            start = self._expected.index(energy)
+            ahead = self._expected[start : start + 1 + _NUMBERS_AHEAD // self._samples[0].size]
+            guesses = {own: self._guesses[own] for own in ahead if own in self._guesses}
+            coefficients = np.zeros((len(guesses), len(self._samples)), complex)
+            for row, (stencil, own) in zip(coefficients, guesses.values(), strict=True):
+                row[stencil] = own
+            used = as_slice(np.flatnonzero(coefficients.any(0)))
+            values = np.tensordot(coefficients[:, used], self._samples[used], 1)
+            self._ready = dict(zip(guesses, values, strict=True))
+        return (self._ready if energy in self._guesses else self._known)[energy]
+
+    def _evaluate(self, energies: Array) -> dict[float, Array]:
+        parts = (self._function(energies[part]) for part in chunks(len(energies), self._batch))
+        return dict(zip(energies.tolist(), (v for part in parts for v in part), strict=True))
+
+    def _attempt(self, energies: Array, allowed: Array) -> tuple[Array, Array]:
+        """Note the guesses that hold. Return all errors, and the energies that would help most."""
+        errors, helpful = np.ones(len(energies)), []
+        if len(self._known) < _FEWEST_SAMPLES:
+            return errors, _spread(energies, 1 / allowed, _FEWEST_SAMPLES)
+        if new := [energy for energy in self._known if energy not in self._sketches]:
+            sketches = self._sketch(np.array([self._known[energy] for energy in new]))
+            self._sketches.update(zip(new, sketches, strict=True))
+        by_age = np.array(list(self._known))
+        for stencil, served in self._stencils(by_age, energies):
+            nodes, own, limits = by_age[stencil], energies[served], allowed[served]
+            samples = np.linalg.qr(np.transpose([self._sketches[e] for e in nodes]), mode="r")
+            # The newest sample was taken where its forerunners did worst.
+            best, lesser = (_barycentric(nodes[:n], samples[:, :n], own) for n in (None, -1))
+            changes = np.linalg.norm(best @ samples.T - lesser @ samples[:, :-1].T, axis=1)
+            errors[served] = changes = np.fmin(changes, 1)
+            holds = changes <= limits
+            self._guesses |= {e: (stencil, c) for e, c in zip(own[holds], best[holds], strict=True)}
+            excess = (changes / limits)[~holds]
+            count = 1 + min(len(nodes) // 8 + 1, int(np.log10(excess.max(initial=1))))
+            helpful.append(_spread(own[~holds], excess, count))
+        return errors, np.concatenate(helpful)
+
+    def _stencils(self, by_age: Array, energies: Array) -> Iterator[tuple[Array, Array]]:
+        """Runs of neighbouring samples, oldest first, and the `energies` that each run serves."""
+        # The weights are determined only if the samples have more elements than their number.
+        widest = min(_WIDEST_STENCIL, max(_FEWEST_SAMPLES, self._sketch.size // 2))
+        order, width = np.argsort(by_age), min(len(by_age), widest)
+        step = width // 2
+        starts = np.searchsorted(by_age[order], energies) // step * step - step // 2
+        starts = starts.clip(0, len(by_age) - width)
+        for start in np.unique(starts):
+            yield np.sort(order[start : start + width]), np.flatnonzero(starts == start)
+
+
+def _spread(energies: Array, needs: Array, count: int) -> Array:
+    """Energies of great need. A sample lowers the error in proportion to its distance."""
+    chosen = []
+    for _ in range(min(count, len(energies))):
+        chosen.append(energies[needs.argmax()])
+        needs = needs / needs.max() * np.abs(energies - chosen[-1])
+    return np.array(chosen)
 
 
 def _barycentric(nodes: Array, samples: Array, energies: Array) -> Array:
     """Coefficients (energy, node) of the rational interpolant whose poles all elements share.
 
-    Its weights make the numerator's leading coefficient smallest. With n nodes that finds the
-    n − 1 nearest poles, where a polynomial would converge only as fast as the nearest allows.
+    `samples` has a column for each node. The weights make the numerator's leading coefficient
+    smallest. With n nodes that finds the n − 1 nearest poles, where a polynomial would converge
+    only as fast as the nearest allows.
     """
-    weights = np.linalg.svd(np.linalg.qr(samples.T, mode="r"))[2][-1].conj()
+    weights = np.linalg.svd(samples)[2][-1].conj()
     terms = weights / (energies[:, None] - nodes)
     return terms / terms.sum(1, keepdims=True)

@@ -73,7 +73,9 @@ class Plan:
         blocks = np.diff(self._starts) + np.diff(self._rim_starts)
         # Matrix elements held for one energy: while eliminating, and by kept factors.
         self.working_size = 4 * int(blocks.max()) ** 2
-        self.factor_size = int((blocks**2 - np.diff(self._rim_starts) ** 2).sum())
+        rim = np.diff(self._rim_starts).astype(float)
+        self.factor_size = int((blocks**2 - rim**2).sum())
+        self.work = float(np.sum(blocks[:-1] ** 3.0 - rim[:-1] ** 3) / 3)  # In multiplications.
 
     def _place(self, fronts: Array, steps: Array) -> Array:
         """Where variables sit in the given fronts."""

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from .._arrays import Array
 from .._floquet.biased import BiasedStates
 from .._floquet.cutoff import REMEDY
-from .._floquet.factory import FloquetBuilder
 from .._motion.motion import Motion
 from .._observables.bias import bias_terms
 from .._observables.fields import fields
@@ -105,16 +103,17 @@ class BiasWindow(FermiWindow):
         outputs = 4 * len(self._scales) * self.motion.system.pattern.nnz if inside else 0
         columns = self._channels * max(map(len, self._shares))
         builder = self._factories[index].builder(2 * cutoff + 1, columns, outputs=outputs)
-        terms = partial(self._terms_of, self._terms[index].motion, builder, cutoff, inside)
-        return Integrand(terms, self.request.temperature, builder.batch)
+        motion, span = self._terms[index].motion, 3 * float(np.ptp(self.bounds(cutoff)))
 
-    def _terms_of(
-        self, motion: Motion, builder: FloquetBuilder, cutoff: int, inside: bool, nodes: Nodes
-    ) -> Pumped:
-        energies = self._energy + (nodes.x[:, None] + self._sidebands(cutoff) * motion.frequency)
-        span = 3 * float(np.ptp(self.bounds(cutoff)))
-        states = BiasedStates(builder.build(motion, energies), nodes, self._shares, span)
-        return bias_terms(states, self.request, inside=inside)
+        def terms(nodes: Nodes) -> Pumped:
+            floquet = builder.build(motion, self._energies(nodes, cutoff, motion))
+            states = BiasedStates(floquet, nodes, self._shares, span)
+            return bias_terms(states, self.request, inside=inside)
+
+        def expect(nodes: Nodes) -> None:
+            builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
+
+        return Integrand(terms, self.request.temperature, builder.batch, expect)
 
     def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
         parts = [self._one(index, cutoff, inside=inside) for index in range(len(self._terms))]
@@ -123,7 +122,11 @@ class BiasWindow(FermiWindow):
             pairs = zip(self._terms, parts, strict=True)
             return total(term.weighted(part.terms(nodes)) for term, part in pairs)
 
-        return Integrand(terms, self.request.temperature, min(part.batch for part in parts))
+        def expect(nodes: Nodes) -> None:
+            for part in parts:
+                part.expect(nodes)
+
+        return Integrand(terms, self.request.temperature, min(p.batch for p in parts), expect)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         """`gross` is what enters, and sets the rounding of all that leaves."""

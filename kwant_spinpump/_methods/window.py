@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array, largest
 from .._floquet.cutoff import REMEDY
-from .._floquet.factory import FloquetFactory
+from .._floquet.factory import APPROXIMATION_SHARE, FloquetFactory
 from .._floquet.states import FloquetStates
 from .._motion.motion import Motion
 from .._observables.harmonics import floquet_terms
@@ -28,8 +28,7 @@ _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
 _TAIL_MARGIN = 4
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
-# The series gets this share of rtol, for the highest harmonic down to this share of the first.
-_ITERATION_SHARE, _FAINTEST_HARMONIC = 0.03, 1e-6
+_FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
 # The resonance indicator is noise below this share of what an open channel gives it.
 _FAINT = 1e-22
 
@@ -78,7 +77,7 @@ class FermiWindow:
         return FloquetFactory(
             motion,
             rtol=rtol / max(1, *map(largest, leads)),
-            iteration=iterates * _ITERATION_SHARE * rtol * max(faintest, _FAINTEST_HARMONIC),
+            iteration=iterates * APPROXIMATION_SHARE * rtol * max(faintest, _FAINTEST_HARMONIC),
         )
 
     def _sidebands(self, cutoff: int) -> Array:
@@ -86,6 +85,15 @@ class FermiWindow:
             return np.arange(-cutoff, cutoff + 1)
         cutoff += int(np.ceil(self._thermal / abs(self.motion.frequency)))
         return np.arange(-cutoff, cutoff)
+
+    def _energies(self, nodes: Nodes, cutoff: int, motion: Motion) -> Array:
+        """(node, sideband)"""
+        return self._energy + (nodes.x[:, None] + self._sidebands(cutoff) * motion.frequency)
+
+    @property
+    def _is_warm(self) -> bool:
+        """Whether all weights are close to −df/dE."""
+        return self.request.bias is None and self.request.temperature > abs(self.motion.frequency)
 
     def bounds(self, cutoff: int) -> tuple[float, float]:
         frequency = self.motion.frequency
@@ -96,7 +104,8 @@ class FermiWindow:
     def panels(self, cutoff: int, widest: int) -> list[Panel]:
         """Wide enough for the cutoff `widest`, and split at the band edges that `cutoff` meets."""
         low, high = self.bounds(widest)
-        panels = cover(low, high, self._edges(self.motion, cutoff, low, high))
+        edges = self._edges(self.motion, cutoff, low, high)
+        panels = cover(low, high, edges, self.request.temperature * self._is_warm)
         self._has_edge = any(panel.power == 2 for panel in panels)
         return panels
 
@@ -117,12 +126,15 @@ class FermiWindow:
         )
 
         def terms(nodes: Nodes) -> Pumped:
-            energies = self._energy + (nodes.x[:, None] + sidebands * motion.frequency)
-            floquet = builder.build(motion, energies)
+            floquet = builder.build(motion, self._energies(nodes, cutoff, motion))
             states = FloquetStates(floquet, nodes, sidebands, entries, self._born_order)
             return floquet_terms(states, request, inside=inside)
 
-        return Integrand(terms, request.temperature, builder.batch)
+        def expect(nodes: Nodes) -> None:
+            builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
+
+        leeway = APPROXIMATION_SHARE * request.rtol * (self._is_warm and builder.approximates)
+        return Integrand(terms, request.temperature, builder.batch, expect, leeway)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         motion, rtol = self.motion, share * self.request.rtol

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
@@ -12,9 +12,13 @@ from .._arrays import Array, chunks
 from .._progress import advance
 from .._tolerances import ENERGY_RESOLUTION, STALLED, TINY
 from .panels import Nodes, Panel
-from .records import Estimate, S, row_sizes, stack, total
+from .records import Estimate, S, error_ratio, row_sizes, stack, total
 
 _MOST_PANELS = 4000
+# A panel is halved, or beyond these error ratios cut in three or four, which spares a round.
+_EXCESS_FOR_MORE_PIECES = (10, 300)
+# The mean slack of a function that does not grow in the tails is at most 20.
+_MOST_SLACK = 60
 
 
 @dataclass(frozen=True)
@@ -22,12 +26,23 @@ class Integrand(Generic[S]):
     terms: Callable[[Nodes], S]  # Weighted, with the axes (rule, node, rows, …).
     temperature: float
     batch: int  # The most nodes to take at once.
+    # It is told all nodes of a round in advance, so that it can interpolate between them.
+    expect: Callable[[Nodes], None] = lambda nodes: None
+    # For an average over −df/dE: the relative error of `terms`, which grows with a node's slack.
+    leeway: float = 0
 
 
 @dataclass(frozen=True)
 class Integral(Estimate[S]):
     rough: S  # By the lesser rule of each panel.
     panels: list[Panel]
+
+
+@dataclass(frozen=True)
+class _Part(Estimate[S]):
+    """One panel's values by both rules, and their differences."""
+
+    sizes: S  # Of each row's terms: their plain sum, and their sum weighted with the slack.
 
 
 def integrate(
@@ -43,60 +58,82 @@ def integrate(
     while True:
         both_rules = total(part.values for part in parts.values())
         values, errors = both_rules[0], stack([part.errors for part in parts.values()])
-        divisible = np.array([panel.width > narrowest for panel in parts])
-        refine, worst = _worst_panels(values, errors, tolerance(values), divisible)
+        allowed, divisible = tolerance(values), np.array([p.width > narrowest for p in parts])
+        excess, worst = _worst_panels(values, errors, allowed, divisible)
         if not level / 4 < worst < 4 * level:
             level, size_at_level = worst, len(parts)
         stalled = worst < STALLED and len(parts) > 8 * size_at_level + 32
-        if not refine.any() or stalled or len(parts) > budget:
+        if integrand.leeway and _tails_matter(parts.values(), integrand.leeway, allowed):
+            return integrate(replace(integrand, leeway=0), list(parts), tolerance, narrowest)
+        if not excess.any() or stalled or len(parts) > budget:
             return Integral(values, errors.map(lambda e: e.sum(0)), both_rules[1], list(parts))
-        coarse = [panel for panel, chosen in zip(parts, refine, strict=True) if chosen]
+        factors = np.searchsorted(_EXCESS_FOR_MORE_PIECES, excess) + 2
+        coarse = {p: int(n) for p, n, own in zip(parts, factors, excess, strict=True) if own}
         for panel in coarse:
             del parts[panel]
-        parts |= _evaluate(integrand, [piece for panel in coarse for piece in panel.refined()])
+        pieces = [piece for panel, factor in coarse.items() for piece in panel.refined(factor)]
+        parts |= _evaluate(integrand, pieces)
 
 
 def fixed_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
     """The integral on panels that are known to suffice."""
-    return total(part.values[0] for part in _evaluate(integrand, panels).values())
+    parts = _evaluate(replace(integrand, leeway=0), panels)
+    return total(part.values[0] for part in parts.values())
 
 
 def rough_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
     """The integral by the lesser rule of each panel, from that rule's nodes alone."""
     nodes = Nodes.of(panels, integrand.temperature)
-    nodes = nodes[nodes.lagrange[1].any(-1)]
+    integrand.expect(nodes := nodes[nodes.lagrange[1].any(-1)])
     return total(
         integrand.terms(nodes[part]).map(lambda terms: terms[1].sum(0))
         for part in chunks(len(nodes.x), integrand.batch)
     )
 
 
+def _tails_matter(parts: Iterable[_Part[S]], leeway: float, allowed: S) -> bool:
+    """Whether nodes with much slack carry the sum, as they do beside a gap."""
+    sizes = total(part.sizes for part in parts)
+    return error_ratio(sizes.map(lambda a: leeway * (a[1] - _MOST_SLACK * a[0])), allowed) > 1
+
+
 def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[Array, float]:
-    """A mask of the panels to refine, and the largest relative error that fails its tolerance."""
-    refine, worst = np.zeros(len(divisible), bool), 0.0
+    """The error ratios of the panels to refine, else 0, and the worst relative error that fails."""
+    excess, worst = np.zeros(len(divisible)), 0.0
     for name, limit in allowed.arrays().items():
         open_errors = getattr(errors, name) * divisible[:, None]
         failing = open_errors.sum(0) > limit
         # The panels that stay may use up half of the tolerance.
         order = np.argsort(open_errors, axis=0)
-        beyond = np.take_along_axis(open_errors, order, 0).cumsum(0) > limit / 2
-        refine[order[beyond & failing]] = True
+        ranked = np.take_along_axis(open_errors, order, 0)
+        chosen = (ranked.cumsum(0) > limit / 2) & failing
+        np.maximum.at(excess, order[chosen], (ranked / (limit + TINY))[chosen])
         relative = open_errors.sum(0) / (row_sizes(getattr(values, name)) + TINY)
         worst = relative[failing].max(initial=worst)
-    return refine, worst
+    return excess, worst
 
 
-def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, Estimate[S]]:
-    """The values of each panel by both rules, and their differences."""
+def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _Part[S]]:
     nodes = Nodes.of(panels, integrand.temperature)
+    integrand.expect(nodes := nodes.with_slack_in_tails() if integrand.leeway else nodes)
     sums: dict[int, S] = {}
+    sizes: dict[int, S] = {}
     for part in chunks(len(nodes.x), integrand.batch):
-        indices, firsts = np.unique(nodes.panel[part], return_index=True)
-        by_panel = _sums_from(integrand.terms(nodes[part]), firsts)
-        advance(len(nodes.x[part]))
-        for row, index in enumerate(indices.tolist()):
-            sums[index] = sums[index] + by_panel[row] if index in sums else by_panel[row]
-    return {panels[n]: Estimate(both, both[0].distance(both[1])) for n, both in sums.items()}
+        terms = integrand.terms(own := nodes[part])
+        advance(len(own.x))
+        indices, firsts = np.unique(own.panel, return_index=True)
+        measured = _sizes(terms, own.slack) if integrand.leeway else type(terms)()
+        for known, new in ((sums, terms), (sizes, measured)):
+            by_panel = _sums_from(new, firsts)
+            for row, index in enumerate(indices.tolist()):
+                known[index] = known[index] + by_panel[row] if index in known else by_panel[row]
+    return {panels[n]: _Part(both, both[0].distance(both[1]), sizes[n]) for n, both in sums.items()}
+
+
+def _sizes(terms: S, slack: Array) -> S:
+    """The size of each row, and that times the slack: (2, node, row)."""
+    factors = np.array([np.ones_like(slack), slack])[..., None]
+    return terms.map(lambda a: factors * np.abs(a[0]).max(tuple(range(2, a.ndim - 1)), initial=0))
 
 
 def _sums_from(terms: S, firsts: Array) -> S:

@@ -6,8 +6,8 @@ polynomial, so its steps cost no nodes, at any temperature and however close the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
 
@@ -15,13 +15,21 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._arrays import Array
-from .._tolerances import ENERGY_RESOLUTION, RESIDUE
+from .._tolerances import ENERGY_RESOLUTION, RESIDUE, ROUNDING
 from . import fermi
 
 Kernel = Callable[[Array, Array, float], Array]
 _TOP_LEVEL = 3
+_MOMENTS_KEPT = 32
 # Panels wider than these skip the first and the second rule, which would stand no chance.
 _WIDE, _VERY_WIDE = 1e-4, 5e-2
+# Beyond so many temperatures, panels start with about one node for each, and band edges within
+# this share of a temperature count as one until a panel is only so many times wider than their gap.
+_TAIL, _CLUSTER, _CLUSTER_IN_SIGHT = 6, 0.01, 20
+# A node that weighs less than this in the average over −df/dE may be so much less accurate.
+_LIGHT_NODE = 0.01
+# −df/dE is a difference over this share of the temperature, which is exact to its square.
+_SLOPE_STEP = 1e-5
 _THERMAL_CUTS = np.array([-fermi.THERMAL_REACH, -20, -10, -4, 0, 4, 10, 20, fermi.THERMAL_REACH])
 
 
@@ -67,16 +75,23 @@ class Panel:
     end: float
     power: int
     level: int
+    edges: tuple[float, ...] = ()  # More singularities, inside and next to the anchor.
 
     @property
     def width(self) -> float:
         return abs(self.end - self.anchor)
 
-    def refined(self) -> list[Panel]:
+    def refined(self, factor: int = 2) -> list[Panel]:
+        """With about `factor` times the nodes."""
         if self.level < _TOP_LEVEL:
-            return [replace(self, level=self.level + 1)]
-        middle = self.anchor + (self.end - self.anchor) / 2**self.power
-        return [replace(self, end=middle), replace(self, anchor=middle, power=1)]
+            return [replace(self, level=min(self.level + factor // 2, _TOP_LEVEL))]
+        if any(self.width < _CLUSTER_IN_SIGHT * abs(edge - self.anchor) for edge in self.edges):
+            low, high = sorted([self.anchor, self.end])
+            return cover(low, high, np.array([self.anchor, *self.edges]))
+        shares = (np.arange(1, factor) / factor) ** self.power
+        cuts = [*(self.anchor + (self.end - self.anchor) * shares).tolist(), self.end]
+        others = (Panel(a, b, 1, self.level) for a, b in pairwise(cuts))
+        return [replace(self, end=cuts[0]), *others]
 
 
 def around_fermi_level(width: float) -> tuple[float, float]:
@@ -84,23 +99,37 @@ def around_fermi_level(width: float) -> tuple[float, float]:
     return -width, 1.0137 * width
 
 
-def cover(low: float, high: float, edges: Array) -> list[Panel]:
-    """Panels from `low` to `high` for a function with square-root singularities at `edges`."""
+def cover(low: float, high: float, edges: Array, temperature: float = 0) -> list[Panel]:
+    """Panels from `low` to `high` for a function with square-root singularities at `edges`.
+
+    With a `temperature`, the function is to be averaged over −df/dE, whose tails get fewer nodes.
+    """
     close = max(RESIDUE * (high - low), ENERGY_RESOLUTION / 10)
-    singular = {low: False, high: False}
+    singular, clustered = {low: False, high: False}, []
     for edge in edges[(edges > low - close) & (edges < high + close)].tolist():
         nearest = min(singular, key=lambda point: abs(point - edge))
-        singular[nearest if abs(nearest - edge) <= close else edge] = True
+        gap, in_tail = abs(nearest - edge), abs(edge) > _TAIL * temperature
+        if in_tail and singular[nearest] and close < gap < _CLUSTER * temperature:
+            clustered.append(edge)
+        else:
+            singular[nearest if gap <= close else edge] = True
     panels = []
     for a, b in pairwise(sorted(singular)):
         level = 1 + (b - a > _WIDE) + (b - a > _VERY_WIDE)
+        spans = [(b, a) if singular[b] else (a, b)]
         if singular[a] and singular[b]:
-            panels += [Panel(a, (a + b) / 2, 2, level), Panel(b, (a + b) / 2, 2, level)]
-        elif singular[b]:
-            panels.append(Panel(b, a, 2, level))
-        else:
-            panels.append(Panel(a, b, 1 + singular[a], level))
+            spans = [(a, (a + b) / 2), (b, (a + b) / 2)]
+        for anchor, end in spans:
+            inside = tuple(e for e in clustered if min(anchor, end) < e < max(anchor, end))
+            most = _level_in_tail(anchor / temperature, end / temperature) if temperature else level
+            panels.append(Panel(anchor, end, 1 + singular[anchor], min(level, most), inside))
     return panels
+
+
+def _level_in_tail(start: float, stop: float) -> int:
+    """For a panel between two energies in units of the temperature."""
+    depth, width = max(min(start, stop), -max(start, stop), 0), abs(stop - start)
+    return max(1 + (width > 4) + (width > 8), _TOP_LEVEL - int(depth // _TAIL))
 
 
 @dataclass(frozen=True)
@@ -112,6 +141,9 @@ class Nodes:
     panel: Array  # For each node, its row of `shapes`.
     shapes: Array  # Rows of anchor, end and power.
     lagrange: Array
+    slack: Array  # By this factor a node may be less accurate than the others.
+    # The nodes of a panel share their moments, also if they are taken one by one.
+    _recent: dict[Hashable, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, panels: Sequence[Panel], temperature: float) -> Nodes:
@@ -121,12 +153,21 @@ class Nodes:
         anchor, end, power = shapes[index].T
         lagrange = np.concatenate([_lagrange(panel.level) for panel in panels], axis=1)
         x = anchor + (end - anchor) * np.concatenate(v) ** power
-        return cls(temperature, x, index, shapes, lagrange)
+        return cls(temperature, x, index, shapes, lagrange, np.ones(len(x)))
 
     def __getitem__(self, part: slice | Array) -> Nodes:
-        return replace(
-            self, x=self.x[part], panel=self.panel[part], lagrange=self.lagrange[:, part]
-        )
+        own = {name: getattr(self, name)[part] for name in ("x", "panel", "slack")}
+        return replace(self, lagrange=self.lagrange[:, part], **own)
+
+    @property
+    def thermal_weights(self) -> Array:
+        """(rule, node) for the average over −df/dE."""
+        return self.slope_weights(0.0, 0.0, _SLOPE_STEP * self.temperature)
+
+    def with_slack_in_tails(self) -> Nodes:
+        weights = np.abs(self.thermal_weights[0]) / _LIGHT_NODE
+        depths = np.cosh(self.x / (2 * self.temperature)) ** -2
+        return replace(self, slack=1 / np.maximum(weights, depths).clip(ROUNDING, 1))
 
     def weights(
         self, base: Array | float, start: Array | float, stop: Array | float, kernel: Kernel
@@ -142,8 +183,13 @@ class Nodes:
         else:
             panels, row = self.panel, np.arange(len(self.panel))
         offsets = [array.reshape(len(base), -1, 1) for array in (base, start, stop)]
-        moments = self._moments(self.shapes[panels].T[..., None, None], *offsets, kernel=kernel)
-        weights = np.einsum("rnk,npk->rnp", self.lagrange, moments[row])
+        shapes = self.shapes[panels].T[..., None, None]
+        key = kernel, self.temperature, *((a.shape, a.tobytes()) for a in (shapes, *offsets))
+        if key not in self._recent:
+            if len(self._recent) >= _MOMENTS_KEPT:
+                self._recent.clear()
+            self._recent[key] = self._moments(shapes, *offsets, kernel=kernel)
+        weights = np.einsum("rnk,npk->rnp", self.lagrange, self._recent[key][row])
         return weights.reshape(2, len(row), *base.shape[1:])
 
     def slope_weights(self, base: Array | float, start: Array | float, resolution: float) -> Array:

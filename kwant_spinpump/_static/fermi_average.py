@@ -18,6 +18,7 @@ from .._quadrature.panels import Nodes, around_fermi_level, cover
 from .._quadrature.records import Estimate, S, at_least, concatenate, error_ratio, stack
 from .._warnings import warn_unless_converged
 from .open_system import OpenSystem
+from .reduction import Reduction
 
 # Distances from a singular energy, from which its limit is extrapolated.
 _LIMIT_STEPS = (1e-11, 1e-9, 1e-7, 1e-5)
@@ -25,24 +26,30 @@ _LIMIT_STEPS = (1e-11, 1e-9, 1e-7, 1e-5)
 _BESIDE_AN_EDGE = 1e-7
 # Error ratios: by how much a longer step may disagree, and where extrapolation has failed.
 _DISAGREEMENT, _HOPELESS = 30, 1e4
-# −df/dE is a difference over this share of the temperature, which is exact to its square.
-_SLOPE_STEP = 1e-5
+# Shares of rtol for interpolation between energies. Its errors cancel in a thermal average.
+_THERMAL_SHARE, _SWEEP_SHARE = 1 / 30, 1e-3
 
 
 @dataclass(frozen=True)
 class FermiAverage(Generic[S]):
-    system: OpenSystem
+    reduction: Reduction
     # Maps energies to arrays (energy, rows, …), and a mask of those at singular points.
     evaluate: Callable[[Array], tuple[S, Array]]
     tolerance: Callable[[S], S]
+    rtol: float
     batch: int
     typical: S  # What one open channel gives.
+
+    @property
+    def system(self) -> OpenSystem:
+        return self.reduction.system
 
     def at(self, energies: Array, temperature: float) -> Estimate[S]:
         """Values and errors with a leading axis for the Fermi energy."""
         if temperature:
             each = [self._thermal(energy, temperature) for energy in energies]
             return Estimate(stack([e.values for e in each]), stack([e.errors for e in each]))
+        self.reduction.expect(energies, np.full(len(energies), _SWEEP_SHARE * self.rtol))
         values, singular = self._in_batches(energies)
         errors = values.map(lambda array: np.zeros(array.shape[:2]))
         for index in np.flatnonzero(singular).tolist():
@@ -61,18 +68,20 @@ class FermiAverage(Generic[S]):
 
     def _thermal(self, energy: float, temperature: float) -> Estimate[S]:
         def terms(nodes: Nodes) -> S:
-            weights = nodes.slope_weights(0.0, 0.0, _SLOPE_STEP * temperature)
             values = self.evaluate(energy + nodes.x)[0]
-            return values.map(partial(np.einsum, "rb,b...->rb...", weights))
+            return values.map(partial(np.einsum, "rb,b...->rb...", nodes.thermal_weights))
 
+        def expect(nodes: Nodes) -> None:
+            self.reduction.expect(energy + nodes.x, leeway * nodes.slack)
+
+        leeway = _THERMAL_SHARE * self.rtol
         low, high = around_fermi_level(fermi.THERMAL_REACH * temperature)
         edges = [lead.band_edges(energy + low, energy + high) for lead in self.system.leads]
-        panels = cover(low, high, np.concatenate(edges) - energy)
-        integrand, narrowest = (
-            Integrand(terms, temperature, self.batch),
-            self.system.narrowest_panel(energy),
+        panels = cover(low, high, np.concatenate(edges) - energy, temperature)
+        integrand = Integrand(
+            terms, temperature, self.batch, expect, leeway * self.reduction.sweeps
         )
-        integral = integrate(integrand, panels, self.tolerance, narrowest)
+        integral = integrate(integrand, panels, self.tolerance, self.system.narrowest_panel(energy))
         warn_unless_converged(
             error_ratio(integral.errors, self.tolerance(integral.values)),
             "The thermal average",

@@ -10,13 +10,17 @@ import numpy as np
 
 from .._arrays import Array, Sparse, add_block, adjoint, chunks
 from .._linalg.elimination import Elimination
+from .._linalg.interpolation import BEST_TOLERANCE
 from .._linalg.pencil import Pencil
 from .._linalg.plan import Located
 from .._linalg.resolvent import Resolvent
+from .._linalg.sweep import Interpolated, Sweep
 from .open_system import OpenSystem
 
 NO_CHEAPER_METHOD = "No method is cheaper for this device: make it or its contacts narrower"
 _PRODUCTS_AT_ONCE = 2**18
+# Interpolation is tried for so many energies, if each elimination takes so many multiplications.
+_FEWEST_ENERGIES, _LEAST_WORK = 12, 3e6
 
 
 class Reduction:
@@ -40,6 +44,38 @@ class Reduction:
         self.active = len(self.ports) if self.compact else self.device.size
         self.contacts = [self.port_of[lead.contact.orbitals] for lead in system.leads]
         self.driven = self.active_of[system.driven]
+        self._sweep: Sweep | None = None
+
+    @property
+    def port_blocks(self) -> Array:
+        """The lead of each port, or −1."""
+        blocks = np.full(len(self.ports), -1)
+        for lead, contact in enumerate(self.contacts):
+            blocks[contact] = lead
+        return blocks
+
+    @property
+    def capacity(self) -> int:
+        """How many matrices on the ports may be remembered."""
+        return int(self.system.memory_limit / 8 / (16 * len(self.ports) ** 2))
+
+    @property
+    def batch(self) -> int:
+        return self.system.batch(self.numbers_per_energy(), "The ports", NO_CHEAPER_METHOD)
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether interpolation between energies would save much."""
+        return self.compact and self.plan.work > max(_LEAST_WORK, 2 * len(self.ports) ** 3)
+
+    def expect(self, energies: Array, tolerances: Array) -> None:
+        """Allow interpolation at these real energies, in place of those expected before."""
+        if self._sweep is None and self.sweeps and len(energies) >= _FEWEST_ENERGIES:
+            pencil = self.system.pencil(self.plan)
+            self._sweep = Sweep(pencil, self.port_blocks, self.capacity, self.batch)
+        if self._sweep is not None:
+            usable = tolerances > BEST_TOLERANCE
+            self._sweep.expect(energies[usable], tolerances[usable])
 
     def numbers_per_energy(self, *, keep: bool = False) -> int:
         kept = self.plan.factor_size if keep or not self.compact else 0
@@ -50,6 +86,8 @@ class Reduction:
         return self.device.drive.matrix(values, self.active_of, self.active)
 
     def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
+        if self._sweep is not None and not keep:
+            return self._sweep.eliminate(energies)
         return self.system.pencil(self.plan).eliminate(energies, keep=keep or not self.compact)
 
     def on_ports(self, selfenergies: Sequence[Array]) -> Array:
@@ -73,7 +111,11 @@ class Reduction:
             return Resolvent(pencil.eliminate(energies, keep=True), on_ports)
         if change is not None:
             on_ports += change.toarray()
-        return Resolvent(resting or self.eliminate(energies), on_ports)
+        resolvent = Resolvent(resting := resting or self.eliminate(energies), on_ports)
+        if isinstance(resting, Interpolated) and (poor := resting.spoils(resolvent.root)).any():
+            exact = self.system.pencil(self.plan).eliminate(energies[poor])
+            return Resolvent(resting.mended(poor, exact), on_ports)
+        return resolvent
 
     def at_rest(self, energies: Array, *, keep: bool = False) -> Resolvent:
         selfenergies = [lead.surface(energies).selfenergy for lead in self.system.leads]
@@ -81,8 +123,7 @@ class Reduction:
 
     def green(self, energies: Array) -> Array:
         """The resting Green's function between the ports."""
-        batch = self.system.batch(self.numbers_per_energy(), "The ports", NO_CHEAPER_METHOD)
-        parts = chunks(len(energies), batch)
+        parts = chunks(len(energies), self.batch)
         return np.concatenate([self.at_rest(energies[part]).on_ports for part in parts])
 
     @cached_property

@@ -1,0 +1,41 @@
+"""A few numbers that show whether any element of a matrix is wrong."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array
+from .._tolerances import TINY
+
+_SIDE = 16
+_FAINTEST = 1e-6  # As a share of the largest element of a block. Smaller ones may be rounding.
+
+
+class Sketch:
+    """Random sums whose norm is the root mean square of the elements, each on its own scale.
+
+    A faint element counts as much as a large one, since it may be all that a weak contact sees.
+    """
+
+    def __init__(self, blocks: Array) -> None:
+        """`blocks` labels the rows and the columns. The first matrices set the scales."""
+        self._members = [np.flatnonzero(blocks == label) for label in np.unique(blocks)]
+        self._weights: Array | None = None
+        self._left = self._right = np.eye(len(blocks))
+        if len(blocks) > _SIDE:
+            angles = 2 * np.pi * np.random.default_rng(0).random((2, _SIDE, len(blocks)))
+            self._left, self._right = np.exp(1j * angles) / np.sqrt(_SIDE)
+        self.size = len(self._left) ** 2
+
+    def __call__(self, matrices: Array) -> Array:
+        if self._weights is None:
+            self._weights = 1 / (len(matrices[0]) * self._scales(np.abs(matrices)))
+        return (self._left @ (matrices * self._weights) @ self._right.T).reshape(len(matrices), -1)
+
+    def _scales(self, sizes: Array) -> Array:
+        scales = np.median(sizes, axis=0)
+        for rows in self._members:
+            for columns in self._members:
+                block = np.ix_(rows, columns)
+                scales[block] += _FAINTEST * scales[block].max() + np.sqrt(TINY)
+        return np.asarray(scales)

@@ -1,0 +1,79 @@
+"""Schur complements at many real energies, from the eliminations at a few."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array, adjoint
+from .dense import generalized_inverse, inverse_or_nan
+from .elimination import Elimination
+from .interpolation import Interpolator
+from .pencil import Pencil
+
+# The open system's G may err by so many times the tolerance of the function that is interpolated.
+_AMPLIFICATION = 10
+
+
+@dataclass(frozen=True)
+class Interpolated(Elimination):
+    """It has no way back inside."""
+
+    defect: Array  # What was dropped to make `schur` Hermitian. Its error is about as large.
+    tolerance: Array
+    membership: Array  # (block, port)
+
+    def spoils(self, green: Array) -> Array:
+        """A mask of the energies at which the defect changes some block of G too much."""
+        probes = self.membership.T * np.exp(1j * np.arange(green.shape[1]) ** 2)[:, None]
+        waves = green @ probes
+        sizes, errors = (
+            self.membership @ np.abs(array) ** 2 for array in (waves, green @ (self.defect @ waves))
+        )
+        allowed = (_AMPLIFICATION * self.tolerance[:, None, None]) ** 2 * sizes
+        return ~(errors <= allowed).all((1, 2))
+
+    def mended(self, mask: Array, exact: Elimination) -> Elimination:
+        """With `exact` in the places of `mask`."""
+        ports, size = self.schur.shape[1], exact.schur.shape[1]
+        schur = np.tile(np.eye(size, dtype=complex), (len(mask), 1, 1))
+        schur[:, :ports, :ports], schur[mask] = self.schur, exact.schur
+        return Elimination(self.plan, schur, [], [])
+
+
+class Sweep:
+    """It interpolates (Schur + i)⁻¹, which is the device with an absorber on every port.
+
+    That function has no band edges, and its resonances are as broad as any can be. The Schur
+    complement that follows from it is made Hermitian, so every conservation law still holds.
+    """
+
+    def __init__(self, pencil: Pencil, blocks: Array, capacity: int, batch: int) -> None:
+        """The last arguments are those of `Interpolator`."""
+        self._pencil, self._ports = pencil, np.arange(len(blocks))
+        self._membership = 1.0 * (np.unique(blocks)[:, None] == blocks)
+        self._absorbing = Interpolator(self._with_absorbers, blocks, capacity, batch)
+        self._tolerances: dict[float, float] = {}
+
+    def _with_absorbers(self, energies: Array) -> Array:
+        matrix, ports = self._pencil.eliminate(energies).schur.astype(complex), self._ports
+        matrix[:, ports, ports] += 1j
+        return generalized_inverse(matrix)[0][:, : len(ports), : len(ports)]
+
+    def expect(self, energies: Array, tolerances: Array) -> None:
+        self._absorbing.expect(energies, tolerances)
+        self._tolerances = dict(zip(energies.tolist(), tolerances.tolist(), strict=True))
+
+    def eliminate(self, energies: Array) -> Elimination:
+        """By interpolation if the energies are among those that were last expected."""
+        listed, ports = energies.tolist(), self._ports
+        if not (self._tolerances.keys() >= {*listed} and any(e in self._absorbing for e in listed)):
+            return self._pencil.eliminate(energies)
+        schur = inverse_or_nan(self._absorbing(energies))
+        schur[:, ports, ports] -= 1j
+        defect = (schur - adjoint(schur)) / 2
+        schur -= defect
+        schur[np.isnan(schur[:, 0, 0])] = 0  # A level of the interior was hit, which `spoils` sees.
+        tolerances = np.array([self._tolerances[energy] for energy in listed])
+        return Interpolated(self._pencil.plan, schur, [], [], defect, tolerances, self._membership)
