@@ -11,14 +11,15 @@ from .sketch import Sketch
 
 BEST_TOLERANCE = 1e-11  # Rounding keeps two interpolants from agreeing better.
 _LOOSEST = 0.1  # Interpolants that differ by more say nothing of their error.
-_FEWEST_SAMPLES, _WIDEST_STENCIL = 4, 80
+_FEWEST_SAMPLES, _WIDEST_STENCIL = 4, 64
+_INTERPOLANTS = 3
 # Sampling stops if so many samples, and this share of the energies, leave most errors beyond that.
 _FAIR_TRIAL, _TRIAL_SHARE = 24, 0.3
 _NUMBERS_AHEAD = 2**20
 
 
 class Interpolator:
-    """Rational interpolation wherever two interpolants agree, and else the function itself.
+    """Rational interpolation wherever several interpolants agree, and else the function itself.
 
     It evaluates only at energies that are asked for, so it never needs more values than they are.
     """
@@ -34,6 +35,7 @@ class Interpolator:
         self._capacity, self._batch = capacity, batch
         self._known: dict[float, Array] = {}
         self._sketches: dict[float, Array] = {}
+        self._tolerances: dict[float, float] = {}  # Of the samples.
         # The energies that are expected, in their order, and their coefficients on the samples.
         self._expected: list[float] = []
         self._guesses: dict[float, tuple[Array, Array]] = {}
@@ -54,7 +56,7 @@ class Interpolator:
     def expect(self, energies: Array, tolerances: Array) -> None:
         """Take the samples that these real energies need. Earlier expectations end."""
         if len(self._known) + min(len(energies), _WIDEST_STENCIL) > self._capacity:
-            self._known, self._sketches = {}, {}
+            self._known, self._sketches, self._tolerances = {}, {}, {}
         self._expected, self._guesses, self._ready = energies.tolist(), {}, {}
         left, index = np.unique(energies, return_inverse=True)
         allowed = np.full(len(left), _LOOSEST)
@@ -67,7 +69,9 @@ class Interpolator:
             if len(self._known) > trial and np.quantile(errors, 0.1) > _LOOSEST:
                 break
             self._known |= self._evaluate(helpful)
-            is_open = (errors > allowed) & ~np.isin(left, helpful)
+            is_sampled = np.isin(left, helpful)
+            self._tolerances.update(zip(left[is_sampled], allowed[is_sampled], strict=True))
+            is_open = (errors > allowed) & ~is_sampled
         if self._guesses:
             self._samples = np.array(list(self._known.values()))
             self._known = dict(zip(self._known, self._samples, strict=True))
@@ -102,9 +106,13 @@ class Interpolator:
         for stencil, served in self._stencils(by_age, energies):
             nodes, own, limits = by_age[stencil], energies[served], allowed[served]
             samples = np.linalg.qr(np.transpose([self._sketches[e] for e in nodes]), mode="r")
-            # The newest sample was taken where its forerunners did worst.
-            best, lesser = (_barycentric(nodes[:n], samples[:, :n], own) for n in (None, -1))
-            changes = np.linalg.norm(best @ samples.T - lesser @ samples[:, :-1].T, axis=1)
+            needs = 1 / np.array([self._tolerances.get(e, limits.min()) for e in nodes])
+            # The newest samples were taken where their forerunners did worst.
+            best, *lesser = (
+                _barycentric(nodes, samples, needs, own, len(nodes) - left_out)
+                for left_out in range(_INTERPOLANTS)
+            )
+            changes = np.linalg.norm((best - np.array(lesser)) @ samples.T, axis=2).max(0)
             errors[served] = changes = np.fmin(changes, 1)
             holds = changes <= limits
             self._guesses |= {e: (stencil, c) for e, c in zip(own[holds], best[holds], strict=True)}
@@ -134,13 +142,16 @@ def _spread(energies: Array, needs: Array, count: int) -> Array:
     return np.array(chosen)
 
 
-def _barycentric(nodes: Array, samples: Array, energies: Array) -> Array:
-    """Coefficients (energy, node) of the rational interpolant whose poles all elements share.
+def _barycentric(nodes: Array, samples: Array, needs: Array, energies: Array, count: int) -> Array:
+    """Coefficients (energy, node) of a rational function through the first `count` nodes.
 
-    `samples` has a column for each node. The weights make the numerator's leading coefficient
-    smallest. With n nodes that finds the n − 1 nearest poles, where a polynomial would converge
-    only as fast as the nearest allows.
+    All elements share its poles. `samples` has a column for each node. The weights make the
+    numerator's leading coefficient smallest, beside a denominator that is large where accuracy is
+    needed. With n nodes that finds the n − 1 nearest poles, where a polynomial would converge only
+    as fast as the nearest allows.
     """
-    weights = np.linalg.svd(samples)[2][-1].conj()
+    scales = (needs * np.sort(np.abs(nodes[:, None] - nodes))[:, 1:3].sum(1))[:count]
+    weights = np.zeros(len(nodes), complex)
+    weights[:count] = np.linalg.svd(samples[:, :count] * scales)[2][-1].conj() * scales
     terms = weights / (energies[:, None] - nodes)
     return terms / terms.sum(1, keepdims=True)

@@ -41,5 +41,5 @@ def one_channel(motion: Motion) -> Pumped:
         inflow=flow,
         density=flow,
         power=np.array(flow * abs(motion.frequency)),
-        conductance=np.array(1 / (2 * np.pi)),
+        conductance=np.array((len(motion.system.leads) > 1) / (2 * np.pi)),
     )

@@ -15,7 +15,7 @@ from .._observables.forces import Part, bias_forces, friction, friction_between
 from .._observables.inflow import with_condensate
 from .._observables.records import Linear, Request
 from .._progress import counting_energies
-from .._quadrature.records import allowed_by_row
+from .._quadrature.records import ABSENT, allowed_by_row
 from .._slow.instants import generators_about, tilts
 from .._slow.variation import Variation
 from .._static.fermi_average import FermiAverage
@@ -46,7 +46,7 @@ def linear_response(
 
     watched = None if damping or request.on_bonds[list(mixing)].any() else mixing
     values, across = _averaged(system, energies, request, terms, watched), system.device.frame[:2]
-    return values.mixing, across.T @ values.damping @ across
+    return values.mixing, across.T @ values.damping @ across if damping else ABSENT
 
 
 def torkance(system: OpenSystem, energies: Array, request: Request) -> Array:

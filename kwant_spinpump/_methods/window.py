@@ -134,7 +134,8 @@ class FermiWindow:
             builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
 
         leeway = APPROXIMATION_SHARE * request.rtol * (self._is_warm and builder.approximates)
-        return Integrand(terms, request.temperature, builder.batch, expect, leeway)
+        typical = one_channel(motion) if self._is_warm else None
+        return Integrand(terms, request.temperature, builder.batch, expect, leeway, typical)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         motion, rtol = self.motion, share * self.request.rtol

@@ -19,6 +19,8 @@ _MOST_PANELS = 4000
 _EXCESS_FOR_MORE_PIECES = (10, 300)
 # The mean slack of a function that does not grow in the tails is at most 20.
 _MOST_SLACK = 60
+# Beyond so many temperatures, a panel waits unless so many channels would matter in it.
+_FAR, _MANY_CHANNELS = 15, 1e3
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,10 @@ class Integrand(Generic[S]):
     batch: int  # The most nodes to take at once.
     # It is told all nodes of a round in advance, so that it can interpolate between them.
     expect: Callable[[Nodes], None] = lambda nodes: None
-    # For an average over −df/dE: the relative error of `terms`, which grows with a node's slack.
+    # For an average over −df/dE: the relative error of `terms`, which grows with a node's slack,
+    # and what one open channel gives, by which the far tails can be judged unseen.
     leeway: float = 0
+    typical: S | None = None
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,9 @@ def integrate(
     narrowest: float = ENERGY_RESOLUTION,
 ) -> Integral[S]:
     """Refine `panels` until no progress is left, or the errors are within `tolerance(values)`."""
-    parts = _evaluate(integrand, panels)
+    far = np.inf if integrand.typical is None else _FAR * integrand.temperature
+    waiting = [panel for panel in panels if panel.distance > far]
+    parts = _evaluate(integrand, [panel for panel in panels if panel.distance <= far])
     budget = _MOST_PANELS + 4 * len(panels)
     level, size_at_level = np.inf, 0
     while True:
@@ -64,15 +70,18 @@ def integrate(
             level, size_at_level = worst, len(parts)
         stalled = worst < STALLED and len(parts) > 8 * size_at_level + 32
         if integrand.leeway and _tails_matter(parts.values(), integrand.leeway, allowed):
-            return integrate(replace(integrand, leeway=0), list(parts), tolerance, narrowest)
-        if not excess.any() or stalled or len(parts) > budget:
+            strict = replace(integrand, leeway=0, typical=None)
+            return integrate(strict, [*parts, *waiting], tolerance, narrowest)
+        due = _due(waiting, integrand, allowed)
+        if not due and (not excess.any() or stalled or len(parts) > budget):
             return Integral(values, errors.map(lambda e: e.sum(0)), both_rules[1], list(parts))
         factors = np.searchsorted(_EXCESS_FOR_MORE_PIECES, excess) + 2
         coarse = {p: int(n) for p, n, own in zip(parts, factors, excess, strict=True) if own}
         for panel in coarse:
             del parts[panel]
         pieces = [piece for panel, factor in coarse.items() for piece in panel.refined(factor)]
-        parts |= _evaluate(integrand, pieces)
+        parts |= _evaluate(integrand, pieces + due)
+        waiting = [panel for panel in waiting if panel not in due]
 
 
 def fixed_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
@@ -89,6 +98,13 @@ def rough_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
         integrand.terms(nodes[part]).map(lambda terms: terms[1].sum(0))
         for part in chunks(len(nodes.x), integrand.batch)
     )
+
+
+def _due(waiting: list[Panel], integrand: Integrand[S], allowed: S) -> list[Panel]:
+    if integrand.typical is None:
+        return []
+    reach = np.log(_MANY_CHANNELS * max(1, error_ratio(integrand.typical, allowed)))
+    return [panel for panel in waiting if panel.distance < reach * integrand.temperature]
 
 
 def _tails_matter(parts: Iterable[_Part[S]], leeway: float, allowed: S) -> bool:

@@ -81,6 +81,11 @@ class Panel:
     def width(self) -> float:
         return abs(self.end - self.anchor)
 
+    @property
+    def distance(self) -> float:
+        """From the Fermi level."""
+        return max(min(self.anchor, self.end), -max(self.anchor, self.end), 0)
+
     def refined(self, factor: int = 2) -> list[Panel]:
         """With about `factor` times the nodes."""
         if self.level < _TOP_LEVEL:
@@ -121,15 +126,14 @@ def cover(low: float, high: float, edges: Array, temperature: float = 0) -> list
             spans = [(a, (a + b) / 2), (b, (a + b) / 2)]
         for anchor, end in spans:
             inside = tuple(e for e in clustered if min(anchor, end) < e < max(anchor, end))
-            most = _level_in_tail(anchor / temperature, end / temperature) if temperature else level
-            panels.append(Panel(anchor, end, 1 + singular[anchor], min(level, most), inside))
-    return panels
+            panels.append(Panel(anchor, end, 1 + singular[anchor], level, inside))
+    return [_thinned(panel, temperature) for panel in panels] if temperature else panels
 
 
-def _level_in_tail(start: float, stop: float) -> int:
-    """For a panel between two energies in units of the temperature."""
-    depth, width = max(min(start, stop), -max(start, stop), 0), abs(stop - start)
-    return max(1 + (width > 4) + (width > 8), _TOP_LEVEL - int(depth // _TAIL))
+def _thinned(panel: Panel, temperature: float) -> Panel:
+    depth, width = panel.distance / temperature, panel.width / temperature
+    level = max(1 + (width > 4) + (width > 8), _TOP_LEVEL - int(depth // _TAIL))
+    return replace(panel, level=min(panel.level, level))
 
 
 @dataclass(frozen=True)

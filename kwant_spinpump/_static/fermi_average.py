@@ -74,13 +74,11 @@ class FermiAverage(Generic[S]):
         def expect(nodes: Nodes) -> None:
             self.reduction.expect(energy + nodes.x, leeway * nodes.slack)
 
-        leeway = _THERMAL_SHARE * self.rtol
+        leeway = _THERMAL_SHARE * self.rtol * self.reduction.sweeps
         low, high = around_fermi_level(fermi.THERMAL_REACH * temperature)
         edges = [lead.band_edges(energy + low, energy + high) for lead in self.system.leads]
         panels = cover(low, high, np.concatenate(edges) - energy, temperature)
-        integrand = Integrand(
-            terms, temperature, self.batch, expect, leeway * self.reduction.sweeps
-        )
+        integrand = Integrand(terms, temperature, self.batch, expect, leeway, self.typical)
         integral = integrate(integrand, panels, self.tolerance, self.system.narrowest_panel(energy))
         warn_unless_converged(
             error_ratio(integral.errors, self.tolerance(integral.values)),

@@ -20,6 +20,8 @@ from .._tolerances import ENERGY_RESOLUTION, RESIDUE
 _BYTES = 16
 _PREFERRED_BATCH_BYTES = 2**25  # Larger batches leave the cache, and are slower.
 _PLANS_KEPT = 4
+# A plan for all bonds serves every set of parameters. A large, sparser device gets its own.
+_LARGE_DEVICE, _LIVE_SHARE = 1000, 0.8
 # Modes that are doubtful this close to an energy on both sides are so in a zone of this width.
 _CLOSE_BY, _NOISY_PANEL = 1e-10, 2e-6
 
@@ -35,8 +37,8 @@ class OpenSystem:
         self.leads = [StaticLead(data, self.store) for data in device.leads]
         self.contacts = np.concatenate([lead.contact.orbitals for lead in self.leads])
         self.paired = np.array([lead.is_paired for lead in device.leads])
-        same_graph = earlier is not None and earlier.device.geometry is device.geometry
-        self._plans: dict[Any, Plan] = earlier._plans if earlier and same_graph else {}
+        same_geometry = earlier is not None and earlier.device.geometry is device.geometry
+        self._plans: dict[Any, Plan] = earlier._plans if earlier and same_geometry else {}
         self._pencils: dict[Plan, Pencil] = {}
 
     def changed(self, device: Device) -> OpenSystem:
@@ -74,15 +76,35 @@ class OpenSystem:
         separator = max(len(self.contacts), np.sqrt(self.device.size), 8)
         return bool(extra <= 2 * separator * sidebands ** (2 / 3))
 
+    @cached_property
+    def _live_edges(self) -> Array | None:
+        """The pairs of nodes that a hopping joins, if many bonds have none, as around adatoms."""
+        device = self.device
+        if device.size < _LARGE_DEVICE:
+            return None
+        matrices = [m.tocoo() for m in (device.hamiltonian, device.overlap) if m is not None]
+        ends = [(device.drive.rows, device.drive.columns), *((m.row, m.col) for m in matrices)]
+        tails, heads = device.geometry.orbitals.node_of[np.concatenate(ends, axis=1)]
+        upward, shape = tails < heads, (len(device.geometry.sites),) * 2
+        links = sparse.csr_matrix((upward[upward], (tails[upward], heads[upward])), shape)
+        has_few = 2 * links.nnz < _LIVE_SHARE * len(device.geometry.bonds)
+        return np.array(links.nonzero()) if has_few else None
+
+    @property
+    def _graph(self) -> Graph:
+        positions, *edges = self.device.geometry.layout()
+        return Graph(positions, *(edges if self._live_edges is None else self._live_edges))
+
     def plan(self, ports: Array, copies: int = 1) -> Plan:
         """For `copies` of the device in a row, with the nodes of the orbitals `ports` left over."""
         geometry = self.device.geometry
         nodes = np.unique(geometry.orbitals.node_of[ports])
-        if (key := (nodes.tobytes(), copies)) not in self._plans:
+        edges = None if self._live_edges is None else self._live_edges.tobytes()
+        if (key := (nodes.tobytes(), copies, edges)) not in self._plans:
             if len(self._plans) >= _PLANS_KEPT:
                 self._pencils.pop(self._plans.pop(next(iter(self._plans))), None)
             node_of = np.tile(geometry.orbitals.node_of, copies)
-            self._plans[key] = Plan(Graph(*geometry.layout()), node_of, nodes)
+            self._plans[key] = Plan(self._graph, node_of, nodes)
         return self._plans[key]
 
     def pencil(self, plan: Plan) -> Pencil:
@@ -92,10 +114,12 @@ class OpenSystem:
 
     @cached_property
     def pattern(self) -> Sparse:
-        """All pairs of orbitals within a node or across a bond, as a COO matrix."""
+        """All pairs of orbitals within a node or across an edge, as a COO matrix."""
         geometry, size = self.device.geometry, self.device.size
-        count, (_, tails, heads) = len(geometry.sites), geometry.layout()
-        links = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), (count, count))
+        count, graph = len(geometry.sites), self._graph
+        links = sparse.csr_matrix(
+            (np.ones(len(graph.tails)), (graph.tails, graph.heads)), (count, count)
+        )
         member = sparse.csr_matrix(
             (np.ones(size), (np.arange(size), geometry.orbitals.node_of)), (size, count)
         )
