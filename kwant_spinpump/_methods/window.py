@@ -219,4 +219,6 @@ class FermiWindow:
         if values.inflow is not ABSENT:
             values = replace(values, ac=into_leads(self.motion.system, values.inflow[1:]))
             values.ac[..., 0] -= values.surface_charging[1:]
-        return Estimate(values, errors), float(errors.conductance[0] / allowed.conductance[0])
+        return Estimate(values, errors), error_ratio(
+            errors, Pumped(conductance=allowed.conductance)
+        )
