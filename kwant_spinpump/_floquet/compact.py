@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -107,22 +109,28 @@ class CompactFloquet(FloquetSystem):
         )
         return values.reshape(self.batch, len(pairs), -1)
 
-    def density(self, waves: Waves, order: int, weights: Array) -> Array:
-        total_source = self.dense(waves.sources)
-        total_source[:, :, self._driven] += waves.drive_source
-        to, origin = shared_sidebands(self.count, order)
-        total = np.zeros((len(weights), self.batch, self.reduction.system.pattern.nnz), complex)
-        for node in range(self.batch):
-            rule, pair = np.nonzero(weights[:, node].any(-1))
-            # Pairs of sidebands lead, so that both rules find their factors in one batch.
-            rule, pair = rule[np.argsort(pair)], np.sort(pair)
-            left, right = total_source[node, to], adjoint(total_source[node, origin])
-            middle = [
-                left[m] * weights[r, node, m] @ right[m] for r, m in zip(rule, pair, strict=True)
-            ]
-            energies = self.energies[node]
-            values = self.reduction.continue_inside(
-                energies[to][pair], np.array(middle), energies[origin][pair]
+    def middles(
+        self, waves: Waves, order: int, weights: Array
+    ) -> Iterator[tuple[int, int, int, Array]]:
+        """The terms of `density` as g M g†: their rule, node and lower sideband, and M."""
+        sources = self.dense(waves.sources)
+        sources[:, :, self._driven] += waves.drive_source
+        for node, pair, rule in np.argwhere(weights.any(-1).transpose(1, 2, 0)).tolist():
+            used = as_slice(np.flatnonzero(weights[rule, node, pair]))
+            left, right = sources[node, pair + order][:, used], sources[node, pair][:, used]
+            # Most sidebands have sources only on the magnet.
+            rows = np.flatnonzero(left.any(1) | right.any(1))
+            middle = np.zeros((self.reduction.active,) * 2, complex)
+            add_block(
+                middle, rows, left[rows] * weights[rule, node, pair, used] @ adjoint(right[rows])
             )
+            yield rule, node, pair, middle
+
+    def density(self, waves: Waves, order: int, weights: Array) -> Array:
+        total = np.zeros((len(weights), self.batch, self.reduction.system.pattern.nnz), complex)
+        for node, terms in groupby(self.middles(waves, order, weights), key=itemgetter(1)):
+            rule, _, pair, middle = map(np.array, zip(*terms, strict=True))
+            energies = self.energies[node]
+            values = self.reduction.continue_inside(energies[pair + order], middle, energies[pair])
             np.add.at(total[:, node], rule, values)
         return total

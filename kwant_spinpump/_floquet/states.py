@@ -92,8 +92,14 @@ class FloquetStates:
 
     def weights(self, kernel: Kernel, shift: Array | float = 0.0) -> Array:
         """(…, sideband, entry, group), into channels that are filled as f(E_sideband + shift)."""
-        stop = self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
-        return self._nodes.weights(self._base, self._start, stop, kernel) / (2 * np.pi)
+        return self._nodes.weights(self._base, self._start, self._stop(shift), kernel) / (2 * np.pi)
+
+    def directions(self, shift: Array | float) -> Array:
+        """The signs of the windows themselves. The weight of a single node may have either."""
+        return np.sign(self._stop(shift) - self._start)
+
+    def _stop(self, shift: Array | float) -> Array:
+        return self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
 
     def filling(self, shift: Array | float, reference: float = 0.0) -> Array:
         """(…, entry) for f(E_entry + shift) − f(E_entry + reference)."""

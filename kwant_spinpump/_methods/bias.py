@@ -35,12 +35,12 @@ class BiasWindow(FermiWindow):
     The terms of an approximate method nearly cancel, so they share their nodes.
     """
 
-    has_tail = False
+    has_tail = _is_centred = False
 
     def __init__(self, terms: Sequence[Term], request: Request, energy: float) -> None:
         assert request.bias is not None
         super().__init__(max((term.motion for term in terms), key=_size), request, energy)
-        self._terms, self.folded = terms, False
+        self._terms = terms
         contacts = [lead.contact for lead in self.motion.system.leads]
         self._shares = [request.bias.shares(contact, request.temperature) for contact in contacts]
         self._factories = [self._factory]

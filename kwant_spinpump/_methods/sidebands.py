@@ -11,7 +11,7 @@ from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
 from .._quadrature.panels import Panel
 from .._quadrature.records import error_ratio
-from .window import FermiWindow
+from .window import TAIL_MARGIN, FermiWindow
 
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
 _FURTHER_SIDEBANDS = 1.25  # Those beyond them would add a little more.
@@ -26,7 +26,8 @@ def converge(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
 
 def _first_cutoff(window: FermiWindow) -> int:
     """Each sideband weighs about sin²θ/4 of the one before. A film pays dearly for too many."""
-    guess = np.log(window.request.rtol) / (2 * np.log(min(window.motion.amplitude, 1) / 2))
+    allowed = window.request.rtol * (_CUTOFF_SHARE / TAIL_MARGIN**2 if window.has_tail else 1)
+    guess = np.log(allowed) / (2 * np.log(min(window.motion.amplitude, 1) / 2))
     most = 3 if window.motion.system.prefers_ports() else 1
     if window.has_tail or window.iterates:
         guess, most = np.ceil(guess), 6

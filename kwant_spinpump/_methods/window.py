@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from .._arrays import Array, largest
+from .._floquet.anchors import Anchors
 from .._floquet.cutoff import REMEDY
 from .._floquet.factory import APPROXIMATION_SHARE, FloquetFactory
 from .._floquet.states import FloquetStates
@@ -19,6 +20,7 @@ from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
 from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
+from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE, TINY
 from .._warnings import warn_unless_converged
 from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_channel
@@ -26,7 +28,8 @@ from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_chan
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
-_TAIL_MARGIN = 4
+_MANY_CHANNELS = 30
+TAIL_MARGIN = 4
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
 # The resonance indicator is noise below this share of what an open channel gives it.
@@ -35,6 +38,8 @@ _FAINT = 1e-22
 
 class FermiWindow:
     """One Fermi energy. Quadrature nodes count from it."""
+
+    _is_centred = True  # Whether the weights lie around the Fermi energy.
 
     def __init__(
         self,
@@ -57,12 +62,24 @@ class FermiWindow:
         self._factory = self._new_factory(motion, request.rtol)
         self._channels = motion.system.channel_count(energy) + 1
         self._narrowest = motion.system.narrowest_panel(energy)
-        # A cold Fermi window spans few quanta. Its energies then fold into one zone of width Ω,
-        # and one Floquet system serves waves that enter in every sideband.
         self._thermal = fermi.THERMAL_REACH * request.temperature
-        self.folded = (
-            self._thermal <= _MOST_FOLDED_QUANTA * abs(motion.frequency) and not self.iterates
+        quanta = _MOST_FOLDED_QUANTA * abs(motion.frequency)
+        is_cold = self._thermal <= quanta and self._is_centred
+        # A slow drive changes the scattering little, so four energies span a cold window.
+        self._focuses = (
+            is_cold
+            and self._is_slow
+            and born_order is None
+            and (self.iterates or self._channels > _MANY_CHANNELS)
+            and not len(motion.band_edges(energy - 2 * quanta, energy + 2 * quanta))
         )
+        # Otherwise it folds into one zone of width Ω, where one Floquet system serves waves that
+        # enter in every sideband.
+        self.folded = is_cold and not (self.iterates or self._focuses)
+        self._anchors: Anchors | None = None
+        is_plain = motion.system.device.overlap is None and not self.iterates
+        if request.local and self._focuses and is_plain:
+            self._anchors = Anchors(Reduction(motion.system), energy, motion.frequency)
 
     @property
     def has_tail(self) -> bool:
@@ -93,7 +110,7 @@ class FermiWindow:
     @property
     def _is_warm(self) -> bool:
         """Whether all weights are close to −df/dE."""
-        return self.request.bias is None and self.request.temperature > abs(self.motion.frequency)
+        return self._is_centred and self.request.temperature > abs(self.motion.frequency)
 
     def bounds(self, cutoff: int) -> tuple[float, float]:
         frequency = self.motion.frequency
@@ -107,6 +124,8 @@ class FermiWindow:
         edges = self._edges(self.motion, cutoff, low, high)
         panels = cover(low, high, edges, self.request.temperature * self._is_warm)
         self._has_edge = any(panel.power == 2 for panel in panels)
+        if self._focuses and not self._has_edge:
+            return [Panel(low, high, power=1, level=1, focus=abs(self.motion.frequency))]
         return panels
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
@@ -128,7 +147,8 @@ class FermiWindow:
         def terms(nodes: Nodes) -> Pumped:
             floquet = builder.build(motion, self._energies(nodes, cutoff, motion))
             states = FloquetStates(floquet, nodes, sidebands, entries, self._born_order)
-            return floquet_terms(states, request, inside=inside)
+            anchors = self._anchors if nodes.is_focused and not inside else None
+            return floquet_terms(states, request, inside=inside, anchors=anchors)
 
         def expect(nodes: Nodes) -> None:
             builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
@@ -181,7 +201,8 @@ class FermiWindow:
         """The errors from the cutoff, by what the outermost sidebands hold.
 
         Under a slow drive the sidebands are the Fourier series of a smooth function of time. The
-        first one left out, which is smaller by `decay`, interferes with the last one kept.
+        first one left out, which is smaller by `step`, interferes with the last one kept. A direct
+        solution feels it in the dc parts only to second order.
         """
         shares = [
             abs(part.item()) / (abs(whole.item()) + TINY)
@@ -192,22 +213,37 @@ class FermiWindow:
         ]
         last = cutoff - self.motion.stride + 1
         decay = min(1, max(shares)) ** (1 / max(1, 2 * last - 2))
-        beyond = min(1, _TAIL_MARGIN * decay)
-        steps = (last - np.arange(len(self._scales)).clip(1)).clip(0)
-        relative = values.map(lambda a: beyond * decay ** (2 * steps[: len(a)]) * row_sizes(a))
-        flow = beyond * np.abs(values.outermost)
+        # Where spin is nearly conserved the decay is steep, but one step need not be.
+        step, orders = max(decay, self.motion.amplitude / 2), np.arange(len(self._scales))
+        beyond = min(1, TAIL_MARGIN * step) ** (1 + (orders == 0) * (not self.iterates))
+        by_row = beyond * decay ** (2 * (last - orders.clip(1)).clip(0))
+        relative = values.map(lambda array: by_row[: len(array)] * row_sizes(array))
+        flow = beyond[0] * np.abs(values.outermost)
         return replace(
             relative,
             dc=np.maximum(flow, relative.dc),
             power=np.maximum(flow * cutoff * abs(self.motion.frequency), relative.power),
         )
 
+    def _anchored(self, integral: Integral[Pumped]) -> Integral[Pumped] | None:
+        """With ρ from the anchors, if that is accurate."""
+        if self._anchors is None or integral.values.on_anchors is ABSENT:
+            return None
+        better, lesser = self._anchors.inside(
+            np.array([integral.values.on_anchors, integral.rough.on_anchors])
+        )
+        values = replace(integral.values, density=better)
+        errors = replace(integral.errors, density=row_sizes(better - lesser))
+        holds = (errors.density <= self.tolerance(values, _QUADRATURE_SHARE).density).all()
+        return replace(integral, values=values, errors=errors) if holds else None
+
     def finish(
         self, cutoff: int, integral: Integral[Pumped], truncation: Pumped
     ) -> tuple[Estimate[Pumped], float]:
         """Add what is local, and judge the errors. The number is the conductance's error ratio."""
         if self.request.local:
-            integral = self.integrate(cutoff, integral.panels, inside=True)
+            anchored = self._anchored(integral)
+            integral = anchored or self.integrate(cutoff, integral.panels, inside=True)
         values, errors = integral.values, integral.errors.overlaid(np.add, truncation)
         # Next to a band edge, the spacing of floating-point energies limits the accuracy.
         unresolved = any(p.power == 2 and p.width <= ENERGY_RESOLUTION for p in integral.panels)

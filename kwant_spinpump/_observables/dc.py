@@ -42,7 +42,8 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
                 carried[..., 0] = _charge_flows(states, contact, waves, group)
             current[:, :, 0, lead] += np.einsum("rbnsg,bnsgo->rbo", window, carried)
             power[..., 0] += np.einsum("rbnsg,bnsg->rb", heat, flows[..., 0])
-            moved = np.einsum("rbnsg,bnsg->rbn", np.abs(window), flows[..., 0])
+            either_way = window * states.directions(group.shift)
+            moved = np.einsum("rbnsg,bnsg->rbn", either_way, flows[..., 0])
             gross[..., 0] += moved.sum(-1)
             outermost[..., 0] += moved @ states.outermost
             by_group = np.einsum("rbsg,bnsg->rbg", states.slope, flows[..., 0])

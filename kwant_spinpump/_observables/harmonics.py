@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array, as_slice, chunks, times
+from .._floquet.anchors import Anchors
 from .._floquet.states import FloquetStates
 from .._floquet.system import shared_sidebands
 from .._leads.sidebands import LeadSidebands
@@ -19,11 +20,13 @@ from .records import Pumped, Request
 _PRODUCTS_AT_ONCE = 2**19
 
 
-def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> Pumped:
-    """All weighted terms (rule, node, rows, …). The density matrix is among them if `inside`."""
+def floquet_terms(
+    states: FloquetStates, request: Request, *, inside: bool, anchors: Anchors | None = None
+) -> Pumped:
+    """All weighted terms (rule, node, rows, …). ρ is among them if `inside`, or on `anchors`."""
     highest, waves = request.computed_harmonics, states.waves
-    inflow, on_bonds = ABSENT, None
-    if highest or inside or request.needs_bonds:
+    inflow, on_bonds, keeps_inflow = ABSENT, None, highest or inside or anchors
+    if keeps_inflow or request.needs_bonds:
         inflow = inflow_terms(states, highest, states.floquet.leads)
         on_bonds = into_leads(states.floquet.reduction.system, inflow[:, :, :1].real)
     terms = replace(
@@ -38,7 +41,10 @@ def floquet_terms(states: FloquetStates, request: Request, *, inside: bool) -> P
             weight=states.near_fermi_level(on_magnet),
             scattered_weight=states.near_fermi_level(on_magnet, states.moved),
         )
-    if highest or inside:
+    if anchors:
+        rows = [anchors.sources(states, order) for order in range(highest + 1)]
+        terms = replace(terms, on_anchors=np.stack(rows, axis=2))
+    if keeps_inflow:
         terms = replace(
             terms,
             inflow=inflow,

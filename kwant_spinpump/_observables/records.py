@@ -86,6 +86,8 @@ class Pumped(Sums):
     outermost: Array = ABSENT
     outermost_weight: Array = ABSENT
 
+    on_anchors: Array = ABSENT  # (harmonic, anchor, port, port): the sources of `density`.
+
     # The Born series alone, both (1,): Σ |ψ|² on the magnet, and its part in other sidebands.
     weight: Array = ABSENT
     scattered_weight: Array = ABSENT

@@ -30,6 +30,9 @@ _TAIL, _CLUSTER, _CLUSTER_IN_SIGHT = 6, 0.01, 20
 _LIGHT_NODE = 0.01
 # −df/dE is a difference over this share of the temperature, which is exact to its square.
 _SLOPE_STEP = 1e-5
+# Nodes for a cubic, and the first three for a parabola. They are off the Fermi energy by any number
+# of quanta.
+FOCUSED = np.array([-1, 1, -3, 3]) / np.sqrt(8)
 _THERMAL_CUTS = np.array([-fermi.THERMAL_REACH, -20, -10, -4, 0, 4, 10, 20, fermi.THERMAL_REACH])
 
 
@@ -47,14 +50,15 @@ def _nodes(level: int) -> Array:
 
 
 @cache
-def _lagrange(level: int) -> Array:
-    """Legendre coefficients (rule, node, degree) of this level's and the lesser polynomials.
-
-    Those are the previous level's. Of three nodes they are the outer two, which follow a slope.
-    """
-    nodes = _nodes(level)
-    table = np.zeros((2, len(nodes), len(_nodes(_TOP_LEVEL))))
+def _rules(level: int) -> tuple[Array, Array]:
+    """The lesser rule is the level before. Of three nodes it has the outer two, for a slope."""
     lesser = slice(1, 3) if level == 1 else slice(len(_nodes(max(level - 1, 0))))
+    return _nodes(level), _lagrange(_nodes(level), lesser)
+
+
+def _lagrange(nodes: Array, lesser: slice) -> Array:
+    """Legendre coefficients (rule, node, degree) for all nodes, and for the `lesser` ones."""
+    table = np.zeros((2, len(nodes), len(_nodes(_TOP_LEVEL))))
     for rule, used in enumerate([slice(None), lesser]):
         count = len(nodes[used])
         table[rule, used, :count] = np.linalg.inv(legendre.legvander(nodes[used], count - 1)).T
@@ -76,6 +80,16 @@ class Panel:
     power: int
     level: int
     edges: tuple[float, ...] = ()  # More singularities, inside and next to the anchor.
+    # If it is not 0, the nodes are `FOCUSED` times this, where nearly all the weight lies.
+    focus: float = 0
+
+    @property
+    def rules(self) -> tuple[Array, Array]:
+        """Nodes in (−1, 1), and their Lagrange polynomials."""
+        if not self.focus:
+            return _rules(self.level)
+        nodes = 2 * (self.focus * FOCUSED - self.anchor) / (self.end - self.anchor) - 1
+        return nodes, _lagrange(nodes, slice(-1))
 
     @property
     def width(self) -> float:
@@ -89,7 +103,7 @@ class Panel:
     def refined(self, factor: int = 2) -> list[Panel]:
         """With about `factor` times the nodes."""
         if self.level < _TOP_LEVEL:
-            return [replace(self, level=min(self.level + factor // 2, _TOP_LEVEL))]
+            return [replace(self, level=min(self.level + factor // 2, _TOP_LEVEL), focus=0)]
         if any(self.width < _CLUSTER_IN_SIGHT * abs(edge - self.anchor) for edge in self.edges):
             low, high = sorted([self.anchor, self.end])
             return cover(low, high, np.array([self.anchor, *self.edges]))
@@ -146,18 +160,20 @@ class Nodes:
     shapes: Array  # Rows of anchor, end and power.
     lagrange: Array
     slack: Array  # By this factor a node may be less accurate than the others.
+    is_focused: bool
     # The nodes of a panel share their moments, also if they are taken one by one.
     _recent: dict[Hashable, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, panels: Sequence[Panel], temperature: float) -> Nodes:
         shapes = np.array([(panel.anchor, panel.end, panel.power) for panel in panels])
-        v = [(1 + _nodes(panel.level)) / 2 for panel in panels]
+        rules = [panel.rules for panel in panels]
+        v = [(1 + nodes) / 2 for nodes, _ in rules]
         index = np.repeat(np.arange(len(panels)), [len(nodes) for nodes in v])
         anchor, end, power = shapes[index].T
-        lagrange = np.concatenate([_lagrange(panel.level) for panel in panels], axis=1)
+        lagrange = np.concatenate([polynomials for _, polynomials in rules], axis=1)
         x = anchor + (end - anchor) * np.concatenate(v) ** power
-        return cls(temperature, x, index, shapes, lagrange, np.ones(len(x)))
+        return cls(temperature, x, index, shapes, lagrange, np.ones(len(x)), bool(panels[0].focus))
 
     def __getitem__(self, part: slice | Array) -> Nodes:
         own = {name: getattr(self, name)[part] for name in ("x", "panel", "slack")}
