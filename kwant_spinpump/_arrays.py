@@ -22,6 +22,11 @@ def ranges(starts: Array, lengths: Array) -> Array:
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
+def distinct(*indices: Array) -> Array:
+    """The sorted union. For indices, counting is several times faster than `np.unique`."""
+    return np.flatnonzero(np.bincount(np.concatenate(indices)))
+
+
 def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 

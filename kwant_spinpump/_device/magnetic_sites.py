@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, System, largest
+from .._arrays import Array, Sparse, System, distinct, largest
 from .._checks import real_array, unit_vector
 from .._warnings import warn
 from ..magnet import Magnet
@@ -62,12 +62,12 @@ class MagneticSites:
             directions = np.tile([0, 0, 1.0], (len(syst.sites), 1))
             nodes = layout.node_of_site[named]
             directions[named] = [unit_vector(magnet.axis(syst.sites[node])) for node in nodes]
-        neighbourhood = geometry.with_neighbours(np.union1d(named, padding))
+        neighbourhood = geometry.with_neighbours(distinct(named, padding))
         return cls(named, added, padding, neighbourhood, directions)
 
     @property
     def all(self) -> Array:
-        return np.union1d(self.named, self.padding)
+        return distinct(self.named, self.padding)
 
     def with_added(self, matrix: Sparse, geometry: Geometry, axis: Array) -> Sparse:
         if self.added is None:
@@ -98,7 +98,7 @@ class MagneticSites:
         drive = Drive.of(orbitals, terms, np.eye(3, dtype=int))
         if len(self.named) and not np.isin(layout.site_of[drive.rows], self.named).any():
             raise ValueError(_NO_EXCHANGE)
-        return replace(drive, bystanders=np.setdiff1d(self.neighbourhood, self.all))
+        return replace(drive, bystanders=np.setdiff1d(self.neighbourhood, self.all, True))
 
     def texture(
         self, piece_of: Callable[[Array], Piece], geometry: Geometry, context: Context

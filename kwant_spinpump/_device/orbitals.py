@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Site, Sparse, ranges
+from .._arrays import Array, Site, Sparse, distinct, ranges
 from ..spin import _PAULI, SpinLattices, _Layout, _site_matrices
 
 
@@ -90,7 +90,7 @@ class Orbitals:
         )
 
     def whole_nodes(self, sites: Array) -> Array:
-        return np.union1d(sites, self.partner[sites])
+        return distinct(sites, self.partner[sites])
 
     def pauli_on(self, orbitals: Array) -> list[Sparse]:
         return [matrix[orbitals][:, orbitals] for matrix in self.pauli]

@@ -15,6 +15,13 @@ from .dense import inverse_or_nan
 from .plan import Front, Located, Plan
 
 
+def _product(matrices: Array, waves: Array) -> Array:
+    """Real matrices act on the real and imaginary parts, which halves the work."""
+    if matrices.dtype.kind == "c" or waves.dtype.kind != "c":
+        return matrices @ waves
+    return (matrices @ np.ascontiguousarray(waves).view(float)).view(complex)
+
+
 @dataclass(frozen=True)
 class Factor:
     """One eliminated front, [[A, B], [C, D]]."""
@@ -69,9 +76,11 @@ class Elimination:
             total = gather(count + rim, count - len(front.pivots), front.pivots, factor.slots)
             own = total[:, :count]
             inside.append(
-                factor.inverse @ own if is_correction else np.linalg.solve(factor.pivots, own)
+                _product(factor.inverse, own)
+                if is_correction
+                else np.linalg.solve(factor.pivots, own)
             )
-            pending.append(total[:, count:] - factor.lower @ inside[-1])
+            pending.append(total[:, count:] - _product(factor.lower, inside[-1]))
         return gather(self.schur.shape[1], 0, self.plan.ports, self._slots), inside
 
     def extend(self, root: Array, inside: list[Array] | None = None) -> Array:
@@ -81,9 +90,8 @@ class Elimination:
         pending = [root[:, slot] for slot in self._slots[::-1]]
         for index, front, factor in self._downward():
             rim = pending.pop()
-            own = -(factor.right @ rim)
-            if inside is not None:
-                own += inside[index]
+            own = _product(factor.right, rim)
+            own = np.negative(own, out=own) if inside is None else inside[index] - own
             solution[:, front.pivots] = own[:, own.shape[1] - len(front.pivots) :]
             if factor.slots:
                 known = np.concatenate([own, rim], axis=1)

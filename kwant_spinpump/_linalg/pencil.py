@@ -30,7 +30,11 @@ class Pencil:
         self.plan = plan
         self._entries = plan.locate(entries.row, entries.col)
         values = -entries.data[self._entries.order]
-        self._values = values if values.imag.any() else values.real
+        # Real arithmetic is four times cheaper, and serves up to the first complex front.
+        self._values = [
+            own if own.imag.any() else own.real
+            for own in map(values.__getitem__, self._entries.spans)
+        ]
         self._overlap = None if overlap is None else Pencil(plan, -overlap)
 
     def _block(self, index: int, energies: Array, before: int = 0, after: int = 0) -> Array:
@@ -45,10 +49,12 @@ class Pencil:
     def _shifted(self, index: int, energies: Array, before: int, after: int) -> Array:
         front, span = self.plan.fronts[index], self._entries.spans[index]
         size = before + front.size + after
-        block = np.zeros((len(energies), size * size), np.result_type(self._values, energies))
+        block = np.zeros(
+            (len(energies), size * size), np.result_type(self._values[index], energies)
+        )
         corner = before * (size + 1)
         flat = self._entries.rows[span] * size + self._entries.columns[span] + corner
-        block[:, flat] = self._values[span]
+        block[:, flat] = self._values[index]
         block[:, corner : corner + len(front.pivots) * (size + 1) : size + 1] += energies[:, None]
         return block.reshape(len(energies), size, size)
 
@@ -112,6 +118,7 @@ class Pencil:
         children = [pending.pop() for _ in range(front.children)]
         deferred = sum(update.shape[1] - len(child.in_parent) for child, update in children)
         before, free = (0, front.size) if front is self.plan.fronts[-1] else (deferred, 0)
+        energies = energies.astype(np.result_type(energies, *(update for _, update in children)))
         block, slots = self._block(index, energies, before, deferred - before), []
         for child, update in children:
             slot = child.in_parent

@@ -23,9 +23,12 @@ class Variation:
         self, states: ScatteringStates, change: Sparse, generators: Mapping[int, Sparse]
     ) -> None:
         self.states, self.generators = states, generators
-        self.source = np.zeros_like(states.waves)  # F
-        if change.nnz:
-            self.source[:, : change.shape[0]] = times(change, states.waves[:, : change.shape[0]])
+        if (size := states.waves.shape[1]) > change.shape[0]:  # The root has deferred unknowns.
+            change = change.copy()
+            change.resize(size, size)
+        self.source = (
+            times(change, states.waves) if change.nnz else np.zeros_like(states.waves)
+        )  # F
         for lead in generators:
             self.source[:, states.rows[lead]] += self._turning_source(lead)
 
@@ -50,7 +53,7 @@ class Variation:
     def smatrix(self, lead: int) -> Array:
         """The rows of δS that go out into `lead`."""
         states = self.states
-        change = -1j * states.emitted(lead) @ self.source[:, as_slice(states.reduction.driven)]
+        change = -1j * (states.emitted(lead) @ self.source[:, as_slice(states.reduction.driven)])
         if lead in self.generators:
             carried = times(self.generators[lead], states.surfaces[lead].incoming)
             change += adjoint(carried) @ states.on_contact(lead, states.waves)

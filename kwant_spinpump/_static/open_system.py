@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, largest
+from .._arrays import Array, Sparse, distinct, largest
 from .._checks import check_memory
 from .._device.device import Device
 from .._leads.static import BlockStore, StaticLead
@@ -65,14 +65,14 @@ class OpenSystem:
     def driven(self) -> Array:
         """The orbitals on which anything depends on time."""
         contacts = [lead.contact.orbitals for lead in self.device.precessing.values()]
-        return np.unique(np.concatenate([self.device.drive.rows, *contacts]))
+        return distinct(self.device.drive.rows, *contacts)
 
     def prefers_ports(self, sidebands: int = 1) -> bool:
         """Whether the magnet is small enough to become a dense block on the ports.
 
         The alternative multiplies every separator of the device by the number of sidebands.
         """
-        extra = len(np.setdiff1d(self.driven, self.contacts))
+        extra = np.isin(self.driven, self.contacts, invert=True).sum()
         separator = max(len(self.contacts), np.sqrt(self.device.size), 8)
         return bool(extra <= 2 * separator * sidebands ** (2 / 3))
 

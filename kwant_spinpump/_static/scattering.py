@@ -53,7 +53,8 @@ class ScatteringStates:
     @cached_property
     def weight_on_magnet(self) -> Array:
         r"""Σ \|Ψ\|², (energy, 1)."""
-        return (self.on_magnet * self.on_magnet.conj()).real.sum((1, 2))[:, None]
+        pairs = np.ascontiguousarray(self.on_magnet).view(float)
+        return np.einsum("bij,bij->b", pairs, pairs)[:, None]
 
     def singular(self, leads: Iterable[int]) -> Array:
         """Where a lead is singular, or G is large without a resonance to account for it.
@@ -89,7 +90,7 @@ class ScatteringStates:
     def emitted(self, lead: int) -> Array:
         """W†G = SΨ† from the magnet into `lead`. It spares a second set of solves."""
         if lead not in self._emitted:
-            self._emitted[lead] = self.smatrix(lead) @ adjoint(self.on_magnet)
+            self._emitted[lead] = adjoint(self.on_magnet @ adjoint(self.smatrix(lead)))
         return self._emitted[lead]
 
     def lead_source(self, lead: int, view: View = as_it_is) -> Array:
