@@ -59,6 +59,10 @@ class FloquetFactory:
         self._tolerance = tolerance if pays else 0
         self._interpolators: dict[Plan, Interpolator] = {}
 
+    @property
+    def approximates(self) -> bool:
+        return bool(self._tolerance or self._iteration)
+
     def _check_direct(self, count: int) -> None:
         system = self._motion.system
         numbers = count**2 * Reduction(system).numbers_per_energy()

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, largest
 from .._floquet.biased import BiasedStates
 from .._floquet.cutoff import REMEDY
 from .._motion.motion import Motion
@@ -19,7 +19,7 @@ from .._quadrature import fermi
 from .._quadrature.adaptive import Integrand, fixed_sum
 from .._quadrature.panels import Nodes, Panel
 from .._quadrature.records import ABSENT, allowed_by_row, error_ratio, total
-from .._tolerances import ROUNDING
+from .._tolerances import ROUNDING, TINY
 from .._warnings import warn_unless_converged
 from .accuracy import INDICATOR_SLACK
 from .sidebands import converge
@@ -27,6 +27,8 @@ from .terms import Term
 from .window import FermiWindow
 
 _UNEVEN = 0.0137  # It keeps the nodes off the Fermi energy under a symmetric bias.
+# Waves need no more than rtol above the first share, and no more than the second share of rtol.
+_TRANSPARENT, _OPAQUE = 0.1, 1e-5
 
 
 class BiasWindow(FermiWindow):
@@ -44,9 +46,6 @@ class BiasWindow(FermiWindow):
         contacts = [lead.contact for lead in self.motion.system.leads]
         self._shares = [request.bias.shares(contact, request.temperature) for contact in contacts]
         self._factories = [self._factory]
-        if len(terms) > 1:  # Errors that differ between the terms would not cancel.
-            rtol = request.rtol / max(1, *(np.abs(term.factors).max() for term in terms))
-            self._factories = [self._new_factory(term.motion, rtol) for term in terms]
         gains = [
             np.abs(t.factors) * t.motion.amplitude ** np.arange(len(t.factors)).clip(0, 2)
             for t in terms
@@ -58,6 +57,10 @@ class BiasWindow(FermiWindow):
         if not any(self._shares):
             return None
         request, system = self.request, self.motion.system
+        # Errors of approximate waves do not cancel between the terms, nor in a reflection.
+        rtol = request.rtol / max(1, *(np.abs(term.factors).max() for term in self._terms))
+        rtol *= self._transparency() if self._factory.approximates else 1
+        self._factories = [self._new_factory(term.motion, rtol) for term in self._terms]
         cutoff, integral, truncation = converge(self)
         if request.local:
             integral = self.integrate(cutoff, integral.panels, inside=True)
@@ -76,6 +79,14 @@ class BiasWindow(FermiWindow):
             dc_error=errors.dc[0],
             density_error=errors.density[0] if request.local else 0,
         )
+
+    def _transparency(self) -> float:
+        """Roughly the share of the incoming flow that is left as a current at rest."""
+        term = Term(self.motion.scaled(0), np.ones(len(self._scales)))
+        resting = BiasWindow([term], self.request, self._energy)
+        values = resting.rough_sum(0, [Panel(*self.bounds(0), power=1, level=0)])
+        share = largest(values.dc) / (abs(values.gross.item()) + TINY)
+        return float(np.clip(share / _TRANSPARENT, _OPAQUE, 1))
 
     def _fields(self, cutoff: int, panels: list[Panel], values: Pumped) -> Harmonics:
         """Bond currents and torques hold each term's own hoppings and frequency."""

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from hybrids import UNTIDY, hybrid
 from numpy.polynomial.legendre import leggauss
+from scipy.integrate import quad
 from scipy.special import expit
-from systems import METHODS, PAULI, assert_close, components, dot, s0, sz, wire
+from systems import METHODS, PAULI, assert_close, components, dot, lat, s0, square_lead, sz, wire
 
 import kwant_spinpump as sp
 
@@ -194,3 +195,23 @@ def test_a_bad_bias_is_refused(message, bias):
     pump = sp.SpinPump(wire([-0.5 * sz], 0 * s0, dot([0.2, 0, 0])), sp.Magnet(sites=[0]))
     with pytest.raises((TypeError, ValueError), match=message):
         pump.current(0.2, bias=bias)
+
+
+def test_a_large_tunnel_junction_keeps_the_digits_of_its_spin_current():
+    """It is what is left of a reflection."""
+    syst, potential = kwant.Builder(), np.random.default_rng(0).uniform(-0.3, 0.3, (30, 5))
+    potential[13:18] += 5
+    for tag in np.ndindex(potential.shape):
+        syst[lat(*tag)] = potential[tag] * s0
+    syst[lat.neighbors()] = -s0
+    for direction in (-1, 1):
+        syst.attach_lead(square_lead(direction, 5, -0.4 * sz, conservation_law=-sz))
+    syst = syst.finalized()
+
+    def spin(energy):
+        smatrix = kwant.smatrix(syst, energy)
+        return (smatrix.transmission((1, 0), (0, 0)) - smatrix.transmission((1, 1), (0, 1))) / 2
+
+    expected = quad(spin, -2.15, -2.05, epsabs=0, epsrel=1e-9)[0] / (2 * np.pi)
+    current = sp.SpinPump(syst, sp.Magnet(lead=0)).current(-2.1, bias={0: 0.05, 1: -0.05})
+    assert_close(current.spin(1), expected, 2e-6)
