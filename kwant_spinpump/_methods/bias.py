@@ -81,11 +81,12 @@ class BiasWindow(FermiWindow):
         )
 
     def _transparency(self) -> float:
-        """Roughly the share of the incoming flow that is left as a current at rest."""
+        """The share of the incoming flow that is left in the faintest biased lead, at rest."""
         term = Term(self.motion.scaled(0), np.ones(len(self._scales)))
         resting = BiasWindow([term], self.request, self._energy)
         values = resting.rough_sum(0, [Panel(*self.bounds(0), power=1, level=0)])
-        share = largest(values.dc) / (abs(values.gross.item()) + TINY)
+        biased = [own for own, shares in zip(values.dc[0], self._shares, strict=True) if shares]
+        share = min(map(largest, biased)) / (abs(values.gross.item()) + TINY)
         return float(np.clip(share / _TRANSPARENT, _OPAQUE, 1))
 
     def _fields(self, cutoff: int, panels: list[Panel], values: Pumped) -> Harmonics:
