@@ -57,6 +57,11 @@ class FloquetStates:
         self._jump = ((sidebands[:, None] - sidebands[entries]) * step)[None, :, :, None]
         self._start = np.stack(np.broadcast_arrays(*shifts), axis=-1)[:, None, entries, 1:]
 
+    @cached_property
+    def lead_of_group(self) -> Array:
+        """Ones in an array (group, lead)."""
+        return np.eye(len(self.floquet.leads))[[lead for lead, _ in self.groups]]
+
     def incoming(self, lead: int, solved: LeadSidebands) -> list[Channels]:
         return solved.incoming
 

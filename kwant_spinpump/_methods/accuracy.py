@@ -17,7 +17,7 @@ INDICATOR_SLACK = 10
 
 def dc_tolerance(values: Pumped, rtol: float, motion: Motion) -> Pumped:
     channel = one_channel(motion)
-    cancelled = max(_CANCELLED * rtol, ROUNDING) * np.abs(values.gross)
+    cancelled = max(_CANCELLED * rtol, ROUNDING) * values.flow
     return Pumped(
         dc=allowed_by_row(values.dc, rtol, NEGLIGIBLE * channel.dc.item()) + cancelled,
         power=allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item()),

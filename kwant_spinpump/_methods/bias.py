@@ -86,7 +86,7 @@ class BiasWindow(FermiWindow):
         resting = BiasWindow([term], self.request, self._energy)
         values = resting.rough_sum(0, [Panel(*self.bounds(0), power=1, level=0)])
         biased = [own for own, shares in zip(values.dc[0], self._shares, strict=True) if shares]
-        share = min(map(largest, biased)) / (abs(values.gross.item()) + TINY)
+        share = min(map(largest, biased)) / (values.flow.item() + TINY)
         return float(np.clip(share / _TRANSPARENT, _OPAQUE, 1))
 
     def _fields(self, cutoff: int, panels: list[Panel], values: Pumped) -> Harmonics:
@@ -142,7 +142,7 @@ class BiasWindow(FermiWindow):
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         """`gross` is what enters, and sets the rounding of all that leaves."""
-        rtol, gross = share * self.request.rtol, abs(values.gross.item())
+        rtol, gross = share * self.request.rtol, values.flow.item()
         weight = abs(values.resonance_indicator.item())
 
         def allowed(array: Array, size: float = gross) -> Array:

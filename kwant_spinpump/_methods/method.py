@@ -74,6 +74,11 @@ class Method(ABC):
         values, errors, highest = estimate.values, estimate.errors, self.request.harmonics
         leads, charging = np.zeros((2, highest + 1, *values.dc.shape[1:]), complex)
         leads[0] = values.dc[0]
+        if motion.system.device.charge is None:
+            # The busiest lead's charge is a small difference, which a tunnel junction's voltage
+            # cannot afford. The others' have all their digits.
+            busiest = values.gross.argmax()
+            leads[0, busiest, 0] = 0 - np.delete(leads[0, :, 0], busiest).sum()
         if highest:
             leads[1:] = values.ac[:highest]
             charging[1:, :, 0] = values.surface_charging[1 : highest + 1]
@@ -100,6 +105,7 @@ class Method(ABC):
             dc=np.zeros((1, leads, 4)),
             ac=np.zeros((rows - 1, leads, 4)),
             surface_charging=np.zeros((rows, leads)),
+            gross=np.zeros((1, leads)),
             power=np.zeros(1),
             conductance=np.zeros((1, leads, leads)),
             inflow=np.zeros((rows, len(system.contacts), 4)),

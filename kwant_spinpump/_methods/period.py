@@ -74,7 +74,7 @@ class PeriodAverage:
         """By how much one energy misses the tolerance, and by how much beyond rounding."""
         allowed, errors = self._tolerance(values), changes.map(row_sizes)
         lenient = replace(allowed, dc=allowed.dc + _TERM_ROUNDING * values.term_size)
-        flows = values.gross * abs(self._motion.frequency) > NEGLIGIBLE * values.term_size**2
+        flows = values.flow * abs(self._motion.frequency) > NEGLIGIBLE * values.term_size**2
         beyond_rounding = error_ratio(errors, lenient)
         return error_ratio(errors, allowed) if flows.all() else beyond_rounding, beyond_rounding
 

@@ -207,7 +207,7 @@ class FermiWindow:
         shares = [
             abs(part.item()) / (abs(whole.item()) + TINY)
             for part, whole in (
-                (values.outermost, values.gross),
+                (values.outermost, values.flow),
                 (values.outermost_weight, values.resonance_indicator),
             )
         ]

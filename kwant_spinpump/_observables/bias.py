@@ -20,14 +20,14 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
     charge, power = _transferred(states)
     if floquet.reduction.device.charge is None:
         dc[:, :, 0, :, 0] = charge
-    sizes = np.abs(states.by_column(states.excess[:, :, None]))
+    sizes = np.abs(states.excess) * [own.stop - own.start for _, own in states.groups]
     weight = (np.abs(states.waves.on(floquet.reduction.driven)) ** 2).sum((1, 2))
     terms = Pumped(
         resonance_indicator=(states.by_column(states.excess[:, :, None]) * weight).sum(-1)[
             ..., None
         ],
         dc=dc,
-        gross=sizes.sum(-1)[..., None],
+        gross=(sizes @ states.lead_of_group)[:, :, None],
         power=power[..., None],
         inflow=inflow,
     )
@@ -41,7 +41,7 @@ def _transferred(states: BiasedStates) -> tuple[Array, Array]:
     That keeps the digits of a tunnel junction, where 1 − R has none.
     """
     floquet = states.floquet
-    sources = np.eye(len(floquet.leads))[[lead for lead, _ in states.groups]]
+    sources = states.lead_of_group
     charge, power = np.zeros((2, floquet.batch, len(floquet.leads))), np.zeros((2, floquet.batch))
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)

@@ -76,12 +76,12 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
     """One instant's term of each Fourier sum: "Brouwer's formula" of docs/theory.md."""
     states, rate = moving.states, frequency / (2 * np.pi)
     batch, count = len(moving.source), len(states.surfaces)
-    currents, moved = np.zeros((batch, count, 4)), np.zeros((batch, 1))
+    currents, moved = np.zeros((batch, count, 4)), np.zeros((batch, 1, count))
     conductance = np.zeros((batch, 1, count, count))
     for lead in range(count):
         smatrix, change = states.smatrix(lead), moving.smatrix(lead)
         currents[:, lead] = rate * _brouwer(moving, lead, change)
-        moved[:, 0] += (np.abs(change) ** 2).sum((1, 2))
+        moved[:, 0, lead] = (np.abs(change) ** 2).sum((1, 2))
         for source in set(range(count)) - {lead}:
             probabilities = np.abs(smatrix[:, :, states.columns[source]]) ** 2
             conductance[:, 0, lead, source] = probabilities.sum((1, 2)) / (2 * np.pi)
@@ -107,7 +107,7 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         ac=fourier(currents)[:, 1:],
         surface_charging=fourier(charging),
         gross=abs(rate) * moved,
-        power=np.pi * rate**2 * moved,
+        power=np.pi * rate**2 * moved.sum(-1),
         conductance=conductance,
         inflow=fourier(inflow) if request.local else ABSENT,
         density=fourier(rate * _density(moving)) if request.local else ABSENT,

@@ -25,8 +25,8 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
     floquet, count = states.floquet, len(conserved)
     current = np.zeros((2, floquet.batch, 1, count, 4))
     conductance = np.zeros((2, floquet.batch, 1, count, count))
-    power, gross, outermost = np.zeros((3, 2, floquet.batch, 1))
-    lead_of_group = np.eye(count)[[lead for lead, _ in states.groups]]
+    power, outermost = np.zeros((2, 2, floquet.batch, 1))
+    gross = np.zeros((2, floquet.batch, 1, count))
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)
         contact = floquet.reduction.system.leads[lead].contact
@@ -44,10 +44,12 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
             power[..., 0] += np.einsum("rbnsg,bnsg->rb", heat, flows[..., 0])
             either_way = window * states.directions(group.shift)
             moved = np.einsum("rbnsg,bnsg->rbn", either_way, flows[..., 0])
-            gross[..., 0] += moved.sum(-1)
+            gross[..., 0, lead] += moved.sum(-1)
             outermost[..., 0] += moved @ states.outermost
             by_group = np.einsum("rbsg,bnsg->rbg", states.slope, flows[..., 0])
-            conductance[:, :, 0, lead] += by_group @ lead_of_group * (np.arange(count) != lead)
+            conductance[:, :, 0, lead] += (
+                by_group @ states.lead_of_group * (np.arange(count) != lead)
+            )
     return Pumped(
         dc=request.lead_currents(current, on_bonds),
         power=power,

@@ -70,7 +70,7 @@ class Pumped(Sums):
     dc: Array = ABSENT  # (1, lead, 4): into the leads.
     ac: Array = ABSENT  # (harmonic from 1, lead, 4): the same, less `surface_charging`.
     surface_charging: Array = ABSENT  # (harmonic, lead): what a turning lead's surface takes up.
-    gross: Array = ABSENT  # (1,): all particles moved, whatever the way.
+    gross: Array = ABSENT  # (1, lead): all particles moved into it, whatever the way.
     power: Array = ABSENT  # (1,): absorbed by the electrons.
     conductance: Array = ABSENT  # (1, to, from): averaged over time, with a zero diagonal.
     inflow: Array = ABSENT  # (harmonic, contact orbital, 4): what arrives from the leads.
@@ -96,6 +96,11 @@ class Pumped(Sums):
     term_size: Array = ABSENT  # Of the alternating terms, whose rounding limits `dc`.
     sampling_error: Array = ABSENT  # Of `dc`, from too few instants.
     sampling_ratio: Array = ABSENT  # The largest ratio of such an error to its tolerance.
+
+    @property
+    def flow(self) -> Array:
+        """(1,): `gross` of all leads."""
+        return np.asarray(np.abs(self.gross.sum(-1)))
 
 
 @dataclass(frozen=True)

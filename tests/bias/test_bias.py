@@ -215,3 +215,21 @@ def test_a_large_tunnel_junction_keeps_the_digits_of_its_spin_current():
     expected = quad(spin, -2.15, -2.05, epsabs=0, epsrel=1e-9)[0] / (2 * np.pi)
     current = sp.SpinPump(syst, sp.Magnet(lead=0)).current(-2.1, bias={0: 0.05, 1: -0.05})
     assert_close(current.spin(1), expected, 2e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_warm_voltage_of_an_opaque_junction(method):
+    """Behind the barrier the current is tiny and accurate, and Kwant gives the conductance."""
+    onsites = [0 * s0] * 110 + [-0.5 * sz] + [9 * s0] * 5
+    syst, temperature = wire(onsites, 0 * s0, -0.4 * sz), 0.003
+
+    def transmission(x):
+        return (
+            kwant.smatrix(syst, ENERGY + temperature * x).transmission(1, 0) * expit(x) * expit(-x)
+        )
+
+    conductance = sum(map(transmission, range(-18, 19))) / (2 * np.pi)
+    current = sp.SpinPump(syst, sp.Magnet(sites=[110])).current(
+        ENERGY, sp.Precession(1e-6, 1e-3), temperature=temperature, method=method
+    )
+    assert_close(current.voltages(ground=0)[1], current.charge(1) / conductance, 1e-5)
