@@ -22,6 +22,8 @@ ROWS = {
         speed.sea,
         laboratory.film,
         laboratory.warm,
+        laboratory.warm_film,
+        laboratory.sweep,
         laboratory.zone,
         hybrids.torkance,
         hybrids.line,

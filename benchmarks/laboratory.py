@@ -34,20 +34,36 @@ def film():
     report_cost("current, ribbon", time, peer, "smatrix", 15, 5, deviation)
 
 
-def warm(names=SYSTEMS):
+def warm(name="sheet"):
     def mixing(pump, energy, lead):
         return pump.mixing_conductance(energy, lead, temperature=ROOM)
 
     def spin(pump, energy, lead):
         return pump.current(energy, PRECESSION, temperature=ROOM).spin(lead)
 
-    for name in names:
-        g, time, peer = _timed(name, mixing)
-        current, longer, _ = _timed(name, spin)
-        small = PRECESSION.frequency * np.sin(PRECESSION.cone_angle) ** 2 * g.real / (4 * np.pi)
-        deviation = check(current, small, 2e-2)  # They differ by the next order in the cone.
-        report_cost(f"warm g↑↓, {name}", time, peer, "smatrix", 20, 5, deviation)
-        report_cost(f"warm current, {name}", longer, time, "warm g↑↓", 3, 1.5, deviation)
+    g, time, peer = _timed(name, mixing)
+    current, longer, _ = _timed(name, spin)
+    small = PRECESSION.frequency * np.sin(PRECESSION.cone_angle) ** 2 * g.real / (4 * np.pi)
+    deviation = check(current, small, 2e-2)  # They differ by the next order in the cone.
+    report_cost(f"warm g↑↓, {name}", time, peer, "smatrix", 20, 5, deviation)
+    report_cost(f"warm current, {name}", longer, time, "warm g↑↓", 3, 1.5, deviation)
+
+
+def warm_film():
+    warm("ribbon")
+
+
+def sweep():
+    energies = ENERGY + np.linspace(-0.1, 0.1, 300)
+    g, time, peer = _timed("sheet", lambda pump, _, lead: pump.mixing_conductance(energies, lead))
+    some, each, _ = _timed(
+        "sheet", lambda pump, _, lead: [pump.mixing_conductance(e, lead) for e in energies[::10]]
+    )
+    print(
+        f"{'g↑↓, sheet, 300 energies':<34}{time:8.3f} s  {time / peer:6.1f} × smatrix, and "
+        f"{10 * each / time:.1f}× as fast as one by one  deviation {check(g[::10], some, 1e-6):.0e}",
+        flush=True,
+    )
 
 
 def zone(points=1152, energy=-2.0):

@@ -11,11 +11,12 @@ from scipy.linalg import null_space, orth
 from .._arrays import Array, largest
 from .._checks import lead_number
 from .._tolerances import MISMATCH, ROUNDING, TINY
-from .._warnings import warn_unless_converged
+from .._warnings import ConvergenceWarning, warn, warn_unless_converged
 
 # The step that measures conductances: in the device's unit, and as a share of the bias.
 _PROBE, _PROBE_SHARE = 1e-7, 1e-4
 _MOST_STEPS = 30
+_CUT_OFF = 1e-9  # An Andreev conductance at which rounding shows in the voltage.
 
 
 def linear_voltages(transfer: Array, pumped: Array) -> Array:
@@ -84,6 +85,12 @@ class Circuit:
         shifts, probe = start.ravel(), _PROBE * self.unit + _PROBE_SHARE * largest(start)
         value = residual(shifts)
         slopes = np.transpose([residual(shifts + probe * own) - value for own in basis.T]) / probe
+        if self.paired.any() and ((own := np.abs(slopes.diagonal())) < _CUT_OFF)[own > 0].any():
+            warn(
+                "A floating lead is nearly cut off from the superconductor. Its charge is a small "
+                "difference of electrons and holes, so its voltage may be noise. Thin the barrier.",
+                ConvergenceWarning,
+            )
         for _ in range(_MOST_STEPS):
             step = -np.linalg.lstsq(slopes, value, rcond=MISMATCH / 1e3)[0]
             shifts = shifts + basis @ step

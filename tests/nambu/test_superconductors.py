@@ -254,3 +254,19 @@ def test_a_spinless_majorana_mode_has_the_conductance_two():
     syst = wire([0.2 * sz] * 2, 0.1 * sz, 0.1 * sz, -sz, (-sz, 0.5j * sy - sz))
     local = sp.SpinPump(syst, charge=sz).local(0, bias={0: 1e-5}, fermi_sea=True)
     assert_close(local.leads.charge(0) * 2 * np.pi / 1e-5, -2.0, 1e-6)
+
+
+def test_the_voltage_across_an_opaque_andreev_contact_warns():
+    charge, pairing, exchange = np.kron(sz, s0), 0.1 * np.kron(sx, s0), -0.5 * np.kron(s0, sz)
+
+    def voltage(barrier):
+        level = 0.5 * charge
+        onsites = [level + exchange] + [barrier * charge] * 3
+        syst = wire(onsites, level, level + pairing, -charge, -charge)
+        pump = sp.SpinPump(syst, sp.Magnet(sites=[0]), charge=charge, spin="last")
+        return pump.current(0, sp.Precession(1e-5, 0.05), method="adiabatic").voltages()[0]
+
+    assert abs(voltage(2)) < 1e-16  # One magnet pumps no charge.
+    with pytest.warns(sp.ConvergenceWarning) as caught:
+        voltage(9)
+    assert "cut off" in str(caught[0].message)
