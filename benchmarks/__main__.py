@@ -6,9 +6,8 @@ import kwant
 import numpy as np
 import threadpoolctl
 
-from kwant_spinpump._progress import progress_bar
-
 from . import hybrids, laboratory, materials, published, scale, speed, studies
+from .measure import quietly
 
 ROWS = {
     row.__name__: row
@@ -55,6 +54,6 @@ if __name__ == "__main__":
         if pool["user_api"] == "blas"
     ):
         print("MUMPS has no optimized BLAS here, so Kwant is not at its best. Install OpenBLAS.")
-    with threadpoolctl.threadpool_limits(1), progress_bar(None, enabled=False):
+    with threadpoolctl.threadpool_limits(1):
         for name in sys.argv[1:] or ROWS:
-            ROWS[name]()
+            quietly(ROWS[name])

@@ -59,9 +59,10 @@ def sweep():
     some, each, _ = _timed(
         "sheet", lambda pump, _, lead: [pump.mixing_conductance(e, lead) for e in energies[::10]]
     )
+    deviation = check(g[::10], some, 1e-6)
     print(
         f"{'g↑↓, sheet, 300 energies':<34}{time:8.3f} s  {time / peer:6.1f} × smatrix, and "
-        f"{10 * each / time:.1f}× as fast as one by one  deviation {check(g[::10], some, 1e-6):.0e}",
+        f"{10 * each / time:.1f}× as fast as one by one  deviation {deviation:.0e}",
         flush=True,
     )
 

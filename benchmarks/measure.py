@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from kwant_spinpump._progress import progress_bar
+
 
 def timed(function, budget=4.0):
     """The result and the best time. A quick function runs up to five times within `budget`."""
@@ -22,7 +24,12 @@ def timed(function, budget=4.0):
 
 def in_new_process(function, *arguments):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+        return pool.submit(quietly, function, *arguments).result()
+
+
+def quietly(function, *arguments):
+    with progress_bar(None, enabled=False):
+        return function(*arguments)
 
 
 def peak_gib():

@@ -81,7 +81,7 @@ def workers():
             study(executor, range(4))  # Workers import their libraries once.
             results.append(timed(lambda executor=executor: study(executor, range(100))))
     (one, slow), (two, fast) = results
-    deviation = check(two.to_array().values, one.to_array().values, 0)
+    deviation = check(two.to_dataarray().values, one.to_dataarray().values, 0)
     print(
         f"{'100 samples, two workers':<34}{fast:8.3f} s  one  {slow:7.2f} s {slow / fast:7.2f}×  "
         f"(bar 1.7)  deviation {deviation:.0e}"

@@ -83,19 +83,25 @@ class Bloch:
         (rows, _, values), stack = self.entries(momenta), np.ascontiguousarray(stack)
         product = np.empty((len(stack), self.shape[0], stack.shape[2]), complex)
         for own, entries, columns, places in self._strips:
-            strip = np.zeros((len(stack), _STRIP, len(columns)), complex)
-            strip[:, rows[entries] - own.start, places] = values[:, entries]
             out = product[:, own]
-            np.matmul(strip[:, : out.shape[1]], stack.take(columns, 1), out=out)
+            strip = np.zeros((*out.shape[:2], len(columns)), complex)
+            strip[:, (rows[entries] - own.start) // own.step, places] = values[:, entries]
+            np.matmul(strip, stack.take(columns, 1), out=out)
         return product
 
     @cached_property
-    def _strips(self) -> list[tuple[slice, slice, Array, Array]]:
+    def _strips(self) -> list[tuple[slice, Array, Array, Array]]:
         """A few rows, their entries, the columns that those use, and the place of each there."""
         (rows, columns), strips = np.divmod(self._by_shift[1], self.shape[1]), []
-        for own in chunks(self.shape[0], _STRIP):
-            entries = slice(*np.searchsorted(rows, [own.start, own.stop]))
-            strips.append((own, entries, *np.unique(columns[entries], return_inverse=True)))
+        step = 1 if ((rows - columns) % 2).any() else 2  # Most hoppings keep the spin.
+        for both in chunks(self.shape[0], step * _STRIP):
+            span = np.arange(*np.searchsorted(rows, [both.start, both.stop]))
+            for spin in range(step):
+                own, entries = (
+                    slice(both.start + spin, both.stop, step),
+                    span[rows[span] % step == spin],
+                )
+                strips.append((own, entries, *np.unique(columns[entries], return_inverse=True)))
         return strips
 
 
