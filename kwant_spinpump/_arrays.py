@@ -35,6 +35,13 @@ def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def squared_norms(waves: Array) -> Array:
+    """Of the columns of a complex stack, without a temporary of its size."""
+    pairs = np.ascontiguousarray(waves).view(float)
+    squares = np.einsum("...ij,...ij->...j", pairs, pairs)
+    return np.asarray(squares[..., ::2] + squares[..., 1::2])
+
+
 def largest(matrix: Sparse | Array) -> float:
     """The largest magnitude in a sparse or dense array, or 0 if it is empty."""
     values = matrix if isinstance(matrix, np.ndarray) else matrix.data

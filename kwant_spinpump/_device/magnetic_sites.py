@@ -98,7 +98,8 @@ class MagneticSites:
         drive = Drive.of(orbitals, terms, np.eye(3, dtype=int))
         if len(self.named) and not np.isin(layout.site_of[drive.rows], self.named).any():
             raise ValueError(_NO_EXCHANGE)
-        return replace(drive, bystanders=np.setdiff1d(self.neighbourhood, self.all, True))
+        bystanders = np.setdiff1d(self.neighbourhood, self.all, assume_unique=True)
+        return replace(drive, bystanders=bystanders)
 
     def texture(
         self, piece_of: Callable[[Array], Piece], geometry: Geometry, context: Context

@@ -49,8 +49,7 @@ class BiasedStates(FloquetStates):
 
     def energy_gain(self, shift: Array | float) -> Array:
         """(node, sideband, group), on the way into channels whose mean energy has this `shift`."""
-        stop = self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
-        return (stop - self._start)[:, :, 0]
+        return (self._stop(shift) - self._start)[:, :, 0]
 
     def pair_weights(self, order: int) -> Array:
         weights = self.by_column(self.excess[:, :, None, None])

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, squared_norms
 from .._leads.sidebands import Channels, LeadSidebands
 from .._quadrature import fermi
 from .._quadrature.panels import Kernel, Nodes
@@ -149,8 +149,7 @@ class FloquetStates:
 
     def near_fermi_level(self, waves: Array, counted: Array | int = 1) -> Array:
         """(…, 1): Σ \\|waves\\|² within a quantum of it, in the (sideband, entry) `counted`."""
-        step, pairs = abs(self._step), np.ascontiguousarray(waves).view(float)
-        squares = np.einsum("bnij,bnij->bnj", pairs, pairs)
+        step, squares = abs(self._step), squared_norms(waves)
         squares = squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1)
         near = self._nodes.weights(self._base[:, 0, :, 0], -step, step, fermi.window)
         return np.einsum("rbs,bns->rb", near, squares * counted)[..., None]

@@ -27,8 +27,9 @@ from .terms import Term
 from .window import FermiWindow
 
 _UNEVEN = 0.0137  # It keeps the nodes off the Fermi energy under a symmetric bias.
-# Waves need no more than rtol above the first share, and no more than the second share of rtol.
-_TRANSPARENT, _OPAQUE = 0.1, 1e-5
+# Where less than this share of the incoming flow is left, waves get a smaller rtol in proportion.
+_TRANSPARENT = 0.1
+_OPAQUE = 1e-5  # The smallest such factor. By default it already rules out interpolation.
 
 
 class BiasWindow(FermiWindow):

@@ -28,7 +28,7 @@ from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_chan
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
-_MANY_CHANNELS = 30
+_MANY_CHANNELS = 30  # Beyond these, the columns of a folded window dominate its cost.
 TAIL_MARGIN = 4
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, squared_norms
 from .._floquet.biased import BiasedStates
 from .dc import flows_into
 from .harmonics import inflow_terms, with_interior
@@ -20,14 +20,12 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
     charge, power = _transferred(states)
     if floquet.reduction.device.charge is None:
         dc[:, :, 0, :, 0] = charge
-    sizes = np.abs(states.excess) * [own.stop - own.start for _, own in states.groups]
-    weight = (np.abs(states.waves.on(floquet.reduction.driven)) ** 2).sum((1, 2))
+    excess = states.by_column(states.excess[:, :, None])
+    weight = squared_norms(states.waves.on(floquet.reduction.driven)).sum(1)
     terms = Pumped(
-        resonance_indicator=(states.by_column(states.excess[:, :, None]) * weight).sum(-1)[
-            ..., None
-        ],
+        resonance_indicator=(excess * weight).sum(-1)[..., None],
         dc=dc,
-        gross=(sizes @ states.lead_of_group)[:, :, None],
+        gross=np.abs(excess).sum(-1)[..., None, None],
         power=power[..., None],
         inflow=inflow,
     )

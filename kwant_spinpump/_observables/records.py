@@ -70,7 +70,8 @@ class Pumped(Sums):
     dc: Array = ABSENT  # (1, lead, 4): into the leads.
     ac: Array = ABSENT  # (harmonic from 1, lead, 4): the same, less `surface_charging`.
     surface_charging: Array = ABSENT  # (harmonic, lead): what a turning lead's surface takes up.
-    gross: Array = ABSENT  # (1, lead): all particles moved into it, whatever the way.
+    # (1, lead): all particles moved into it, whatever the way. Of a bias, (1, 1): all that enter.
+    gross: Array = ABSENT
     power: Array = ABSENT  # (1,): absorbed by the electrons.
     conductance: Array = ABSENT  # (1, to, from): averaged over time, with a zero diagonal.
     inflow: Array = ABSENT  # (harmonic, contact orbital, 4): what arrives from the leads.

@@ -23,12 +23,10 @@ class Variation:
         self, states: ScatteringStates, change: Sparse, generators: Mapping[int, Sparse]
     ) -> None:
         self.states, self.generators = states, generators
-        if (size := states.waves.shape[1]) > change.shape[0]:  # The root has deferred unknowns.
-            change = change.copy()
-            change.resize(size, size)
-        self.source = (
-            times(change, states.waves) if change.nnz else np.zeros_like(states.waves)
-        )  # F
+        active = states.waves[:, : change.shape[0]]
+        self.source = times(change, active) if change.nnz else np.zeros_like(active)  # F
+        if deferred := states.waves.shape[1] - change.shape[0]:
+            self.source = np.pad(self.source, [(0, 0), (0, deferred), (0, 0)])
         for lead in generators:
             self.source[:, states.rows[lead]] += self._turning_source(lead)
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, Sparse, adjoint, as_slice
+from .._arrays import Array, Sparse, adjoint, as_slice, squared_norms
 from .._leads.static import among_channels, channel_spin
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.elimination import Elimination
@@ -53,8 +53,7 @@ class ScatteringStates:
     @cached_property
     def weight_on_magnet(self) -> Array:
         r"""Σ \|Ψ\|², (energy, 1)."""
-        pairs = np.ascontiguousarray(self.on_magnet).view(float)
-        return np.einsum("bij,bij->b", pairs, pairs)[:, None]
+        return squared_norms(self.on_magnet).sum(1, keepdims=True)
 
     def singular(self, leads: Iterable[int]) -> Array:
         """Where a lead is singular, or G is large without a resonance to account for it.

@@ -97,10 +97,8 @@ class Bloch:
         for both in chunks(self.shape[0], step * _STRIP):
             span = np.arange(*np.searchsorted(rows, [both.start, both.stop]))
             for spin in range(step):
-                own, entries = (
-                    slice(both.start + spin, both.stop, step),
-                    span[rows[span] % step == spin],
-                )
+                own = slice(both.start + spin, both.stop, step)
+                entries = span[rows[span] % step == spin]
                 strips.append((own, entries, *np.unique(columns[entries], return_inverse=True)))
         return strips
 
