@@ -68,17 +68,24 @@ def _probes(size: int) -> Array:
     return np.random.default_rng(size).normal(size=(size, 2)) / 2
 
 
+def solve_probed(matrices: Array, sources: Array) -> tuple[Array, Array]:
+    """The solutions, and the indices of the matrices that are too nearly singular for pivots."""
+    batch, count, columns = sources.shape
+    probed = np.empty((batch, count, columns + 2), sources.dtype)
+    probed[:, :, :-2], probed[:, :, -2:] = sources, _probes(count)
+    solution = solve_or_nan(matrices, probed)
+    return solution[:, :, :-2], _beyond(solution[:, :, -2:], LARGEST_INVERSE)
+
+
 def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
     """A⁻¹B for block = [[A, B], [C, D]] with `count` rows in A, and the block that was used.
 
     A nearly singular A is split as (A + UV) − UV with a regular first part, and y = Vx borders the
     block as new unknowns. That is exact. An explicit inverse would square the rounding errors.
     """
-    sources = np.empty((len(block), count, block.shape[2] - count + 2), block.dtype)
-    sources[:, :, :-2], sources[:, :, -2:] = block[:, :count, count:], _probes(count)
-    solution = solve_or_nan(block[:, :count, :count], sources)
-    if not len(wild := _beyond(solution[:, :, -2:], LARGEST_INVERSE)):
-        return solution[:, :, :-2], block
+    solution, wild = solve_probed(block[:, :count, :count], block[:, :count, count:])
+    if not len(wild):
+        return solution, block
     u, values, v = np.linalg.svd(block[wild, :count, :count])
     size, deferred = block.shape[1], max(1, int((values < _SMALL_PIVOT).sum(1).max()))
     u, v = u[:, :, -deferred:], v[:, -deferred:]
@@ -86,6 +93,6 @@ def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
     block[wild, :count, :count] += u @ v
     block[wild, :count, size:], block[wild, size:, :count] = -u, -v
     block[:, size:, size:] = np.eye(deferred)
-    solution = np.pad(solution[:, :, :-2], [(0, 0), (0, 0), (0, deferred)])
+    solution = np.pad(solution, [(0, 0), (0, 0), (0, deferred)])
     solution[wild] = np.linalg.solve(block[wild, :count, :count], block[wild, :count, count:])
     return solution, block

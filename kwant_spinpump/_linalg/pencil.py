@@ -15,8 +15,9 @@ from itertools import pairwise
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint
-from .dense import LARGEST_INVERSE, solve_pivots
+from .dense import LARGEST_INVERSE, solve_pivots, solve_probed
 from .elimination import Elimination, Factor
+from .kramers import is_half, symmetric_fronts, whole
 from .plan import Front, Plan
 
 _BATCH_THAT_PAYS_FOR_EIGH = 2
@@ -36,27 +37,37 @@ class Pencil:
             for own in map(values.__getitem__, self._entries.spans)
         ]
         self._overlap = None if overlap is None else Pencil(plan, -overlap)
+        self._symmetric = symmetric_fronts(plan, hamiltonian)
+        if self._overlap is not None:
+            self._symmetric &= self._overlap._symmetric
 
-    def _block(self, index: int, energies: Array, before: int = 0, after: int = 0) -> Array:
-        """The front's own entries, with room for deferred unknowns before or after them."""
+    def _block(
+        self, index: int, energies: Array, before: int = 0, after: int = 0, step: int = 1
+    ) -> Array:
+        """The front's own entries, with room for deferred unknowns before or after them.
+
+        A `step` of 2 gives the half of a front that time reversal leaves alone.
+        """
         if self._overlap is None:
-            return self._shifted(index, energies, before, after)
+            return self._shifted(index, energies, before, after, step)
         overlap, own = (
-            p._shifted(index, np.zeros(1), before, after) for p in (self._overlap, self)
+            p._shifted(index, np.zeros(1), before, after, step) for p in (self._overlap, self)
         )
         return np.asarray(energies[:, None, None] * overlap + own, complex)
 
-    def _shifted(self, index: int, energies: Array, before: int, after: int) -> Array:
+    def _shifted(self, index: int, energies: Array, before: int, after: int, step: int) -> Array:
         front, span = self.plan.fronts[index], self._entries.spans[index]
-        size = before + front.size + after
-        block = np.zeros(
-            (len(energies), size * size), np.result_type(self._values[index], energies)
-        )
+        size, values = before + front.size + after, self._values[index]
+        block = np.zeros((len(energies), size * size // step), np.result_type(values, energies))
         corner = before * (size + 1)
         flat = self._entries.rows[span] * size + self._entries.columns[span] + corner
-        block[:, flat] = self._values[index]
-        block[:, corner : corner + len(front.pivots) * (size + 1) : size + 1] += energies[:, None]
-        return block.reshape(len(energies), size, size)
+        if step == 2:
+            is_even = flat & 1 == 0
+            flat, values = flat[is_even] >> 1, values[is_even]
+        block[:, flat] = values
+        diagonal = slice(corner, corner + len(front.pivots) // step * (size + 1), size + 1)
+        block[:, diagonal] += energies[:, None]
+        return block.reshape(len(energies), size, size // step)
 
     @cached_property
     def _leaf_spectra(self) -> dict[int, tuple[Array, Array]]:
@@ -76,11 +87,12 @@ class Pencil:
         hit = np.abs(gaps) < 1 / LARGEST_INVERSE
         rim, deferred = couplings.shape[1], hit.sum(1).max(initial=0)
         poles = ~hit / np.where(hit, 1, -gaps)
+        columns = couplings[:, :: 1 if deferred else self._step(index, energies)]
         if len(energies) > rim:
-            residues = couplings.conj()[:, :, None] * couplings[:, None]
+            residues = couplings.conj()[:, :, None] * columns[:, None]
             update = np.tensordot(poles, residues, 1)
         else:
-            update = adjoint(couplings) * poles[:, None] @ couplings
+            update = adjoint(couplings) @ (poles[:, :, None] * columns)
         if deferred:
             chosen = np.argsort(~hit, axis=1, kind="stable")[:, :deferred]
             used = np.take_along_axis(hit, chosen, 1)
@@ -89,6 +101,10 @@ class Pencil:
             corner = diagonal[..., None] * np.eye(deferred)
             update = np.block([[update, adjoint(border)], [border, corner]])
         return update
+
+    def _step(self, index: int, energies: Array) -> int:
+        """2 where half of the columns suffice, and else 1."""
+        return 2 if self._symmetric[index] and energies.dtype.kind != "c" else 1
 
     def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
         """Eliminate the interior. `keep` retains the factors, to return to it afterwards."""
@@ -101,14 +117,15 @@ class Pencil:
                 continue
             block, slots = self._assemble(index, energies, pending)
             count = block.shape[1] - len(front.in_parent)
-            right, block = solve_pivots(block, count)
-            lower = block[:, count:, :count]
-            update = lower @ right
-            pending.append((front, np.subtract(block[:, count:, count:], update, out=update)))
+            columns, right, rest = _solved(block, count)
+            update = columns[:, count:] @ right
+            pending.append((front, np.subtract(rest, update, out=update)))
             if keep:
-                factors.append(Factor(block[:, :count, :count].copy(), right, lower.copy(), slots))
+                pivots, lower = np.split(columns.copy(), [count], axis=1)
+                right = whole(right) if is_half(rest) else right
+                factors.append(Factor(pivots, right, lower, slots))
         schur, slots = self._assemble(len(self.plan.fronts) - 1, energies, pending)
-        return Elimination(self.plan, schur, slots, factors)
+        return Elimination(self.plan, whole(schur) if is_half(schur) else schur, slots, factors)
 
     def _assemble(
         self, index: int, energies: Array, pending: list[tuple[Front, Array]]
@@ -118,29 +135,46 @@ class Pencil:
         children = [pending.pop() for _ in range(front.children)]
         deferred = sum(update.shape[1] - len(child.in_parent) for child, update in children)
         before, free = (0, front.size) if front is self.plan.fronts[-1] else (deferred, 0)
+        step = 1 if deferred else self._step(index, energies)
         energies = energies.astype(np.result_type(energies, *(update for _, update in children)))
-        block, slots = self._block(index, energies, before, deferred - before), []
+        block, slots = self._block(index, energies, before, deferred - before, step), []
         for child, update in children:
             slot = child.in_parent
             if deferred:
                 extra = update.shape[1] - len(slot)
                 slot, free = np.r_[slot + before, free : free + extra], free + extra
-            _add_at(block, slot, update)
+            if is_half(update) != is_half(block):
+                update = whole(update) if is_half(update) else update[:, :, ::2]
+            _add_at(block, slot, update, step)
             slots.append(slot)
         return block, slots
 
 
-def _add_at(block: Array, slot: Array, update: Array) -> None:
+def _solved(block: Array, count: int) -> tuple[Array, Array, Array]:
+    """[A, C]ᵀ, A⁻¹B and D for a block [[A, B], [C, D]]. The last two are halves if they can be."""
+    if is_half(block):
+        columns, others = whole(block[:, :, : count // 2]), block[:, :, count // 2 :]
+        right, wild = solve_probed(columns[:, :count], others[:, :count])
+        if not len(wild):
+            return columns, right, others[:, count:]
+        block = whole(block)
+    right, block = solve_pivots(block, count)
+    return block[:, :, :count], right, block[:, count:, count:]
+
+
+def _add_at(block: Array, slot: Array, update: Array, step: int) -> None:
     if update.size > 4000:
         # A rim is a few runs of consecutive indices, and slices beat fancy indexing.
         bounds = [0, *(np.flatnonzero(slot[1:] - slot[:-1] != 1) + 1).tolist(), len(slot)]
         if len(bounds) ** 2 * 300 < update.size:
-            runs = [(slice(a, b), slice(slot[a], slot[a] + b - a)) for a, b in pairwise(bounds)]
-            for rows, to_rows in runs:
-                for columns, to_columns in runs:
-                    block[:, to_rows, to_columns] += update[:, rows, columns]
+            runs = [(a, b, slot.item(a), slot.item(a) + b - a) for a, b in pairwise(bounds)]
+            for run in runs:
+                first, last, to_first, to_last = (bound // step for bound in run)
+                source, target = update[:, :, first:last], block[:, :, to_first:to_last]
+                for a, b, to_a, to_b in runs:
+                    target[:, to_a:to_b] += source[:, a:b]
             return
-    flat = (slot[:, None] * block.shape[1] + slot).ravel()
+    flat = (slot[:, None] * block.shape[2] + slot[::step] // step).ravel()
     if len(block) == 1:  # One index array is twice as fast as a slice with it.
         block.ravel()[flat] += update.ravel()
     else:

@@ -44,6 +44,8 @@ class Plan:
         is_port[port_nodes] = True
         tree = dissect(graph, sizes, is_port)
         self.size, count = len(node_of), len(tree.parent)
+        # Whether the variables 2k and 2k + 1 stand side by side in every front.
+        self.keeps_pairs = np.array_equal(node_of[::2], node_of[1::2])
 
         # A variable's step is its place in the order of elimination.
         order = np.lexsort((node_of, tree.owner[node_of]))

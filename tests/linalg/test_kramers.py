@@ -1,0 +1,55 @@
+"""Fronts that time reversal leaves alone, against dense inverses."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from systems import assert_close
+
+from kwant_spinpump._linalg.dissection import Graph
+from kwant_spinpump._linalg.kramers import symmetric_fronts
+from kwant_spinpump._linalg.pencil import Pencil
+from kwant_spinpump._linalg.plan import Plan
+from kwant_spinpump._linalg.resolvent import Resolvent
+
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+LENGTH, WIDTH = 14, 12
+SITES = LENGTH * WIDTH
+BONDS = sparse.kronsum(sparse.eye(WIDTH, k=1), sparse.eye(LENGTH, k=1), "csr")
+BONDS.eliminate_zeros()
+
+
+def spin_orbit(orbitals, strength, seed):
+    """Random hoppings that keep time reversal. Without any, many pieces are singular at E = 0."""
+    rng, pattern = np.random.default_rng(seed), sparse.kron(BONDS, np.ones((orbitals, orbitals)))
+    matrix = np.kron(sparse.kron(BONDS, np.eye(orbitals)).toarray(), np.eye(2, dtype=complex))
+    for spin in (np.eye(2), *1j * PAULI):
+        matrix += strength * np.kron(pattern.toarray() * rng.normal(size=pattern.shape), spin)
+    return matrix + matrix.conj().T
+
+
+@pytest.mark.parametrize(
+    ("orbitals", "strength", "field", "overlap"),
+    [(1, 0, 0, 0), (1, 0.2, 0, 0), (2, 0.2, 0.3, 0), (1, 0.2, 1e-9, 0), (1, 0.2, 0.3, 0.05)],
+)
+def test_halves(orbitals, strength, field, overlap, monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 24)
+    node_of, positions = np.repeat(np.arange(SITES), 2 * orbitals), np.indices((LENGTH, WIDTH))
+    plan = Plan(Graph(1.0 * positions.reshape(2, -1), *BONDS.nonzero()), node_of, np.arange(WIDTH))
+    hamiltonian, identity = spin_orbit(orbitals, strength, 0), np.eye(plan.size)
+    hamiltonian[-2:, -2:] += field * PAULI[0]
+    metric = identity + overlap * spin_orbit(orbitals, strength, 1)
+    halved = symmetric_fronts(plan, sparse.csr_matrix(hamiltonian))
+    assert halved.mean() > 0.5
+    assert halved[-1] == (not field)
+
+    pencil = Pencil(
+        plan, sparse.csr_matrix(hamiltonian), sparse.csr_matrix(metric) if overlap else None
+    )
+    absorbing, ports = np.diag(-1j * (node_of < WIDTH)), np.ix_(plan.ports, plan.ports)
+    for energies in map(np.array, ([0.0], [0.3], [0, 1, 0.3], [0.3 + 0.1j])):
+        green = np.linalg.inv(energies[:, None, None] * metric - hamiltonian - absorbing)
+        for keep in (False, True):
+            resolvent = Resolvent(pencil.eliminate(energies, keep=keep), absorbing[ports])
+            assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
+        sources = np.random.default_rng(0).normal(size=(len(energies), plan.size, 3))
+        assert_close(resolvent.solve(sources), green @ sources, 1e-11)
