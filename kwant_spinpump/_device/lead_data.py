@@ -37,9 +37,21 @@ class Contact:
         return cls(number, orbitals, layout.pauli_on(orbitals), int(layout.norbs[sites].sum()))
 
     @cached_property
-    def raising(self) -> Sparse:
-        """(σx + iσy)/2"""
-        return (self.pauli[0] + 1j * self.pauli[1]) / 2
+    def _diagonals(self) -> dict[int, Array]:
+        """Those of Sx, Sy, Sz that are not zero, each as an array (element, 3)."""
+        rows, columns = np.concatenate([sigma.nonzero() for sigma in self.pauli], axis=1)
+        return {
+            offset: np.column_stack([sigma.diagonal(offset) for sigma in self.pauli]) / 2
+            for offset in np.unique(columns - rows).tolist()
+        }
+
+    def spin_between(self, bras: Array, kets: Array) -> Array:
+        """Tr[bras† S kets] for two stacks of waves on the contact: (…, 3)."""
+        total, bras = np.zeros((*kets.shape[:-2], 3), complex), bras.conj()
+        for offset, values in self._diagonals.items():
+            rows, columns = (slice(max(k, 0), max(k, 0) + len(values)) for k in (-offset, offset))
+            total += (bras[..., rows, None, :] @ kets[..., columns, :, None])[..., 0, 0] @ values
+        return total
 
     @property
     def splits_spin(self) -> bool:

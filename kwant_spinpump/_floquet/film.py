@@ -64,7 +64,8 @@ class FilmFloquet(FloquetSystem):
 
     def exact(self, sources: Sources) -> Waves:
         waves = self.solved(self.dense(sources))
-        return Waves.known(sources, self.apply_drive(waves)[:, :, self.reduction.driven], waves)
+        moving = self.apply_drive(waves, lambda order: order != 0)
+        return Waves.known(sources, moving[:, :, self.reduction.driven], waves)
 
     def solved(self, on_ports: Array) -> Array:
         """The waves of sources on the ports, by the direct solution."""

@@ -8,12 +8,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array, as_slice, times
 from .._leads.sidebands import LeadSidebands, static_sidebands
-from .._leads.surface import View
+from .._leads.surface import View, as_it_is
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .sources import Sources
@@ -42,7 +43,8 @@ class Waves:
     """ψ = g (s + Vψ), with g the Green's function of the resting device."""
 
     sources: Sources
-    drive_source: Array  # Vψ on the driven orbitals.
+    # Vψ on the driven orbitals. For a film it only steers the quadrature, and may lack V's mean.
+    drive_source: Array
     on: Callable[[Array], Array]  # ψ on the given active orbitals.
 
     @classmethod
@@ -57,13 +59,7 @@ class FloquetSystem(ABC):
         """`energies` has the shape (batch, sideband)."""
         self.reduction, self.motion, self.energies = reduction, motion, energies
         self.batch, self.count = energies.shape
-        resting = [static_sidebands(lead, energies) for lead in reduction.system.leads]
-        self.leads: list[LeadSidebands] = list(resting)
-        self._lead_changes = {}
-        for number, lead in motion.rotating_leads.items():
-            self.leads[number] = lead.sidebands(energies)
-            bands = self.leads[number].selfenergy
-            self._lead_changes[number] = bands | {0: bands[0] - resting[number].selfenergy[0]}
+        self.leads = self.seen_as(as_it_is)
         self._drive = {k: v for k, v in motion.harmonics.items() if abs(k) < self.count}
 
     def seen_as(self, view: View) -> list[LeadSidebands]:
@@ -75,6 +71,16 @@ class FloquetSystem(ABC):
             else static_sidebands(lead, self.energies, view)
             for number, lead in enumerate(self.reduction.system.leads)
         ]
+
+    @cached_property
+    def _lead_changes(self) -> dict[int, dict[int, Array]]:
+        """The bands of V on the contacts of leads that precess."""
+        changes = {}
+        for number in self.motion.rotating_leads:
+            resting = static_sidebands(self.reduction.system.leads[number], self.energies)
+            bands = self.leads[number].selfenergy
+            changes[number] = bands | {0: bands[0] - resting.selfenergy[0]}
+        return changes
 
     def contact(self, lead: int) -> Array:
         return self.reduction.active_of[self.reduction.system.leads[lead].contact.orbitals]
@@ -96,7 +102,8 @@ class FloquetSystem(ABC):
     ) -> Array:
         """Vψ, from the harmonics of V that `orders` accepts."""
         result = self.device_drive(waves, orders)
-        for lead, bands in self._lead_changes.items():
+        for lead in self.motion.rotating_leads:
+            bands = self._lead_changes[lead] if orders(0) else self.leads[lead].selfenergy
             chosen = {order: bands[order] for order in filter(orders, bands)}
             result[:, :, self.contact(lead)] += apply_bands(chosen, waves[:, :, self.contact(lead)])
         return result

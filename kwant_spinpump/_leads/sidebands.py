@@ -10,9 +10,10 @@ from scipy import sparse
 from .._arrays import Array, Sparse, adjoint, largest, times
 from .._device.lead_data import Cells, PeriodicLead
 from .._device.orbitals import along
-from .._tolerances import EPSILON, ROUNDING, TINY
+from .._tolerances import ROUNDING, TINY
 from .general import GeneralBlock
-from .static import BlockStore, Periodic, StaticLead, channel_spin
+from .periodic import BlockStore, Periodic, without_rounding
+from .static import StaticLead, among_channels
 from .surface import View, as_it_is
 
 
@@ -85,7 +86,7 @@ class PrecessingLead:
     ) -> None:
         """m rests along `rest`, turns about `frame[2]`, and starts at `direction` in `frame`."""
         assert lead.exchange is not None
-        self._contact, self._frequency, self._axis = lead.contact, frequency, frame[2]
+        self._frequency = frequency
         size = len(lead.contact.orbitals)
         self._sigma = along(frame[2], lead.contact.pauli)
         sigma = along(frame[2], lead.pauli)
@@ -99,7 +100,8 @@ class PrecessingLead:
             self._offset = (sign * np.linalg.norm(total) - frequency) / 2
             toward = sign * total[:2] / across if across else np.array([1.0, 0])
             self._flip = along(toward @ frame[:2], lead.contact.pauli)
-            self._block = Periodic(_without_rounding(plain), lead.contact, store)
+            matrices = [without_rounding(matrix, plain.size) for matrix in plain.dense]
+            self._block = Periodic(matrices, lead.contact, store)
         else:
             turned = plain + lead.exchange.after(along(direction @ frame, lead.pauli))
             self._cell_sigma = sparse.block_diag([sigma, sigma], "csr")
@@ -157,7 +159,7 @@ class PrecessingLead:
             selfenergy = (
                 selfenergy + (surface.selfenergy + sign * times(tilted, surface.selfenergy)) / 2
             )
-            spin = np.tensordot(self._axis, channel_spin(self._contact, surface.incoming), 1)
+            spin = among_channels(self._sigma, surface.incoming)
             half = np.linalg.eigh(-sign * spin)[1][:, :, : spin.shape[-1] // 2]
             polarized = surface.incoming @ half
             turned = cos * polarized + sign * sin * times(self._flip, polarized)
@@ -199,9 +201,3 @@ class PrecessingLead:
                     )
                     groups.append(replace(own, waves=wave.parts))
         return groups
-
-
-def _without_rounding(cells: Cells) -> Cells:
-    """Drop what is left of a subtracted exchange, so that the two spins come apart."""
-    noise = 4 * EPSILON * cells.size
-    return Cells(*(m.multiply(abs(m) > noise).tocsr() for m in (cells.within, cells.hopping)))

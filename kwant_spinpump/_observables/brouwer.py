@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array, adjoint, times
+from .._device.orbitals import along
+from .._leads.static import among_channels
 from .._leads.surface import Surface, View, as_it_is
 from .._quadrature.records import ABSENT
 from .._slow.variation import Variation
@@ -38,12 +40,13 @@ def linear_terms(
 
 def _spin_in_channels(states: ScatteringStates, lead: int, dx: Array, dy: Array) -> Array:
     """Spin currents (3, energy, 3): 2π K for m_x, the same for m_y, and 4π I_dc/(Ω sin²θ)."""
-    smatrix, spin = states.smatrix(lead), states.channel_spin(lead)
+    smatrix, dx, dy = states.as_waves(lead, states.smatrix(lead), dx, dy)
+    spin = states.contacts[lead].spin_between
     # The quanta absorbed less those emitted: half of |dx + i dy|² − |dx − i dy|².
-    dc = 2 * _traces(spin, dx, dy).imag
+    dc = 2 * spin(dy, dx).imag
     for columns, shift in _fermi_shifts(states):
-        dc += _traces(spin, smatrix[:, :, columns] @ shift, smatrix[:, :, columns]).real
-    return np.array([*(-_traces(spin, d, smatrix).imag for d in (dx, dy)), dc])[..., 1:]
+        dc += spin(smatrix[:, :, columns], smatrix[:, :, columns] @ shift).real
+    return np.array([*(-spin(smatrix, change).imag for change in (dx, dy)), dc])
 
 
 def _spin_on_bonds(x: Variation, y: Variation, lead: int) -> Array:
@@ -69,7 +72,8 @@ def _fermi_shifts(states: ScatteringStates) -> Iterator[tuple[slice, Array]]:
     """The Berry phase of a precessing lead's modes shifts the Fermi levels of its two spins."""
     device = states.reduction.device
     for lead in device.precessing:
-        yield states.columns[lead], np.tensordot(device.frame[2], states.channel_spin(lead), 1) / 2
+        spin = along(device.frame[2] / 2, states.contacts[lead].pauli)
+        yield states.columns[lead], among_channels(spin, states.surfaces[lead].incoming)
 
 
 def instant_terms(moving: Variation, tau: float, frequency: float, request: Request) -> Pumped:
@@ -125,11 +129,10 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
 
 def _brouwer(moving: Variation, lead: int, change: Array) -> Array:
     """−Im Tr[O δS S†] into one lead: (energy, 4)."""
-    states, smatrix = moving.states, moving.states.smatrix(lead)
-    traces = _traces(states.channel_spin(lead), change, smatrix)
-    if states.contacts[lead].charge is not None:
-        traces[:, 0] = np.einsum("bii->b", states.by_charge(lead, change @ adjoint(smatrix)))
-    return -traces.imag
+    states, contact = moving.states, moving.states.contacts[lead]
+    smatrix, change = states.as_waves(lead, states.smatrix(lead), change)
+    charge = np.einsum("bic,bic->b", smatrix.conj(), charged(contact, change))
+    return -np.column_stack([charge, contact.spin_between(smatrix, change)]).imag
 
 
 def velocity_currents(moving: Variation, request: Request) -> Array:
@@ -160,10 +163,3 @@ def _inflow_from(moving: Variation, lead: int, view: View = as_it_is) -> Array:
     )
     flux = moving.lead_source(lead, view) * own - states.lead_source(lead, view) * own_slope
     return np.moveaxis(flux.real.sum(-1), 0, -1)
-
-
-def _traces(spin: Array, left: Array, right: Array) -> Array:
-    """Tr[O · left · right†] for O = 1, Sx, Sy, Sz, given σ among the channels: (batch, 4)."""
-    product = left @ adjoint(right)
-    charge = np.trace(product, axis1=1, axis2=2)
-    return np.column_stack([charge, np.einsum("obij,bji->bo", spin, product) / 2])

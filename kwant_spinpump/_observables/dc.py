@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, adjoint
+from .._arrays import Array, adjoint, squared_norms
 from .._device.lead_data import Contact
 from .._floquet.states import FloquetStates
 from .._floquet.system import shared_sidebands
 from .._leads.sidebands import Channels, LeadSidebands
-from .._leads.static import channel_spin
+from .._leads.static import profiles
 from .._quadrature import fermi
 from .._tolerances import TINY
 from .inflow import charged
@@ -97,19 +97,16 @@ def flows_into(
     for offset in group.parts.keys() - {0}:
         to, origin = shared_sidebands(waves.shape[1], offset)
         amplitudes[:, origin] += adjoint(group.parts[offset][:, origin]) @ waves[:, to]
-    sources = states.waves.sources
-    amplitudes = amplitudes.reshape(*amplitudes.shape[:3], sources.sets, sources.width).swapaxes(
-        2, 3
-    )
-
-    operators = np.zeros((4, *amplitudes.shape[:2], group.count, group.count), complex)
-    operators[0] = np.eye(group.count)
+    sets, width = states.waves.sources.sets, states.waves.sources.width
+    flows = np.zeros((*waves.shape[:2], sets, len(states.groups), 4))
+    squares = squared_norms(amplitudes).reshape(*flows.shape[:3], width)
+    for index, (_, channels) in enumerate(states.groups):
+        flows[..., index, 0] = squares[..., channels].sum(-1)
     if with_spin:
         contact = states.floquet.reduction.system.leads[lead].contact
-        operators[1:] = channel_spin(contact, group.parts[0]) / 2
-    rows = np.moveaxis(operators.conj(), 0, -1).reshape(*amplitudes.shape[:2], group.count**2, 4)
-    flows = np.zeros((*amplitudes.shape[:3], len(states.groups), 4))
-    for index, (_, channels) in enumerate(states.groups):
-        products = amplitudes[..., channels] @ adjoint(amplitudes[..., channels])
-        flows[..., index, :] = (products.reshape(*flows.shape[:3], group.count**2) @ rows).real
+        emitted = profiles(group.parts[0]) @ amplitudes
+        emitted = emitted.reshape(*emitted.shape[:3], sets, width).swapaxes(2, 3)
+        for index, (_, channels) in enumerate(states.groups):
+            own = emitted[..., channels]
+            flows[..., index, 1:] = contact.spin_between(own, own).real
     return flows

@@ -11,7 +11,8 @@ from scipy import sparse
 from .._arrays import Array, Sparse, distinct, largest
 from .._checks import check_memory
 from .._device.device import Device
-from .._leads.static import BlockStore, StaticLead
+from .._leads.periodic import BlockStore
+from .._leads.static import StaticLead
 from .._linalg.dissection import Graph
 from .._linalg.pencil import Pencil
 from .._linalg.plan import Plan

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, as_slice, squared_norms
-from .._leads.static import among_channels, channel_spin
+from .._leads.static import among_channels, profiles
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.elimination import Elimination
 from .._tolerances import ON_A_POLE
@@ -69,14 +69,16 @@ class ScatteringStates:
     def on_contact(self, lead: int, waves: Array) -> Array:
         return waves[:, self.rows[lead]]
 
-    def channel_spin(self, lead: int) -> Array:
-        return channel_spin(self.contacts[lead], self.surfaces[lead].incoming)
+    def as_waves(self, lead: int, *rows: Array) -> list[Array]:
+        """Rows of S or of its changes, from a lead's channels to the orbitals of its contact."""
+        unit = profiles(self.surfaces[lead].incoming)
+        return [unit @ own for own in rows]
 
     def by_charge(self, lead: int, columns: Array) -> Array:
         """`columns` belong to a normal lead's channels. Those of holes change their sign."""
         if (charge := self.contacts[lead].charge) is None:
             return columns
-        return columns @ among_channels([charge], self.surfaces[lead].incoming)[0]
+        return columns @ among_channels(charge, self.surfaces[lead].incoming)
 
     def smatrix(self, lead: int) -> Array:
         """The rows of S that go out into `lead`."""

@@ -111,3 +111,15 @@ def test_dirac_point_of_armchair_leads(magnet, width):
     syst, named = ribbon((0, np.sqrt(3)), width, 8, magnet)
     expected = np.dot([4, -6, 4, -1], [ribbon_mixing(syst, named, -1e-5 * n) for n in (1, 2, 3, 4)])
     assert_close(sp.SpinPump(syst, named).mixing_conductance(0.0, 1), expected, 0, 1e-7)
+
+
+@pytest.mark.parametrize("axis", ["x", (0.3, -0.5, -0.8), (1e-9, 0, 1)])
+@pytest.mark.parametrize("exchange", [0.3, 1e-5])
+def test_a_magnetic_lead_is_solved_along_its_own_axis(axis, exchange):
+    syst, magnet = sp.models.graphene_ribbon(2, 2, 5, exchange=exchange, axis=axis)
+    lead = sp.SpinPump(syst, magnet)._system.leads[0]
+    assert len(lead._solver._parts) == 2
+    surface = lead.surface(np.array([0.41]))
+    (selfenergy,), (channels,) = surface.selfenergy, surface.incoming
+    assert_close(selfenergy, syst.leads[0].selfenergy(0.41), 1e-10)
+    assert_close(channels @ channels.conj().T, 1j * (selfenergy - selfenergy.conj().T), 1e-12)
