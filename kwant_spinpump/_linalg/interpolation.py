@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._arrays import Array, as_slice, chunks
+from .._arrays import Array, chunks
 from .sketch import Sketch
 
 BEST_TOLERANCE = 1e-11  # Rounding keeps two interpolants from agreeing better.
@@ -40,6 +40,7 @@ class Interpolator:
         self._expected: list[float] = []
         self._guesses: dict[float, tuple[Array, Array]] = {}
         self._samples = np.empty((0, len(blocks), len(blocks)), complex)
+        self._rows = np.empty(0, int)  # Of the samples, from the oldest to the newest.
         self._ready: dict[float, Array] = {}
 
     def __contains__(self, energy: float) -> bool:
@@ -73,8 +74,11 @@ class Interpolator:
             self._tolerances.update(zip(left[is_sampled], allowed[is_sampled], strict=True))
             is_open = (errors > allowed) & ~is_sampled
         if self._guesses:
-            self._samples = np.array(list(self._known.values()))
-            self._known = dict(zip(self._known, self._samples, strict=True))
+            # In the order of their energies, the samples of a stencil can be read without a copy.
+            ordered = sorted(self._known)
+            self._samples = np.array([self._known[energy] for energy in ordered])
+            self._known.update(zip(ordered, self._samples, strict=True))
+            self._rows = np.searchsorted(ordered, list(self._known))
 
     def _value(self, energy: float) -> Array:
         if energy in self._guesses and energy not in self._ready:
@@ -84,8 +88,9 @@ class Interpolator:
             guesses = {own: self._guesses[own] for own in ahead if own in self._guesses}
             coefficients = np.zeros((len(guesses), len(self._samples)), complex)
             for row, (stencil, own) in zip(coefficients, guesses.values(), strict=True):
-                row[stencil] = own
-            used = as_slice(np.flatnonzero(coefficients.any(0)))
+                row[self._rows[stencil]] = own
+            first, last = np.flatnonzero(coefficients.any(0))[[0, -1]]
+            used = slice(first, last + 1)
             values = np.tensordot(coefficients[:, used], self._samples[used], 1)
             self._ready = dict(zip(guesses, values, strict=True))
         return (self._ready if energy in self._guesses else self._known)[energy]
