@@ -86,7 +86,8 @@ class FloquetFactory:
         batch = system.batch(numbers, f"{count} sidebands on {ports} ports", remedy)
         if iteration and not reduction.compact:
             batch = max(batch, min(_NODES_AT_ONCE, int(system.memory_limit / 64 / numbers)))
-            return FloquetBuilder(partial(IterativeFloquet, reduction, iteration=iteration), batch)
+            build = partial(IterativeFloquet, reduction, iteration=iteration)
+            return FloquetBuilder(build, batch, iteration.expect, approximates=True)
         if not reduction.compact:
             return FloquetBuilder(
                 lambda motion, energies: FilmFloquet(reduction, motion, energies), batch

@@ -38,6 +38,14 @@ class Iteration:
     tolerance: float
     direct: Callable[[int], object]  # It refuses so many sidebands if they exceed the memory.
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
+    _slack: dict[float, float] = field(default_factory=dict)
+
+    def expect(self, energies: Array, slack: Array) -> None:
+        """The rows of `energies` may be less accurate by these factors."""
+        self._slack = dict(zip(energies[:, 0].tolist(), slack.tolist(), strict=True))
+
+    def tolerances(self, energies: Array) -> Array:
+        return self.tolerance * np.array([self._slack.get(e, 1) for e in energies[:, 0].tolist()])
 
 
 class IterativeFloquet(FilmFloquet):
@@ -121,14 +129,14 @@ class IterativeFloquet(FilmFloquet):
                 ]
             )
 
-        previous = 1.0
+        previous, tolerance = 1.0, self._iteration.tolerances(self.energies[items]).min()
         for step in range(_MOST_STEPS):
             term = self._solve(snapshots, self._rest(snapshots, items, term), is_first=False)
             total = total + term
             change = float((sizes(term) / (sizes(total) + TINY)).max())
             # The resting system's first terms fill the sidebands, and say nothing of the rate.
             is_settled = self._instants > 1 or step > 1
-            if is_settled and change * min(1, 3 * change / previous) < self._iteration.tolerance:
+            if is_settled and change * min(1, 3 * change / previous) < tolerance:
                 return total
             if is_settled and not change < _STALLED * previous:
                 break

@@ -152,4 +152,7 @@ class FloquetStates:
         step, squares = abs(self._step), squared_norms(waves)
         squares = squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1)
         near = self._nodes.weights(self._base[:, 0, :, 0], -step, step, fermi.window)
+        if self._nodes.temperature > step:
+            # Waves may diverge at the band edge of each sideband, and that is no resonance.
+            near = near * self._nodes.clearance[:, None]
         return np.einsum("rbs,bns->rb", near, squares * counted)[..., None]

@@ -112,11 +112,12 @@ class PrecessingLead:
 
     def band_edges(self, low: float, high: float) -> Array:
         """Laboratory energies at which a sideband's self-energy has a branch point."""
+        # Those of the main part of each mode come first.
         step = self._frequency
         if isinstance(self._block, GeneralBlock):
             shifts = [-step / 2, step / 2]
         else:
-            shifts = [self._offset, self._offset + step, -self._offset, -self._offset - step]
+            shifts = [self._offset, -self._offset, self._offset + step, -self._offset - step]
         return np.concatenate([self._block.band_edges(low + s, high + s) - s for s in shifts])
 
     def _up(self, stack: Array, sign: int = 1) -> Array:

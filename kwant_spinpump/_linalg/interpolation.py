@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._arrays import Array, chunks
+from .._tolerances import EPSILON
 from .sketch import Sketch
 
 BEST_TOLERANCE = 1e-11  # Rounding keeps two interpolants from agreeing better.
@@ -118,6 +119,8 @@ class Interpolator:
                 for left_out in range(_INTERPOLANTS)
             )
             changes = np.linalg.norm((best - np.array(lesser)) @ samples.T, axis=2).max(0)
+            # Samples that nearly coincide amplify their rounding, in all interpolants alike.
+            changes += EPSILON * np.abs(best).sum(1)
             errors[served] = changes = np.fmin(changes, 1)
             holds = changes <= limits
             self._guesses |= {e: (stencil, c) for e, c in zip(own[holds], best[holds], strict=True)}
@@ -159,4 +162,5 @@ def _barycentric(nodes: Array, samples: Array, needs: Array, energies: Array, co
     weights = np.zeros(len(nodes), complex)
     weights[:count] = np.linalg.svd(samples[:, :count] * scales)[2][-1].conj() * scales
     terms = weights / (energies[:, None] - nodes)
-    return terms / terms.sum(1, keepdims=True)
+    sums = terms.sum(1, keepdims=True)
+    return terms / np.where(sums == 0, EPSILON * np.abs(terms).sum(1, keepdims=True), sums)

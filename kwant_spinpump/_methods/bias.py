@@ -110,7 +110,7 @@ class BiasWindow(FermiWindow):
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
         of = super()._edges
-        return np.concatenate([of(term.motion, cutoff, low, high) for term in self._terms])
+        return np.hstack([of(term.motion, cutoff, low, high) for term in self._terms])
 
     def _one(self, index: int, cutoff: int, *, inside: bool) -> Integrand[Pumped]:
         outputs = 4 * len(self._scales) * self.motion.system.pattern.nnz if inside else 0

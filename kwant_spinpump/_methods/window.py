@@ -34,6 +34,7 @@ _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
 # The resonance indicator is noise below this share of what an open channel gives it.
 _FAINT = 1e-22
+_FAINT_EDGE = 0.01  # Of the singularity that a band edge has in the first sideband.
 
 
 class FermiWindow:
@@ -121,17 +122,27 @@ class FermiWindow:
     def panels(self, cutoff: int, widest: int) -> list[Panel]:
         """Wide enough for the cutoff `widest`, and split at the band edges that `cutoff` meets."""
         low, high = self.bounds(widest)
-        edges = self._edges(self.motion, cutoff, low, high)
-        panels = cover(low, high, edges, self.request.temperature * self._is_warm)
+        edges, steps = self._edges(self.motion, cutoff, low, high), np.abs(self._sidebands(cutoff))
+        # Each sideband after the first has about sin²θ/4 of the singularity of the one before.
+        further = (np.sort(steps) / self.motion.highest_strong - 1).clip(0)
+        faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < _FAINT_EDGE
+        panels = cover(
+            low,
+            high,
+            edges[np.argsort(steps)].ravel(),
+            self.request.temperature * self._is_warm,
+            faint.repeat(edges.shape[1]),
+        )
         self._has_edge = any(panel.power == 2 for panel in panels)
         if self._focuses and not self._has_edge:
             return [Panel(low, high, power=1, level=1, focus=abs(self.motion.frequency))]
         return panels
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
+        """(sideband, edge), in the order in which the leads name them."""
         offsets = self._energy + self._sidebands(cutoff) * motion.frequency
         edges = motion.band_edges(offsets.min() + low, offsets.max() + high)
-        return (np.unique(edges)[:, None] - offsets).ravel()
+        return np.array([*dict.fromkeys(edges.tolist())]) - offsets[:, None]
 
     def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
         motion, request, sidebands = self.motion, self.request, self._sidebands(cutoff)

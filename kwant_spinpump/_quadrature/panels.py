@@ -6,6 +6,7 @@ polynomial, so its steps cost no nodes, at any temperature and however close the
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -23,8 +24,11 @@ _TOP_LEVEL = 3
 _MOMENTS_KEPT = 32
 # Panels wider than these skip the first and the second rule, which would stand no chance.
 _WIDE, _VERY_WIDE = 1e-4, 5e-2
-# Beyond so many temperatures, panels start with about one node for each, and band edges within
-# this share of a temperature count as one until a panel is only so many times wider than their gap.
+_VERY_WIDE_IF_WARM = 1e-2
+# Beyond so many temperatures, the third and the second rule give way to about one node for each.
+_THINNER = (10, 14)
+# Band edges are minor beyond so many temperatures. Within this share of a temperature they count as
+# one, until a panel is only so many times wider than their gap.
 _TAIL, _CLUSTER, _CLUSTER_IN_SIGHT = 6, 0.01, 20
 # A node that weighs less than this in the average over −df/dE may be so much less accurate.
 _LIGHT_NODE = 0.01
@@ -118,23 +122,28 @@ def around_fermi_level(width: float) -> tuple[float, float]:
     return -width, 1.0137 * width
 
 
-def cover(low: float, high: float, edges: Array, temperature: float = 0) -> list[Panel]:
+def cover(
+    low: float, high: float, edges: Array, temperature: float = 0, faint: Array | bool = False
+) -> list[Panel]:
     """Panels from `low` to `high` for a function with square-root singularities at `edges`.
 
     With a `temperature`, the function is to be averaged over −df/dE, whose tails get fewer nodes.
+    Edges there, and those in the mask `faint`, may count as one with an edge that comes earlier.
     """
     close = max(RESIDUE * (high - low), ENERGY_RESOLUTION / 10)
     singular, clustered = {low: False, high: False}, []
-    for edge in edges[(edges > low - close) & (edges < high + close)].tolist():
+    within = (edges > low - close) & (edges < high + close)
+    is_minor = faint | (np.abs(edges) > _TAIL * temperature)
+    for edge, minor in zip(edges[within].tolist(), is_minor[within], strict=True):
         nearest = min(singular, key=lambda point: abs(point - edge))
-        gap, in_tail = abs(nearest - edge), abs(edge) > _TAIL * temperature
-        if in_tail and singular[nearest] and close < gap < _CLUSTER * temperature:
+        gap = abs(nearest - edge)
+        if minor and singular[nearest] and close < gap < _CLUSTER * temperature:
             clustered.append(edge)
         else:
             singular[nearest if gap <= close else edge] = True
     panels = []
     for a, b in pairwise(sorted(singular)):
-        level = 1 + (b - a > _WIDE) + (b - a > _VERY_WIDE)
+        level = 1 + (b - a > _WIDE) + (b - a > (_VERY_WIDE_IF_WARM if temperature else _VERY_WIDE))
         spans = [(b, a) if singular[b] else (a, b)]
         if singular[a] and singular[b]:
             spans = [(a, (a + b) / 2), (b, (a + b) / 2)]
@@ -146,7 +155,7 @@ def cover(low: float, high: float, edges: Array, temperature: float = 0) -> list
 
 def _thinned(panel: Panel, temperature: float) -> Panel:
     depth, width = panel.distance / temperature, panel.width / temperature
-    level = max(1 + (width > 4) + (width > 8), _TOP_LEVEL - int(depth // _TAIL))
+    level = max(1 + (width > 4) + (width > 8), _TOP_LEVEL - bisect(_THINNER, depth))
     return replace(panel, level=min(panel.level, level))
 
 
@@ -183,6 +192,13 @@ class Nodes:
     def thermal_weights(self) -> Array:
         """(rule, node) for the average over −df/dE."""
         return self.slope_weights(0.0, 0.0, _SLOPE_STEP * self.temperature)
+
+    @property
+    def clearance(self) -> Array:
+        """The distance from the band edge of a panel, in temperatures or widths. Else 1."""
+        anchor, end, power = self.shapes[self.panel].T
+        scale = np.maximum(np.abs(end - anchor), self.temperature)
+        return np.where(power == 2, np.abs(self.x - anchor) / scale, 1)
 
     def with_slack_in_tails(self) -> Nodes:
         weights = np.abs(self.thermal_weights[0]) / _LIGHT_NODE

@@ -112,3 +112,24 @@ def test_fermi_sea_of_a_lead_without_closed_form():
         return pump.local(-0.5, sp.Precession(0.01, 0.1), fermi_sea=True).spin_density()
 
     assert_close(density(1e-11), density(0), 1e-7)
+
+
+@pytest.mark.parametrize("magnet", ["column", "lead"])
+@pytest.mark.parametrize(("frequency", "cone"), [(1e-5, 0.05), (-3e-5, 0.15), (1e-7, 0.6)])
+def test_faint_edges_of_a_warm_window_may_count_as_one(magnet, frequency, cone, monkeypatch):
+    pump, precession = strip_pump(magnet, **MESSY), sp.Precession(frequency, cone)
+    ours = pump.current(-1.004, precession, temperature=0.01, harmonics=1)
+    monkeypatch.setattr("kwant_spinpump._quadrature.panels._CLUSTER", 0)
+    apart = pump.current(-1.004, precession, temperature=0.01, harmonics=1, rtol=1e-8)
+    for harmonic in (0, 1):
+        assert_close(*(components(own, harmonic=harmonic) for own in (ours, apart)), 1e-6)
+
+
+def test_the_edges_of_a_warm_magnetic_lead_are_not_taken_for_resonances(monkeypatch):
+    """The waves of a clean ribbon diverge at each sideband's edge, and its current does not."""
+    pump, nodes = sp.SpinPump(*sp.models.graphene_ribbon(1, 1, 3)), []
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", nodes.append)
+    current = pump.current(0.93, sp.Precession(1e-5, 1e-3), temperature=0.01).spin(1)
+    assert sum(nodes) < 600
+    mixing = pump.mixing_conductance(0.93, 1, temperature=0.01).real
+    assert_close(4 * np.pi * current / 1e-11, mixing, 1e-3)
