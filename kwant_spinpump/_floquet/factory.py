@@ -50,7 +50,7 @@ class FloquetFactory:
 
         A film is solved by `iteration` to that tolerance, if one is given.
         """
-        self._iteration = Iteration(iteration, self._check_direct) if iteration else None
+        self._iteration = Iteration(iteration, self._reserve) if iteration else None
         self._motion, self._extra = motion, list(extra)
         device = motion.system.device
         # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
@@ -63,10 +63,9 @@ class FloquetFactory:
     def approximates(self) -> bool:
         return bool(self._tolerance or self._iteration)
 
-    def _check_direct(self, count: int) -> None:
-        system = self._motion.system
-        numbers = count**2 * Reduction(system).numbers_per_energy()
-        system.batch(numbers, f"{count} sidebands, whose iteration stalled,", _CHEAPER)
+    def _reserve(self, count: int, numbers: int) -> None:
+        job = f"{count} sidebands, whose iteration stalled,"
+        self._motion.system.batch(count**2 * numbers, job, _CHEAPER)
 
     def builder(
         self, count: int, columns: int, *, exact: bool = True, outputs: int = 0

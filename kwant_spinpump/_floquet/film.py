@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse
+from .._arrays import Array, Sparse, add_block
 from .._linalg.pencil import Pencil
 from .._linalg.resolvent import Resolvent
 from .sources import Sources
@@ -34,6 +34,16 @@ class FilmFloquet(FloquetSystem):
     def _propagate(self, sources: Array) -> Array:
         return self._by_sideband(self._resting.solve(self._by_energy(sources)))
 
+    def selfenergy(self, items: Array) -> Array:
+        """Of all leads: (item, sideband, port, sideband, port)."""
+        shape = self.count, len(self.reduction.ports)
+        total = np.zeros((len(items), *shape, *shape), complex)
+        for contact, sidebands in zip(self.reduction.contacts, self.leads, strict=True):
+            for order, band in sidebands.selfenergy.items():
+                for n in range(self.count)[shared_sidebands(self.count, order)[0]]:
+                    add_block(total[:, n, :, n - order], contact, band[items, n])
+        return total
+
     @cached_property
     def _copied(self) -> tuple[Resolvent, Array]:
         """The resolvent of all copies, and where each (sideband, port) sits among its ports."""
@@ -41,19 +51,16 @@ class FilmFloquet(FloquetSystem):
         plan = reduction.system.plan(reduction.ports, count)
         matrix: Sparse = sparse.kron(sparse.identity(count), reduction.device.hamiltonian, "csr")
         quanta = np.repeat(np.arange(count) * self.motion.frequency, reduction.active)
-        for order, values in self._drive.items():
+        for harmonic, values in self._drive.items():
             matrix = matrix + sparse.kron(
-                sparse.eye(count, k=-order), reduction.drive_matrix(values), "csr"
+                sparse.eye(count, k=-harmonic), reduction.drive_matrix(values), "csr"
             )
         place = np.zeros(plan.size, int)
         place[plan.ports] = np.arange(len(plan.ports))
         place = place.reshape(count, -1)[:, reduction.ports]
-        selfenergy = np.zeros((self.batch, place.size, place.size), complex)
-        for contact, sidebands in zip(reduction.contacts, self.leads, strict=True):
-            for order, band in sidebands.selfenergy.items():
-                to, origin = shared_sidebands(count, order)
-                rows, columns = place[to][:, contact, None], place[origin][:, None, contact]
-                selfenergy[:, rows, columns] += band[:, to]
+        order = np.argsort(place.ravel())
+        selfenergy = self.selfenergy(np.arange(self.batch)).reshape(-1, place.size, place.size)
+        selfenergy = selfenergy[:, order[:, None], order]
         shifts, overlap = sparse.diags(quanta), reduction.device.overlap
         if overlap is not None:
             overlap = sparse.kron(sparse.identity(count), overlap, "csr")

@@ -4,31 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, times
+from .._arrays import Array, squared_norms, times
 from .._leads.sidebands import LeadSidebands
-from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._tolerances import TINY
 from .film import FilmFloquet
+from .snapshots import RootSolver, Snapshots
 from .system import apply_bands
 
 _MOST_STEPS = 30
-_STALLED = 0.6  # A series whose terms fall more slowly is given up for the direct solution.
+# A series whose terms fall more slowly gets the exact leads, and then gives way to copies.
+_STALLED = 0.5
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
 _SMALL_AMPLITUDE = 2e-3
-
-
-@dataclass(frozen=True)
-class Snapshots:
-    """The static systems at equally spaced instants, at one energy."""
-
-    energy: float
-    resolvents: list[Resolvent]
-    selfenergies: list[dict[int, Array]]  # The harmonics of each lead's, which those contain.
 
 
 @dataclass
@@ -36,7 +29,8 @@ class Iteration:
     """What the Floquet systems of one calculation share."""
 
     tolerance: float
-    direct: Callable[[int], object]  # It refuses so many sidebands if they exceed the memory.
+    # It refuses so many sidebands, with so many numbers for each pair, if they exceed the memory.
+    reserve: Callable[[int, int], object]
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
     _slack: dict[float, float] = field(default_factory=dict)
 
@@ -72,17 +66,23 @@ class IterativeFloquet(FilmFloquet):
             snapshots = self._snapshots(int(todo[0]))
             near = todo[np.abs(centres[todo] - snapshots.energy) <= self._reach]
             series = self._series(snapshots, near, on_ports[near])
-            waves[near] = self._directly(near, on_ports) if series is None else series
+            if series is None:  # One by one, since the batch was sized for that series.
+                series = np.concatenate([self._hard(snapshots, n, on_ports[[n]]) for n in near])
+            waves[near] = series
             todo = np.setdiff1d(todo, near)
         return waves
 
-    def _directly(self, items: Array, on_ports: Array) -> Array:
-        """One by one, since the batch was sized for the iteration."""
-        self._iteration.direct(self.count)
-        systems = (FilmFloquet(self.reduction, self.motion, self.energies[[n]]) for n in items)
-        return np.concatenate(
-            [own.solved(on_ports[[n]]) for n, own in zip(items, systems, strict=True)]
-        )
+    def _hard(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
+        """By the series with exact leads, or else directly."""
+        self._iteration.reserve(self.count, 4 * len(self.reduction.ports) ** 2)
+        items, series = np.array([item]), None
+        if on_roots := snapshots.with_exact_leads(self.selfenergy(items)[0]):
+            series = self._series(snapshots, items, on_ports, on_roots)
+        return self._directly(item, on_ports) if series is None else series
+
+    def _directly(self, item: int, on_ports: Array) -> Array:
+        self._iteration.reserve(self.count, self.reduction.numbers_per_energy())
+        return FilmFloquet(self.reduction, self.motion, self.energies[[item]]).solved(on_ports)
 
     @property
     def _reach(self) -> float:
@@ -115,23 +115,24 @@ class IterativeFloquet(FilmFloquet):
         known[self._instants] = Snapshots(energy, resolvents, selfenergies)
         return known[self._instants]
 
-    def _series(self, snapshots: Snapshots, items: Array, on_ports: Array) -> Array | None:
-        total = term = self._solve(snapshots, on_ports, is_first=True)
+    def _series(
+        self, snapshots: Snapshots, items: Array, on_ports: Array, exact: RootSolver | None = None
+    ) -> Array | None:
+        """None if it is too slow. The `exact` leads replace those of the snapshots."""
+        solve = partial(snapshots.solve, on_roots=exact or snapshots.with_own_leads)
+        total = term = solve(on_ports, is_correction=False)
         contacts: list[Array | slice] = [slice(None), *map(self.contact, range(len(self.leads)))]
         outer = np.arange(self.count) != self.count // 2
 
         def sizes(waves: Array) -> Array:
             """Of the scattered waves: on the whole device, and on each contact, however dim."""
-            return np.array(
-                [
-                    np.sqrt((np.abs(waves[:, :, rows]) ** 2).sum((2, 3))[:, outer].sum(1))
-                    for rows in contacts
-                ]
-            )
+            squares = [squared_norms(waves[:, :, rows]).sum(2) @ outer for rows in contacts]
+            return np.sqrt(squares)
 
         previous, tolerance = 1.0, self._iteration.tolerances(self.energies[items]).min()
         for step in range(_MOST_STEPS):
-            term = self._solve(snapshots, self._rest(snapshots, items, term), is_first=False)
+            rest = self._rest(snapshots, items, term, of_leads=not exact)
+            term = solve(rest, is_correction=True)
             total = total + term
             change = float((sizes(term) / (sizes(total) + TINY)).max())
             # The resting system's first terms fill the sidebands, and say nothing of the rate.
@@ -143,31 +144,14 @@ class IterativeFloquet(FilmFloquet):
             previous = change if self._instants > 1 or step else 1
         return None
 
-    def _solve(self, snapshots: Snapshots, sources: Array, *, is_first: bool) -> Array:
-        """At each instant. The resting system alone serves all sidebands at once."""
-        instants, columns = self._instants, sources.shape[3]
-        phases = np.exp(-2j * np.pi * np.outer(*[np.arange(instants)] * 2) / instants)
-        flat = sources.reshape(-1, instants, sources.shape[2] * columns)
-        in_time = (phases @ flat).reshape(len(flat), instants, sources.shape[2], columns)
-        solved = np.empty((len(flat), instants, self.reduction.active, columns), complex)
-        for instant, resolvent in enumerate(snapshots.resolvents):
-            own = in_time[:, instant]
-            solved[:, instant] = (
-                resolvent.elimination.extend(resolvent.respond(own))
-                if is_first
-                else resolvent.solve(own, is_correction=True)
-            )
-        waves = phases.conj() / instants @ solved.reshape(len(flat), instants, -1)
-        return waves.reshape(*sources.shape[:2], self.reduction.active, columns)
-
-    def _rest(self, snapshots: Snapshots, items: Array, waves: Array) -> Array:
+    def _rest(self, snapshots: Snapshots, items: Array, waves: Array, *, of_leads: bool) -> Array:
         """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
         overlap = self.reduction.device.overlap
         offsets = (snapshots.energy - self.energies[items])[..., None, None]
         rest = offsets * (waves if overlap is None else times(overlap, waves))
         if self._instants == 1:
             rest += self.device_drive(waves)
-        for number, lead in enumerate(self.leads):
+        for number, lead in enumerate(self.leads if of_leads else ()):
             rows, bands = self.contact(number), _less(lead, items, snapshots.selfenergies[number])
             rest[:, :, rows] += apply_bands(bands, waves[:, :, rows])
         return rest

@@ -6,16 +6,17 @@ from systems import assert_close, components, in_column, lat, s0, strip, sz
 
 import kwant_spinpump as sp
 from kwant_spinpump._floquet.iterative import IterativeFloquet
+from kwant_spinpump._floquet.snapshots import Snapshots
 from kwant_spinpump._static.open_system import OpenSystem
 
 
-def film(magnet, potential=0.4, length=8, barrier=0.0):
+def film(magnet, potential=0.4, length=8, barrier=0.0, rashba=0.15, J=0.6):
     syst, _ = strip(
-        magnet, length=length, width=2, potential=potential, rashba=0.15, left_lead=True, J=0.6
+        magnet, length=length, width=2, potential=potential, rashba=rashba, left_lead=True, J=J
     )
     covered = [site for site in syst.sites() if site.tag[0] < 5]
     for site in covered:
-        syst[site] = syst[site] - (0 if in_column(site) else 0.3) * sz
+        syst[site] = syst[site] - (0 if in_column(site) else J / 2) * sz
     for x, y in np.ndindex(2, 2):
         if barrier:
             syst[lat(6 * x + 1, y), lat(6 * x + 2, y)] = -barrier * s0
@@ -30,6 +31,7 @@ CASES = {
     "wide cone": ({}, -0.5, sp.Precession(3e-4, 1.1, phase=0.4), 0),
     "warm": ({}, -0.5, sp.Precession(1e-4, 0.1), 2e-3),
     "band edge": ({}, -1.0001, sp.Precession(5e-4, 0.1), 0),
+    "band edge, tiny cone": ({}, -1.00001, sp.Precession(-5e-5, 1e-4), 0),
     "localized": ({"potential": 4, "length": 30}, -0.5, sp.Precession(1e-5, 0.2), 0),
     "narrow resonances": ({"barrier": 0.01}, -0.55, sp.Precession(9e-4, 0.2), 0),
 }
@@ -46,6 +48,32 @@ def test_the_series_equals_the_direct_solution(case, magnet, monkeypatch):
     for harmonic in (0, 1):
         scale = max(np.abs([results[1].charge(0, harmonic), *components(results[1], 1, harmonic)]))
         assert_close(*(components(result, 1, harmonic) for result in results), 0, 2e-6 * scale)
+
+
+@pytest.mark.parametrize("case", ["tiny cone", "wide cone", "localized", "band edge, tiny cone"])
+def test_the_series_with_exact_leads_equals_the_direct_solution(case, monkeypatch):
+    series = IterativeFloquet._series
+    monkeypatch.setattr(IterativeFloquet, "_series", lambda *a: series(*a) if a[4:] else None)
+    monkeypatch.delattr(IterativeFloquet, "_directly")
+    test_the_series_equals_the_direct_solution(case, "lead", monkeypatch)
+
+
+@pytest.mark.parametrize("cone", [0.1, 1e-4])
+def test_a_band_edge_needs_no_copies_of_the_device(cone, monkeypatch):
+    """This sample nearly binds a state at the edge, where the sidebands' leads differ."""
+    pump, precession = film("column", potential=0, rashba=0.02, J=0.02), sp.Precession(1e-5, cone)
+
+    def current(is_compact):
+        monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_: is_compact)
+        return pump.current(-1.000002, precession, harmonics=1)
+
+    calls, exact = [], Snapshots.with_exact_leads
+    monkeypatch.setattr(Snapshots, "with_exact_leads", lambda *a: calls.append(1) or exact(*a))
+    monkeypatch.delattr(IterativeFloquet, "_directly")
+    results = current(False), current(True)
+    assert calls
+    for harmonic in (0, 1):
+        assert_close(*(components(result, 1, harmonic) for result in results), 2e-6)
 
 
 def test_a_series_that_stalls_gives_way_to_the_direct_solution(monkeypatch):
