@@ -5,6 +5,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 import kwant_spinpump as sp
+from kwant_spinpump._linalg.kramers import symmetric_fronts
 from kwant_spinpump._static.reduction import Reduction
 
 from . import peers, systems
@@ -37,7 +38,8 @@ def dense_rate():
         )
         reduction = Reduction(pump._system)
         p, r = np.transpose([(len(f.pivots), len(f.in_parent)) for f in reduction.plan.fronts[:-1]])
-        work = 8 * np.sum(p**3 / 3 + p**2 * r + p * r**2)
+        columns = r / (1 + symmetric_fronts(reduction.plan, reduction.device.hamiltonian)[:-1])
+        work = 8 * np.sum(p**3 / 3 + (p**2 + p * r) * columns)
         _, time = timed(lambda reduction=reduction: reduction.eliminate(np.array([ENERGY])))
         print(
             f"elimination, {size} × {size}: {work / 1e9:.1f} GFLOP "
