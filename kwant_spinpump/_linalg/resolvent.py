@@ -25,7 +25,7 @@ class Resolvent:
         """The solution on the root's unknowns, for sources on the leading ones."""
         return self.root[:, :, : sources.shape[1]] @ sources
 
-    def solve(self, sources: Array, *, is_correction: bool = False) -> Array:
+    def solve(self, sources: Array) -> Array:
         """The solution on all variables, for sources on all variables."""
-        condensed, inside = self.elimination.condense(sources, is_correction=is_correction)
+        condensed, inside = self.elimination.condense(sources)
         return self.elimination.extend(self.respond(condensed), inside)

@@ -23,8 +23,7 @@ Kernel = Callable[[Array, Array, float], Array]
 _TOP_LEVEL = 3
 _MOMENTS_KEPT = 32
 # Panels wider than these skip the first and the second rule, which would stand no chance.
-_WIDE, _VERY_WIDE = 1e-4, 5e-2
-_VERY_WIDE_IF_WARM = 1e-2
+_WIDE, _VERY_WIDE, _VERY_WIDE_IF_WARM = 1e-4, 5e-2, 1e-2
 # Beyond so many temperatures, the third and the second rule give way to about one node for each.
 _THINNER = (10, 14)
 # Band edges are minor beyond so many temperatures. Within this share of a temperature they count as
