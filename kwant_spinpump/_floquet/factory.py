@@ -19,7 +19,7 @@ from .iterative import Iteration, IterativeFloquet
 from .system import FloquetSystem
 
 _SMALL_DEVICE = 200
-_NODES_AT_ONCE = 7  # The nodes of a cold window share their factors, and go through them together.
+_NODES_AT_ONCE = 7  # Those of a batch that lie close together share their factors.
 _CHEAPER = 'Use method="perturbative" or "adiabatic"'
 APPROXIMATION_SHARE = 1 / 30  # Of rtol, for interpolation or iteration.
 

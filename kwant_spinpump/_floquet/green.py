@@ -77,8 +77,7 @@ def _term(floquet: FloquetSystem, sources: Sources, order: int) -> Array:
     """g (V g)^order, where g belongs to the time average of H, as in the paper."""
     reduction, energies = floquet.reduction, floquet.energies.ravel()
     selfenergies = [np.concatenate(sidebands.selfenergy[0]) for sidebands in floquet.leads]
-    change = reduction.drive_matrix(floquet.motion.harmonics[0])
-    mean = reduction.resolvent(energies, selfenergies, change)
+    mean = reduction.resolvent(energies, selfenergies, floquet.motion.harmonics[0][None])
 
     def propagate(stack: Array) -> Array:
         flat = np.concatenate(stack)

@@ -38,8 +38,8 @@ class Iteration:
         """The rows of `energies` may be less accurate by these factors."""
         self._slack = dict(zip(energies[:, 0].tolist(), slack.tolist(), strict=True))
 
-    def tolerances(self, energies: Array) -> Array:
-        return self.tolerance * np.array([self._slack.get(e, 1) for e in energies[:, 0].tolist()])
+    def tolerance_at(self, row: Array) -> float:
+        return self.tolerance * self._slack.get(row.item(0), 1)
 
 
 class IterativeFloquet(FilmFloquet):
@@ -65,24 +65,24 @@ class IterativeFloquet(FilmFloquet):
         while len(todo):
             snapshots = self._snapshots(int(todo[0]))
             near = todo[np.abs(centres[todo] - snapshots.energy) <= self._reach]
-            series = self._series(snapshots, near, on_ports[near])
-            if series is None:  # One by one, since the batch was sized for that series.
-                series = np.concatenate([self._hard(snapshots, n, on_ports[[n]]) for n in near])
-            waves[near] = series
+            for item in near.tolist():
+                series = self._series(snapshots, item, sources := on_ports[item])
+                waves[item] = self._hard(snapshots, item, sources) if series is None else series
             todo = np.setdiff1d(todo, near)
         return waves
 
     def _hard(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         """By the series with exact leads, or else directly."""
         self._iteration.reserve(self.count, 4 * len(self.reduction.ports) ** 2)
-        items, series = np.array([item]), None
-        if on_roots := snapshots.with_exact_leads(self.selfenergy(items)[0]):
-            series = self._series(snapshots, items, on_ports, on_roots)
+        series = None
+        if on_roots := snapshots.with_exact_leads(self.selfenergy(np.array([item]))[0]):
+            series = self._series(snapshots, item, on_ports, on_roots)
         return self._directly(item, on_ports) if series is None else series
 
     def _directly(self, item: int, on_ports: Array) -> Array:
         self._iteration.reserve(self.count, self.reduction.numbers_per_energy())
-        return FilmFloquet(self.reduction, self.motion, self.energies[[item]]).solved(on_ports)
+        copies = FilmFloquet(self.reduction, self.motion, self.energies[[item]])
+        return np.asarray(copies.solved(on_ports[None])[0])
 
     @property
     def _reach(self) -> float:
@@ -107,33 +107,32 @@ class IterativeFloquet(FilmFloquet):
             }
             for lead in self.leads
         ]
-        resolvents = []
-        for tau in 2 * np.pi * np.arange(self._instants) / self._instants:
-            change = self.reduction.drive_matrix(_at(self._drive, tau)) if moves else None
-            leads = [_at(harmonics, tau) for harmonics in selfenergies]
-            resolvents.append(self.reduction.resolvent(np.array([energy]), leads, change))
-        known[self._instants] = Snapshots(energy, resolvents, selfenergies)
+        taus = 2 * np.pi * np.arange(self._instants) / self._instants
+        changes = np.array([_at(self._drive, tau) for tau in taus]) if moves else None
+        leads = [np.concatenate([_at(own, tau) for tau in taus]) for own in selfenergies]
+        resolvent = self.reduction.resolvent(np.array([energy]), leads, changes)
+        known[self._instants] = Snapshots(energy, resolvent, selfenergies)
         return known[self._instants]
 
     def _series(
-        self, snapshots: Snapshots, items: Array, on_ports: Array, exact: RootSolver | None = None
+        self, snapshots: Snapshots, item: int, on_ports: Array, exact: RootSolver | None = None
     ) -> Array | None:
         """None if it is too slow. The `exact` leads replace those of the snapshots."""
-        solve = partial(snapshots.solve, on_roots=exact or snapshots.with_own_leads)
+        solve = partial(snapshots.solve, on_roots=exact or snapshots.resolvent.respond)
         total = term = solve(on_ports, is_correction=False)
         contacts: list[Array | slice] = [slice(None), *map(self.contact, range(len(self.leads)))]
         outer = np.arange(self.count) != self.count // 2
 
         def sizes(waves: Array) -> Array:
             """Of the scattered waves: on the whole device, and on each contact, however dim."""
-            squares = [squared_norms(waves[:, :, rows]).sum(2) @ outer for rows in contacts]
+            squares = [squared_norms(waves[:, rows]).sum(1) @ outer for rows in contacts]
             return np.sqrt(squares)
 
-        previous, tolerance = 1.0, self._iteration.tolerances(self.energies[items]).min()
+        previous, tolerance = 1.0, self._iteration.tolerance_at(self.energies[item])
         for step in range(_MOST_STEPS):
-            rest = self._rest(snapshots, items, term, of_leads=not exact)
+            rest = self._rest(snapshots, item, term, of_leads=not exact)
             term = solve(rest, is_correction=True)
-            total = total + term
+            total += term
             change = float((sizes(term) / (sizes(total) + TINY)).max())
             # The resting system's first terms fill the sidebands, and say nothing of the rate.
             is_settled = self._instants > 1 or step > 1
@@ -144,16 +143,16 @@ class IterativeFloquet(FilmFloquet):
             previous = change if self._instants > 1 or step else 1
         return None
 
-    def _rest(self, snapshots: Snapshots, items: Array, waves: Array, *, of_leads: bool) -> Array:
+    def _rest(self, snapshots: Snapshots, item: int, waves: Array, *, of_leads: bool) -> Array:
         """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
         overlap = self.reduction.device.overlap
-        offsets = (snapshots.energy - self.energies[items])[..., None, None]
+        offsets = (snapshots.energy - self.energies[item])[:, None, None]
         rest = offsets * (waves if overlap is None else times(overlap, waves))
         if self._instants == 1:
-            rest += self.device_drive(waves)
+            rest += self.device_drive(waves[None])[0]
         for number, lead in enumerate(self.leads if of_leads else ()):
-            rows, bands = self.contact(number), _less(lead, items, snapshots.selfenergies[number])
-            rest[:, :, rows] += apply_bands(bands, waves[:, :, rows])
+            rows, bands = self.contact(number), _less(lead, item, snapshots.selfenergies[number])
+            rest[:, rows] += apply_bands(bands, waves[None, :, rows])[0]
         return rest
 
 
@@ -161,5 +160,5 @@ def _at(harmonics: dict[int, Array], tau: float) -> Array:
     return np.sum([value * np.exp(-1j * order * tau) for order, value in harmonics.items()], axis=0)
 
 
-def _less(lead: LeadSidebands, items: Array, held: dict[int, Array]) -> dict[int, Array]:
-    return {order: band[items] - held.get(order, 0) for order, band in lead.selfenergy.items()}
+def _less(lead: LeadSidebands, item: int, held: dict[int, Array]) -> dict[int, Array]:
+    return {order: band[[item]] - held.get(order, 0) for order, band in lead.selfenergy.items()}

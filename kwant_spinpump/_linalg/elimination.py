@@ -43,7 +43,10 @@ class Factor:
 
 @dataclass(frozen=True)
 class Elimination:
-    """The Schur complement on the root's unknowns, ports first, and the way back inside."""
+    """The Schur complement on the root's unknowns, ports first, and the way back inside.
+
+    In `condense` and `extend`, a factor with a batch of one serves the whole batch.
+    """
 
     plan: Plan
     schur: Array

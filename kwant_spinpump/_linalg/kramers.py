@@ -20,14 +20,7 @@ def symmetric_fronts(plan: Plan, matrix: Sparse) -> Array:
     (a, minus_b), (b, d) = blocks.data.transpose(1, 2, 0)
     broken = np.flatnonzero((a != d.conj()) | (b != -minus_b.conj()))
     rows = np.searchsorted(blocks.indptr, broken, "right") - 1
-    spans = plan.locate(2 * rows, 2 * blocks.indices[broken]).spans
-    flags: list[bool] = []
-    pending: list[bool] = []
-    for front, span in zip(plan.fronts, spans, strict=True):
-        below = [pending.pop() for _ in range(front.children)]
-        flags.append(span.start == span.stop and all(below))
-        pending.append(flags[-1])
-    return np.array(flags)
+    return plan.clear_of(plan.locate(2 * rows, 2 * blocks.indices[broken]))
 
 
 def is_half(matrices: Array) -> bool:

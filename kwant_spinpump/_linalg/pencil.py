@@ -9,6 +9,7 @@ parent, which is exact, so no broadening is needed.
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 
@@ -18,6 +19,7 @@ from .._arrays import Array, Sparse, adjoint
 from .dense import LARGEST_INVERSE, solve_pivots, solve_probed
 from .elimination import Elimination, Factor
 from .kramers import is_half, symmetric_fronts, whole
+from .layout import Layout
 from .plan import Front, Plan
 
 _BATCH_THAT_PAYS_FOR_EIGH = 2
@@ -27,19 +29,22 @@ class Pencil:
     """zS − H for sparse Hermitian matrices, laid out by a plan. By default S = 1."""
 
     def __init__(self, plan: Plan, hamiltonian: Sparse, overlap: Sparse = None) -> None:
-        entries = hamiltonian.tocoo()
         self.plan = plan
-        self._entries = plan.locate(entries.row, entries.col)
-        values = -entries.data[self._entries.order]
-        # Real arithmetic is four times cheaper, and serves up to the first complex front.
-        self._values = [
-            own if own.imag.any() else own.real
-            for own in map(values.__getitem__, self._entries.spans)
-        ]
-        self._overlap = None if overlap is None else Pencil(plan, -overlap)
+        self._terms = [Layout.of(plan, -hamiltonian)]
+        self._overlap = None if overlap is None else Layout.of(plan, overlap)
         self._symmetric = symmetric_fronts(plan, hamiltonian)
-        if self._overlap is not None:
-            self._symmetric &= self._overlap._symmetric
+        if overlap is not None:
+            self._symmetric &= symmetric_fronts(plan, overlap)
+
+    def changed(self, rows: Array, columns: Array, changes: Array) -> Pencil:
+        """With `changes` of H, (batch, entry). Either they or the energies may be a single one.
+
+        At a single energy, the fronts that no change reaches are eliminated once for all.
+        """
+        pencil, change = copy(self), Layout(self.plan, rows, columns, -changes)
+        pencil._terms = [*self._terms, change]
+        pencil._symmetric = self._symmetric & self.plan.clear_of(change.located)
+        return pencil
 
     def _block(
         self, index: int, energies: Array, before: int = 0, after: int = 0, step: int = 1
@@ -48,26 +53,25 @@ class Pencil:
 
         A `step` of 2 gives the half of a front that time reversal leaves alone.
         """
+        front = self.plan.fronts[index]
+        size = before + front.size + after
+        terms: list[tuple[Array | slice, Array]]
+        terms = [term.in_front(index, size, before, step) for term in self._terms]
         if self._overlap is None:
-            return self._shifted(index, energies, before, after, step)
-        overlap, own = (
-            p._shifted(index, np.zeros(1), before, after, step) for p in (self._overlap, self)
-        )
-        return np.asarray(energies[:, None, None] * overlap + own, complex)
-
-    def _shifted(self, index: int, energies: Array, before: int, after: int, step: int) -> Array:
-        front, span = self.plan.fronts[index], self._entries.spans[index]
-        size, values = before + front.size + after, self._values[index]
-        block = np.zeros((len(energies), size * size // step), np.result_type(values, energies))
-        corner = before * (size + 1)
-        flat = self._entries.rows[span] * size + self._entries.columns[span] + corner
-        if step == 2:
-            is_even = flat & 1 == 0
-            flat, values = flat[is_even] >> 1, values[is_even]
-        block[:, flat] = values
-        diagonal = slice(corner, corner + len(front.pivots) // step * (size + 1), size + 1)
-        block[:, diagonal] += energies[:, None]
-        return block.reshape(len(energies), size, size // step)
+            start = before * (size + 1)
+            diagonal = slice(start, start + len(front.pivots) // step * (size + 1), size + 1)
+            terms.append((diagonal, energies[:, None]))
+        else:
+            flat, overlap = self._overlap.in_front(index, size, before, step)
+            terms.append((flat, energies[:, None] * overlap))
+        values = [own for _, own in terms if own.size]
+        batch = max(len(energies), *map(len, values), 1)
+        block = np.zeros((batch, size * size // step), np.result_type(energies, *values))
+        block[:, terms[0][0]] = terms[0][1]
+        for places, own in terms[1:]:
+            if own.size:
+                block[:, places] += own
+        return block.reshape(batch, size, size // step)
 
     @cached_property
     def _leaf_spectra(self) -> dict[int, tuple[Array, Array]]:
@@ -108,7 +112,8 @@ class Pencil:
 
     def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
         """Eliminate the interior. `keep` retains the factors, to return to it afterwards."""
-        spectral = not keep and self._overlap is None and len(energies) >= _BATCH_THAT_PAYS_FOR_EIGH
+        is_plain = self._overlap is None and len(self._terms) == 1
+        spectral = is_plain and not keep and len(energies) >= _BATCH_THAT_PAYS_FOR_EIGH
         pending: list[tuple[Front, Array]] = []
         factors = []
         for index, front in enumerate(self.plan.fronts[:-1]):
@@ -121,9 +126,10 @@ class Pencil:
             update = columns[:, count:] @ right
             pending.append((front, np.subtract(rest, update, out=update)))
             if keep:
-                pivots, lower = np.split(columns.copy(), [count], axis=1)
-                right = whole(right) if is_half(rest) else right
-                factors.append(Factor(pivots, right, lower, slots))
+                right, columns = (
+                    (whole(right), columns) if is_half(rest) else (right, columns.copy())
+                )
+                factors.append(Factor(columns[:, :count], right, columns[:, count:], slots))
         schur, slots = self._assemble(len(self.plan.fronts) - 1, energies, pending)
         return Elimination(self.plan, whole(schur) if is_half(schur) else schur, slots, factors)
 
@@ -136,7 +142,9 @@ class Pencil:
         deferred = sum(update.shape[1] - len(child.in_parent) for child, update in children)
         before, free = (0, front.size) if front is self.plan.fronts[-1] else (deferred, 0)
         step = 1 if deferred else self._step(index, energies)
-        energies = energies.astype(np.result_type(energies, *(update for _, update in children)))
+        for _, update in children:  # The block needs the widest type and the largest batch.
+            if update.dtype != energies.dtype or len(update) > len(energies):
+                energies = energies + np.zeros(len(update), update.dtype)
         block, slots = self._block(index, energies, before, deferred - before, step), []
         for child, update in children:
             slot = child.in_parent
@@ -178,4 +186,4 @@ def _add_at(block: Array, slot: Array, update: Array, step: int) -> None:
     if len(block) == 1:  # One index array is twice as fast as a slice with it.
         block.ravel()[flat] += update.ravel()
     else:
-        block.reshape(len(block), -1)[:, flat] += update.reshape(len(block), -1)
+        block.reshape(len(block), -1)[:, flat] += update.reshape(len(update), -1)

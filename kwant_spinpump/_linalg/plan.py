@@ -101,3 +101,13 @@ class Plan:
             self._place(fronts, columns[order]),
             [slice(*span) for span in pairwise(bounds)],
         )
+
+    def clear_of(self, entries: Located) -> Array:
+        """For each front, whether neither it nor any front below it holds one of the `entries`."""
+        flags: list[bool] = []
+        pending: list[bool] = []
+        for front, span in zip(self.fronts, entries.spans, strict=True):
+            below = [pending.pop() for _ in range(front.children)]
+            flags.append(span.start == span.stop and all(below))
+            pending.append(flags[-1])
+        return np.array(flags)

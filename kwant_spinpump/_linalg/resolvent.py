@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._arrays import Array
 from .dense import generalized_inverse
 from .elimination import Elimination
@@ -13,7 +15,9 @@ class Resolvent:
     def __init__(self, elimination: Elimination, selfenergy: Array) -> None:
         self.elimination = elimination
         self._ports = count = selfenergy.shape[-1]
-        matrix = elimination.schur.astype(complex)
+        batch = np.broadcast_shapes(elimination.schur.shape[:-2], selfenergy.shape[:-2])
+        matrix = np.empty(batch + elimination.schur.shape[-2:], complex)
+        matrix[...] = elimination.schur
         matrix[:, :count, :count] -= selfenergy
         self.root, self.singular = generalized_inverse(matrix)
 

@@ -56,9 +56,9 @@ class Instants:
             rotation = np.cos(tilt / 2) * identity - 1j * np.sin(tilt / 2) * pivot
             surfaces[number] = _turned(surfaces[number], rotation)
             generators[number] = along(np.cross(m, velocity) @ frame / 2, pauli)
-        change, rate = map(reduction.drive_matrix, self._motion.at(tau))
-        states = ScatteringStates(reduction, self._energies, surfaces, change, self.resting)
-        return Variation(states, rate, generators)
+        change, rate = self._motion.at(tau)
+        states = ScatteringStates(reduction, self._energies, surfaces, change[None], self.resting)
+        return Variation(states, reduction.drive_matrix(rate), generators)
 
 
 def _turned(surface: Surface, rotation: Sparse) -> Surface:

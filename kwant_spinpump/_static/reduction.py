@@ -11,7 +11,6 @@ import numpy as np
 from .._arrays import Array, Sparse, add_block, adjoint, chunks
 from .._linalg.elimination import Elimination
 from .._linalg.interpolation import BEST_TOLERANCE
-from .._linalg.pencil import Pencil
 from .._linalg.plan import Located
 from .._linalg.resolvent import Resolvent
 from .._linalg.sweep import Interpolated, Sweep
@@ -101,16 +100,16 @@ class Reduction:
         self,
         energies: Array,
         selfenergies: Sequence[Array],
-        change: Sparse = None,
+        changes: Array | None = None,
         resting: Elimination | None = None,
     ) -> Resolvent:
-        """G with a `change` of H on the active orbitals. It reuses `resting` where it can."""
-        on_ports = self.on_ports(selfenergies)
-        if change is not None and not self.compact:
-            pencil = Pencil(self.plan, self.device.hamiltonian + change, self.device.overlap)
+        """G with `changes` of H, (batch or 1, drive's entry). It reuses `resting` where it can."""
+        on_ports, drive = self.on_ports(selfenergies), self.device.drive
+        if changes is not None and not self.compact:
+            pencil = self.system.pencil(self.plan).changed(drive.rows, drive.columns, changes)
             return Resolvent(pencil.eliminate(energies, keep=True), on_ports)
-        if change is not None:
-            on_ports += change.toarray()
+        if changes is not None:
+            on_ports[:, self.port_of[drive.rows], self.port_of[drive.columns]] += changes
         resolvent = Resolvent(resting := resting or self.eliminate(energies), on_ports)
         if isinstance(resting, Interpolated) and (poor := resting.spoils(resolvent.root)).any():
             exact = self.system.pencil(self.plan).eliminate(energies[poor])

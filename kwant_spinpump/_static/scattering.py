@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, Sparse, adjoint, as_slice, squared_norms
+from .._arrays import Array, adjoint, as_slice, squared_norms
 from .._leads.static import among_channels, profiles
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.elimination import Elimination
@@ -27,13 +27,13 @@ class ScatteringStates:
         reduction: Reduction,
         energies: Array,
         surfaces: Sequence[Surface],
-        change: Sparse = None,
+        changes: Array | None = None,
         resting: Elimination | None = None,
     ) -> None:
         """The last two arguments are those of `Reduction.resolvent`."""
         self.reduction, self.energies, self.surfaces = reduction, energies, surfaces
         selfenergies = [surface.selfenergy for surface in surfaces]
-        self.resolvent = reduction.resolvent(energies, selfenergies, change, resting)
+        self.resolvent = reduction.resolvent(energies, selfenergies, changes, resting)
         bounds = np.cumsum([0, *(surface.incoming.shape[2] for surface in surfaces)])
         self.columns = [slice(*pair) for pair in pairwise(bounds)]  # Each lead's channels.
         self.contacts = [lead.contact for lead in reduction.system.leads]

@@ -53,3 +53,31 @@ def test_halves(orbitals, strength, field, overlap, monkeypatch):
             assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
         sources = np.random.default_rng(0).normal(size=(len(energies), plan.size, 3))
         assert_close(resolvent.solve(sources), green @ sources, 1e-11)
+
+
+@pytest.mark.parametrize("strength", [0, 0.2])
+@pytest.mark.parametrize("overlap", [0, 0.05])
+@pytest.mark.parametrize(("energies", "count"), [([0.0], 3), ([0.3], 3), ([0, 1, 0.3], 1)])
+def test_changes_in_a_corner(strength, overlap, energies, count, monkeypatch):
+    """The fronts elsewhere stay halved and are shared, also where they are singular."""
+    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 24)
+    node_of, positions = np.repeat(np.arange(SITES), 2), np.indices((LENGTH, WIDTH))
+    plan = Plan(Graph(1.0 * positions.reshape(2, -1), *BONDS.nonzero()), node_of, np.arange(WIDTH))
+    hamiltonian, rng = spin_orbit(1, strength, 0), np.random.default_rng(0)
+    metric = np.eye(plan.size) + overlap * spin_orbit(1, strength, 1)
+    fields = np.tensordot(rng.normal(size=(count, 3)), PAULI, 1)
+    changed = np.array([hamiltonian] * count)
+    changed[:, -2:, -2:] += fields
+    absorbing, energies = np.diag(-1j * (node_of < WIDTH)), np.array(energies, float)
+    green = np.linalg.inv(energies[:, None, None] * metric - changed - absorbing)
+
+    pencil = Pencil(
+        plan, sparse.csr_matrix(hamiltonian), sparse.csr_matrix(metric) if overlap else None
+    )
+    rows, columns = plan.size - 2 + np.indices((2, 2)).reshape(2, 4)
+    elimination = pencil.changed(rows, columns, fields.reshape(count, 4)).eliminate(
+        energies, keep=True
+    )
+    resolvent = Resolvent(elimination, absorbing[np.ix_(plan.ports, plan.ports)])
+    sources = rng.normal(size=(3, plan.size, 2))
+    assert_close(resolvent.solve(sources), green @ sources, 1e-11)
