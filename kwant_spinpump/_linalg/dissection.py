@@ -73,13 +73,14 @@ def _bisect(graph: Graph, sizes: Array, is_port: Array) -> tuple[Array, Array, A
         if not len(nodes):
             return owner, parent, depth
         domain = owner[nodes]
-        offsets = [
-            x - (np.bincount(domain, x)[domain] / count[domain]) for x in positions[:, nodes]
-        ]
+        members = np.maximum(count, 1)
+        offsets = positions.take(nodes, axis=1)
+        for x in offsets:
+            x -= (np.bincount(domain, x, len(parent)) / members)[domain]
         spread = np.array([np.bincount(domain, x * x, len(parent)) for x in offsets])
-        along = np.array(offsets)[spread.argmax(0)[domain], np.arange(len(nodes))]
+        along = offsets[spread.argmax(0)[domain], np.arange(len(nodes))]
         # Rounding must not split a row of sites that lies in the plane.
-        margin = _HAIR * np.sqrt(spread.max(0) / np.maximum(count, 1))
+        margin = _HAIR * np.sqrt(spread.max(0) / members)
         beyond = np.zeros(len(owner), bool)
         beyond[nodes] = along > margin[domain]
 

@@ -86,15 +86,21 @@ class Interpolator:
             # Reading the samples takes longer than the arithmetic, so the next guesses come along.
             start = self._expected.index(energy)
             ahead = self._expected[start : start + 1 + _NUMBERS_AHEAD // self._samples[0].size]
-            guesses = {own: self._guesses[own] for own in ahead if own in self._guesses}
-            coefficients = np.zeros((len(guesses), len(self._samples)), complex)
-            for row, (stencil, own) in zip(coefficients, guesses.values(), strict=True):
-                row[self._rows[stencil]] = own
-            first, last = np.flatnonzero(coefficients.any(0))[[0, -1]]
-            used = slice(first, last + 1)
-            values = np.tensordot(coefficients[:, used], self._samples[used], 1)
-            self._ready = dict(zip(guesses, values, strict=True))
+            by_stencil: dict[bytes, list[float]] = {}
+            for own in filter(self._guesses.__contains__, ahead):
+                by_stencil.setdefault(self._guesses[own][0].tobytes(), []).append(own)
+            self._ready = {}
+            for energies in by_stencil.values():
+                self._ready.update(zip(energies, self._guessed(energies), strict=True))
         return (self._ready if energy in self._guesses else self._known)[energy]
+
+    def _guessed(self, energies: list[float]) -> Array:
+        """The values at energies that share a stencil."""
+        rows = self._rows[self._guesses[energies[0]][0]]
+        samples = self._samples[rows.min() : rows.max() + 1]
+        coefficients = np.zeros((len(energies), len(samples)), complex)
+        coefficients[:, rows - rows.min()] = [self._guesses[energy][1] for energy in energies]
+        return np.tensordot(coefficients, samples, 1)
 
     def _evaluate(self, energies: Array) -> dict[float, Array]:
         parts = (self._function(energies[part]) for part in chunks(len(energies), self._batch))

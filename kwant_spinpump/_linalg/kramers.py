@@ -20,7 +20,7 @@ def symmetric_fronts(plan: Plan, matrix: Sparse) -> Array:
     (a, minus_b), (b, d) = blocks.data.transpose(1, 2, 0)
     broken = np.flatnonzero((a != d.conj()) | (b != -minus_b.conj()))
     rows = np.searchsorted(blocks.indptr, broken, "right") - 1
-    return plan.clear_of(plan.locate(2 * rows, 2 * blocks.indices[broken]))
+    return plan.clear_of(2 * rows, 2 * blocks.indices[broken])
 
 
 def is_half(matrices: Array) -> bool:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
+import numpy as np
+
 from .._arrays import Array, Sparse
 from .plan import Plan
 
@@ -11,13 +15,11 @@ class Layout:
 
     def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array) -> None:
         """`values` has the shape (matrix, entry)."""
-        self.located = plan.locate(rows, columns)
-        values = values[:, self.located.order]
-        # Real arithmetic is four times cheaper, and serves up to the first complex front.
-        self._values = [
-            own if own.imag.any() else own.real
-            for own in (values[:, span] for span in self.located.spans)
-        ]
+        located, self._fronts = plan.locate(rows, columns), plan.fronts
+        self._counts = np.array([span.stop - span.start for span in located.spans])
+        sizes = np.repeat([front.size for front in plan.fronts], self._counts)
+        self._flat, self._values = located.rows * sizes + located.columns, values[:, located.order]
+        self._by_step: dict[int, list[tuple[Array, Array]]] = {}
 
     @classmethod
     def of(cls, plan: Plan, matrix: Sparse) -> Layout:
@@ -27,14 +29,25 @@ class Layout:
     def in_front(self, index: int, size: int, before: int, step: int) -> tuple[Array, Array]:
         """Flat indices and values, for a block of `size` with so many rows `before` the front.
 
-        A `step` of 2 leaves out the odd columns.
+        A `step` of 2 leaves out the odd columns of a block that is the front alone.
         """
-        located, values = self.located, self._values[index]
-        span = located.spans[index]
-        flat = located.rows[span] * size + located.columns[span]
-        if before:
-            flat += before * (size + 1)
-        if step == 1:
-            return flat, values
-        is_even = flat & 1 == 0
-        return flat[is_even] >> 1, values.compress(is_even, axis=1)
+        if step not in self._by_step:
+            self._by_step[step] = self._cut(step)
+        flat, values = self._by_step[step][index]
+        if size > self._fronts[index].size:
+            rows, columns = np.divmod(flat, self._fronts[index].size)
+            flat = (rows + before) * size + columns + before
+        return flat, values
+
+    def _cut(self, step: int) -> list[tuple[Array, Array]]:
+        flat, values, bounds = self._flat, self._values, np.r_[0, self._counts.cumsum()]
+        if step == 2:
+            even = np.flatnonzero(flat & 1 == 0)
+            flat, values, bounds = flat[even] >> 1, values[:, even], np.searchsorted(even, bounds)
+        # Real arithmetic is four times cheaper, and serves up to the first complex front.
+        is_complex = np.diff(np.searchsorted(np.flatnonzero(values.imag.any(0)), bounds)).tolist()
+        real = values.real
+        return [
+            (flat[a:b], (values if own else real)[:, a:b])
+            for (a, b), own in zip(pairwise(bounds.tolist()), is_complex, strict=True)
+        ]

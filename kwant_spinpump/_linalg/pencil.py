@@ -41,9 +41,9 @@ class Pencil:
 
         At a single energy, the fronts that no change reaches are eliminated once for all.
         """
-        pencil, change = copy(self), Layout(self.plan, rows, columns, -changes)
-        pencil._terms = [*self._terms, change]
-        pencil._symmetric = self._symmetric & self.plan.clear_of(change.located)
+        pencil = copy(self)
+        pencil._terms = [*self._terms, Layout(self.plan, rows, columns, -changes)]
+        pencil._symmetric = self._symmetric & self.plan.clear_of(rows, columns)
         return pencil
 
     def _block(

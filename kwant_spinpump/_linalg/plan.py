@@ -102,12 +102,14 @@ class Plan:
             [slice(*span) for span in pairwise(bounds)],
         )
 
-    def clear_of(self, entries: Located) -> Array:
-        """For each front, whether neither it nor any front below it holds one of the `entries`."""
+    def clear_of(self, rows: Array, columns: Array) -> Array:
+        """For each front, whether neither it nor any front below it holds one of these entries."""
+        holders = self._front_at[np.minimum(self._step[rows], self._step[columns])]
+        counts = np.bincount(holders, minlength=len(self.fronts)).tolist()
         flags: list[bool] = []
         pending: list[bool] = []
-        for front, span in zip(self.fronts, entries.spans, strict=True):
+        for front, count in zip(self.fronts, counts, strict=True):
             below = [pending.pop() for _ in range(front.children)]
-            flags.append(span.start == span.stop and all(below))
+            flags.append(not count and all(below))
             pending.append(flags[-1])
         return np.array(flags)
