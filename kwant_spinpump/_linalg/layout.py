@@ -13,18 +13,21 @@ from .plan import Plan
 class Layout:
     """A stack of matrices with the same entries, each of which is listed once."""
 
-    def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array) -> None:
-        """`values` has the shape (matrix, entry)."""
+    def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array, sign: int) -> None:
+        """`values` has the shape (matrix, entry). The `sign` spares a large copy of them."""
         located, self._fronts = plan.locate(rows, columns), plan.fronts
         self._counts = np.array([span.stop - span.start for span in located.spans])
-        sizes = np.repeat([front.size for front in plan.fronts], self._counts)
-        self._flat, self._values = located.rows * sizes + located.columns, values[:, located.order]
+        self._flat = np.repeat([front.size for front in plan.fronts], self._counts)
+        self._flat *= located.rows
+        self._flat += located.columns
+        self._values = values[:, located.order]
+        self._values *= sign
         self._by_step: dict[int, list[tuple[Array, Array]]] = {}
 
     @classmethod
-    def of(cls, plan: Plan, matrix: Sparse) -> Layout:
+    def of(cls, plan: Plan, matrix: Sparse, sign: int) -> Layout:
         entries = matrix.tocoo()
-        return cls(plan, entries.row, entries.col, entries.data[None])
+        return cls(plan, entries.row, entries.col, entries.data[None], sign)
 
     def in_front(self, index: int, size: int, before: int, step: int) -> tuple[Array, Array]:
         """Flat indices and values, for a block of `size` with so many rows `before` the front.

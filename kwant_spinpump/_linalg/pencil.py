@@ -30,8 +30,8 @@ class Pencil:
 
     def __init__(self, plan: Plan, hamiltonian: Sparse, overlap: Sparse = None) -> None:
         self.plan = plan
-        self._terms = [Layout.of(plan, -hamiltonian)]
-        self._overlap = None if overlap is None else Layout.of(plan, overlap)
+        self._terms = [Layout.of(plan, hamiltonian, -1)]
+        self._overlap = None if overlap is None else Layout.of(plan, overlap, 1)
         self._symmetric = symmetric_fronts(plan, hamiltonian)
         if overlap is not None:
             self._symmetric &= symmetric_fronts(plan, overlap)
@@ -42,7 +42,7 @@ class Pencil:
         At a single energy, the fronts that no change reaches are eliminated once for all.
         """
         pencil = copy(self)
-        pencil._terms = [*self._terms, Layout(self.plan, rows, columns, -changes)]
+        pencil._terms = [*self._terms, Layout(self.plan, rows, columns, changes, -1)]
         pencil._symmetric = self._symmetric & self.plan.clear_of(rows, columns)
         return pencil
 
