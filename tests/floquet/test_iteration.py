@@ -29,6 +29,7 @@ CASES = {
     "small cone": ({}, -0.5, sp.Precession(1e-5, 0.05), 0),
     "tiny cone": ({}, -0.5, sp.Precession(-1e-4, 1e-6), 0),
     "wide cone": ({}, -0.5, sp.Precession(3e-4, 1.1, phase=0.4), 0),
+    "singular fronts": ({"potential": 0, "length": 14}, 0.0, sp.Precession(1e-5, 0.05), 0),
     "warm": ({}, -0.5, sp.Precession(1e-4, 0.1), 2e-3),
     "band edge": ({}, -1.0001, sp.Precession(5e-4, 0.1), 0),
     "band edge, tiny cone": ({}, -1.00001, sp.Precession(-5e-5, 1e-4), 0),
@@ -40,6 +41,8 @@ CASES = {
 @pytest.mark.parametrize("magnet", ["column", "lead"])
 @pytest.mark.parametrize("case", CASES)
 def test_the_series_equals_the_direct_solution(case, magnet, monkeypatch):
+    # Small fronts, so that the instants share those beyond the film.
+    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 6)
     options, energy, precession, temperature = CASES[case]
     pump, results = film(magnet, **options), []
     for is_compact in (False, True):
