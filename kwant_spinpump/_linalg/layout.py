@@ -13,21 +13,20 @@ from .plan import Plan
 class Layout:
     """A stack of matrices with the same entries, each of which is listed once."""
 
-    def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array, sign: int) -> None:
-        """`values` has the shape (matrix, entry). The `sign` spares a large copy of them."""
+    def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array) -> None:
+        """`values` has the shape (matrix, entry)."""
         located, self._fronts = plan.locate(rows, columns), plan.fronts
-        self._counts = np.array([span.stop - span.start for span in located.spans])
-        self._flat = np.repeat([front.size for front in plan.fronts], self._counts)
-        self._flat *= located.rows
+        self._bounds = np.array([0, *(span.stop for span in located.spans)])
+        self._flat = np.repeat([front.size for front in plan.fronts], np.diff(self._bounds))
+        self._flat *= located.rows  # In place, since this is the peak of a large device's memory.
         self._flat += located.columns
         self._values = values[:, located.order]
-        self._values *= sign
         self._by_step: dict[int, list[tuple[Array, Array]]] = {}
 
     @classmethod
-    def of(cls, plan: Plan, matrix: Sparse, sign: int) -> Layout:
+    def of(cls, plan: Plan, matrix: Sparse) -> Layout:
         entries = matrix.tocoo()
-        return cls(plan, entries.row, entries.col, entries.data[None], sign)
+        return cls(plan, entries.row, entries.col, entries.data[None])
 
     def in_front(self, index: int, size: int, before: int, step: int) -> tuple[Array, Array]:
         """Flat indices and values, for a block of `size` with so many rows `before` the front.
@@ -43,7 +42,7 @@ class Layout:
         return flat, values
 
     def _cut(self, step: int) -> list[tuple[Array, Array]]:
-        flat, values, bounds = self._flat, self._values, np.r_[0, self._counts.cumsum()]
+        flat, values, bounds = self._flat, self._values, self._bounds
         if step == 2:
             even = np.flatnonzero(flat & 1 == 0)
             flat, values, bounds = flat[even] >> 1, values[:, even], np.searchsorted(even, bounds)

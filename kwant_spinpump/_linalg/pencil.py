@@ -9,6 +9,7 @@ parent, which is exact, so no broadening is needed.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from itertools import pairwise
@@ -30,8 +31,8 @@ class Pencil:
 
     def __init__(self, plan: Plan, hamiltonian: Sparse, overlap: Sparse = None) -> None:
         self.plan = plan
-        self._terms = [Layout.of(plan, hamiltonian, -1)]
-        self._overlap = None if overlap is None else Layout.of(plan, overlap, 1)
+        self._terms = [Layout.of(plan, hamiltonian)]
+        self._overlap = None if overlap is None else Layout.of(plan, overlap)
         self._symmetric = symmetric_fronts(plan, hamiltonian)
         if overlap is not None:
             self._symmetric &= symmetric_fronts(plan, overlap)
@@ -42,36 +43,42 @@ class Pencil:
         At a single energy, the fronts that no change reaches are eliminated once for all.
         """
         pencil = copy(self)
-        pencil._terms = [*self._terms, Layout(self.plan, rows, columns, changes, -1)]
+        pencil._terms = [*self._terms, Layout(self.plan, rows, columns, changes)]
         pencil._symmetric = self._symmetric & self.plan.clear_of(rows, columns)
         return pencil
 
     def _block(
-        self, index: int, energies: Array, before: int = 0, after: int = 0, step: int = 1
+        self,
+        index: int,
+        energies: Array,
+        before: int = 0,
+        after: int = 0,
+        step: int = 1,
+        updates: Sequence[Array] = (),
     ) -> Array:
         """The front's own entries, with room for deferred unknowns before or after them.
 
-        A `step` of 2 gives the half of a front that time reversal leaves alone.
+        A `step` of 2 gives the half of a front that time reversal leaves alone. The block gets a
+        type and a batch to which the `updates` can be added.
         """
         front = self.plan.fronts[index]
         size = before + front.size + after
-        terms: list[tuple[Array | slice, Array]]
         terms = [term.in_front(index, size, before, step) for term in self._terms]
+        terms = [(flat, values) for flat, values in terms if len(flat)]
+        on_metric: Array | slice
         if self._overlap is None:
             start = before * (size + 1)
-            diagonal = slice(start, start + len(front.pivots) // step * (size + 1), size + 1)
-            terms.append((diagonal, energies[:, None]))
+            on_metric = slice(start, start + len(front.pivots) // step * (size + 1), size + 1)
+            shift = energies[:, None]
         else:
-            flat, overlap = self._overlap.in_front(index, size, before, step)
-            terms.append((flat, energies[:, None] * overlap))
-        values = [own for _, own in terms if own.size]
-        batch = max(len(energies), *map(len, values), 1)
-        block = np.zeros((batch, size * size // step), np.result_type(energies, *values))
-        block[:, terms[0][0]] = terms[0][1]
-        for places, own in terms[1:]:
-            if own.size:
-                block[:, places] += own
-        return block.reshape(batch, size, size // step)
+            on_metric, overlap = self._overlap.in_front(index, size, before, step)
+            shift = energies[:, None] * overlap
+        parts = [shift, *(values for _, values in terms), *updates]
+        block = np.zeros((max(map(len, parts)), size * size // step), np.result_type(*parts))
+        block[:, on_metric] = shift
+        for flat, values in terms:
+            block[:, flat] -= values
+        return block.reshape(len(block), size, size // step)
 
     @cached_property
     def _leaf_spectra(self) -> dict[int, tuple[Array, Array]]:
@@ -126,9 +133,10 @@ class Pencil:
             update = columns[:, count:] @ right
             pending.append((front, np.subtract(rest, update, out=update)))
             if keep:
-                right, columns = (
-                    (whole(right), columns) if is_half(rest) else (right, columns.copy())
-                )
+                if is_half(rest):
+                    right = whole(right)
+                else:  # A view would keep the whole block alive.
+                    columns = columns.copy()
                 factors.append(Factor(columns[:, :count], right, columns[:, count:], slots))
         schur, slots = self._assemble(len(self.plan.fronts) - 1, energies, pending)
         return Elimination(self.plan, whole(schur) if is_half(schur) else schur, slots, factors)
@@ -142,10 +150,8 @@ class Pencil:
         deferred = sum(update.shape[1] - len(child.in_parent) for child, update in children)
         before, free = (0, front.size) if front is self.plan.fronts[-1] else (deferred, 0)
         step = 1 if deferred else self._step(index, energies)
-        for _, update in children:  # The block needs the widest type and the largest batch.
-            if update.dtype != energies.dtype or len(update) > len(energies):
-                energies = energies + np.zeros(len(update), update.dtype)
-        block, slots = self._block(index, energies, before, deferred - before, step), []
+        updates = [update for _, update in children]
+        block, slots = self._block(index, energies, before, deferred - before, step, updates), []
         for child, update in children:
             slot = child.in_parent
             if deferred:

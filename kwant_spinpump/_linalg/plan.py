@@ -88,10 +88,14 @@ class Plan:
         place[on_rim] = found - self._rim_starts[front] + np.diff(self._starts)[front]
         return place
 
+    def _holders(self, row_steps: Array, column_steps: Array) -> Array:
+        """An entry belongs to the front that eliminates the earlier of its two variables."""
+        return np.asarray(self._front_at[np.minimum(row_steps, column_steps)])
+
     def locate(self, rows: Array, columns: Array) -> Located:
         """Find entries that lie within a node or on an edge of the graph."""
         rows, columns = self._step[rows], self._step[columns]
-        fronts = self._front_at[np.minimum(rows, columns)]
+        fronts = self._holders(rows, columns)
         order = np.argsort(fronts.astype(np.min_scalar_type(len(self.fronts))), kind="stable")
         fronts = fronts[order]
         bounds = np.searchsorted(fronts, np.arange(len(self.fronts) + 1)).tolist()
@@ -104,7 +108,7 @@ class Plan:
 
     def clear_of(self, rows: Array, columns: Array) -> Array:
         """For each front, whether neither it nor any front below it holds one of these entries."""
-        holders = self._front_at[np.minimum(self._step[rows], self._step[columns])]
+        holders = self._holders(self._step[rows], self._step[columns])
         counts = np.bincount(holders, minlength=len(self.fronts)).tolist()
         flags: list[bool] = []
         pending: list[bool] = []

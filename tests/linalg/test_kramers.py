@@ -27,14 +27,20 @@ def spin_orbit(orbitals, strength, seed):
     return matrix + matrix.conj().T
 
 
+def absorbing_strip(orbitals, monkeypatch):
+    """A plan with small fronts, and the self-energy on its first column."""
+    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 24)
+    node_of, positions = np.repeat(np.arange(SITES), 2 * orbitals), np.indices((LENGTH, WIDTH))
+    plan = Plan(Graph(1.0 * positions.reshape(2, -1), *BONDS.nonzero()), node_of, np.arange(WIDTH))
+    return plan, np.diag(-1j * (node_of < WIDTH))
+
+
 @pytest.mark.parametrize(
     ("orbitals", "strength", "field", "overlap"),
     [(1, 0, 0, 0), (1, 0.2, 0, 0), (2, 0.2, 0.3, 0), (1, 0.2, 1e-9, 0), (1, 0.2, 0.3, 0.05)],
 )
 def test_halves(orbitals, strength, field, overlap, monkeypatch):
-    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 24)
-    node_of, positions = np.repeat(np.arange(SITES), 2 * orbitals), np.indices((LENGTH, WIDTH))
-    plan = Plan(Graph(1.0 * positions.reshape(2, -1), *BONDS.nonzero()), node_of, np.arange(WIDTH))
+    plan, absorbing = absorbing_strip(orbitals, monkeypatch)
     hamiltonian, identity = spin_orbit(orbitals, strength, 0), np.eye(plan.size)
     hamiltonian[-2:, -2:] += field * PAULI[0]
     metric = identity + overlap * spin_orbit(orbitals, strength, 1)
@@ -45,7 +51,7 @@ def test_halves(orbitals, strength, field, overlap, monkeypatch):
     pencil = Pencil(
         plan, sparse.csr_matrix(hamiltonian), sparse.csr_matrix(metric) if overlap else None
     )
-    absorbing, ports = np.diag(-1j * (node_of < WIDTH)), np.ix_(plan.ports, plan.ports)
+    ports = np.ix_(plan.ports, plan.ports)
     for energies in map(np.array, ([0.0], [0.3], [0, 1, 0.3], [0.3 + 0.1j])):
         green = np.linalg.inv(energies[:, None, None] * metric - hamiltonian - absorbing)
         for keep in (False, True):
@@ -60,15 +66,13 @@ def test_halves(orbitals, strength, field, overlap, monkeypatch):
 @pytest.mark.parametrize(("energies", "count"), [([0.0], 3), ([0.3], 3), ([0, 1, 0.3], 1)])
 def test_changes_in_a_corner(strength, overlap, energies, count, monkeypatch):
     """The fronts elsewhere stay halved and are shared, also where they are singular."""
-    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 24)
-    node_of, positions = np.repeat(np.arange(SITES), 2), np.indices((LENGTH, WIDTH))
-    plan = Plan(Graph(1.0 * positions.reshape(2, -1), *BONDS.nonzero()), node_of, np.arange(WIDTH))
+    plan, absorbing = absorbing_strip(1, monkeypatch)
     hamiltonian, rng = spin_orbit(1, strength, 0), np.random.default_rng(0)
     metric = np.eye(plan.size) + overlap * spin_orbit(1, strength, 1)
     fields = np.tensordot(rng.normal(size=(count, 3)), PAULI, 1)
     changed = np.array([hamiltonian] * count)
     changed[:, -2:, -2:] += fields
-    absorbing, energies = np.diag(-1j * (node_of < WIDTH)), np.array(energies, float)
+    energies = np.array(energies, float)
     green = np.linalg.inv(energies[:, None, None] * metric - changed - absorbing)
 
     pencil = Pencil(
