@@ -96,7 +96,7 @@ def test_a_current_that_parity_forbids_is_zero_without_a_warning():
 
 
 @pytest.mark.parametrize(
-    ("chains", "energy"), [pytest.param(41, 0.0, marks=pytest.mark.slow), (11, 1e-9)]
+    ("chains", "energy"), [pytest.param(41, 0.0, marks=pytest.mark.slow), (11, 1e-10)]
 )
 def test_zigzag_leads_warn_where_double_precision_ends(chains, energy):
     pump = sp.SpinPump(*ribbon((1, 0), chains * 0.867, 8, "film"))
