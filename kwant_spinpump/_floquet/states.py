@@ -147,10 +147,25 @@ class FloquetStates:
         inward = np.arange(self.floquet.count)
         return np.minimum(inward, inward[::-1]) < self.floquet.motion.stride
 
-    def near_fermi_level(self, waves: Array, counted: Array | int = 1) -> Array:
-        """(…, 1): Σ \\|waves\\|² within a quantum of it, in the (sideband, entry) `counted`."""
-        step, squares = abs(self._step), squared_norms(waves)
-        squares = squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1)
+    def _squares(self, waves: Array) -> Array:
+        squares = squared_norms(waves)
+        return np.asarray(squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1))
+
+    @cached_property
+    def on_magnet(self) -> Array:
+        r"""Σ \|ψ\|², (node, sideband, entry)."""
+        return self._squares(self.waves.on(self.floquet.reduction.driven))
+
+    @cached_property
+    def stirred(self) -> Array:
+        """The same for a measure of what the drive does, which is Vψ if that is well behaved."""
+        if self.floquet.motion.rotating_leads:  # Their V may diverge at a band edge, unlike ψ.
+            return self.on_magnet * self.moved
+        return self._squares(self.waves.drive_source)
+
+    def near_fermi_level(self, squares: Array, counted: Array | int = 1) -> Array:
+        """(…, 1): `squares` within a quantum of it, summed over the (sideband, entry) `counted`."""
+        step = abs(self._step)
         near = self._nodes.weights(self._base[:, 0, :, 0], -step, step, fermi.window)
         if self._nodes.temperature > step:
             # Waves may diverge at the band edge of each sideband, and that is no resonance.

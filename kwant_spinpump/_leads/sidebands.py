@@ -14,7 +14,7 @@ from .._tolerances import ROUNDING, TINY
 from .general import GeneralBlock
 from .periodic import BlockStore, Periodic, without_rounding
 from .static import StaticLead, among_channels
-from .surface import View, as_it_is
+from .surface import Surface, View, as_it_is
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,22 @@ class LeadSidebands:
     selfenergy: dict[int, Array]  # selfenergy[l][:, n] joins sideband n − l to n.
     incoming: list[Channels]
     outgoing: list[Channels]
+    doubtful: Array  # (batch,): whether the solution is rough in any sideband.
 
 
 def _unflatten(array: Array, energies: Array) -> Array:
     return array.reshape(*energies.shape, *array.shape[1:])
 
 
+def _doubtful(surface: Surface, energies: Array) -> Array:
+    return np.asarray(_unflatten(surface.doubtful, energies).any(1))
+
+
 def static_sidebands(lead: StaticLead, energies: Array, view: View = as_it_is) -> LeadSidebands:
     surface = view(lead.surface(energies.ravel()))
     channels = [Channels({0: _unflatten(surface.incoming, energies)})]
-    return LeadSidebands({0: _unflatten(surface.selfenergy, energies)}, channels, channels)
+    selfenergy = {0: _unflatten(surface.selfenergy, energies)}
+    return LeadSidebands(selfenergy, channels, channels, _doubtful(surface, energies))
 
 
 def uniform_splitting(lead: PeriodicLead) -> float | None:
@@ -129,10 +135,10 @@ class PrecessingLead:
     def sidebands(self, energies: Array, view: View = as_it_is) -> LeadSidebands:
         rotating = np.concatenate([energies, energies[:, -1:] + self._frequency], axis=1)
         if isinstance(self._block, GeneralBlock):
-            selfenergy, incoming, outgoing = self._by_mode(self._block, rotating, view)
+            solved = self._by_mode(self._block, rotating, view)
         else:
-            selfenergy, incoming = self._by_spin(self._block, rotating)
-            outgoing = incoming
+            solved = self._by_spin(self._block, rotating)
+        selfenergy = solved.selfenergy[0]
         from_up = adjoint(self._up(adjoint(selfenergy)))
         from_down = adjoint(self._down(adjoint(selfenergy)))
         blocks = {
@@ -140,7 +146,7 @@ class PrecessingLead:
             1: self._up(from_down[:, :-1]),
             -1: self._down(from_up[:, 1:]),
         }
-        return LeadSidebands(blocks, incoming, outgoing)
+        return replace(solved, selfenergy=blocks)
 
     def _mostly_up(self, channels: Array, down_weight: Array | float) -> Channels:
         parts = {0: self._up(channels[:, :-1]), -1: self._down(channels[:, :-1])}
@@ -150,12 +156,13 @@ class PrecessingLead:
         parts = {0: self._down(channels[:, 1:]), 1: self._up(channels[:, 1:])}
         return Channels(parts, self._frequency * up_weight)
 
-    def _by_spin(self, plain: Periodic, energies: Array) -> tuple[Array, list[Channels]]:
+    def _by_spin(self, plain: Periodic, energies: Array) -> LeadSidebands:
         cos, sin = np.cos(self._tilt / 2), np.sin(self._tilt / 2)
-        selfenergy, channels = np.zeros(()), []
+        selfenergy, channels, doubtful = np.zeros(()), [], np.zeros(len(energies), bool)
         for sign, group in ((1, self._mostly_up), (-1, self._mostly_down)):
             shift = self._offset if sign > 0 else -self._offset - self._frequency
             surface = plain.surface(energies.ravel() + shift)
+            doubtful |= _doubtful(surface, energies)
             tilted: Sparse = np.cos(self._tilt) * self._sigma + np.sin(self._tilt) * self._flip
             selfenergy = (
                 selfenergy + (surface.selfenergy + sign * times(tilted, surface.selfenergy)) / 2
@@ -165,7 +172,7 @@ class PrecessingLead:
             polarized = surface.incoming @ half
             turned = cos * polarized + sign * sin * times(self._flip, polarized)
             channels.append(group(_unflatten(turned, energies), sin**2))
-        return _unflatten(selfenergy, energies), channels
+        return LeadSidebands({0: _unflatten(selfenergy, energies)}, channels, channels, doubtful)
 
     def _spin_weights(self, waves: Array) -> Array:
         """The shares of ↑ and of ↓ in each mode, each accurate however small it is."""
@@ -175,13 +182,12 @@ class PrecessingLead:
         weights = (parts.conj() * (parts if metric is None else metric @ parts)).real.sum(2)
         return weights / (weights.sum(0) + TINY)
 
-    def _by_mode(
-        self, block: GeneralBlock, energies: Array, view: View
-    ) -> tuple[Array, list[Channels], list[Channels]]:
+    def _by_mode(self, block: GeneralBlock, energies: Array, view: View) -> LeadSidebands:
         surface = view(block.surface(energies.ravel() - self._frequency / 2))
         incoming = self._groups(energies, surface.incoming, surface.incoming_waves)
         outgoing = self._groups(energies, surface.outgoing, surface.outgoing_waves)
-        return _unflatten(surface.selfenergy, energies), incoming, outgoing
+        selfenergy = {0: _unflatten(surface.selfenergy, energies)}
+        return LeadSidebands(selfenergy, incoming, outgoing, _doubtful(surface, energies))
 
     def _groups(self, energies: Array, channels: Array, waves: Array | None) -> list[Channels]:
         """One for each mode, since each has its own occupation."""

@@ -18,7 +18,7 @@ from .._observables.inflow import into_leads, with_mulliken_inflow
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
-from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover
+from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover, cover_zone
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
 from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE, TINY
@@ -123,16 +123,15 @@ class FermiWindow:
         """Wide enough for the cutoff `widest`, and split at the band edges that `cutoff` meets."""
         low, high = self.bounds(widest)
         edges, steps = self._edges(self.motion, cutoff, low, high), np.abs(self._sidebands(cutoff))
-        # Each sideband after the first has about sin²θ/4 of the singularity of the one before.
-        further = (np.sort(steps) / self.motion.highest_strong - 1).clip(0)
-        faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < _FAINT_EDGE
-        panels = cover(
-            low,
-            high,
-            edges[np.argsort(steps)].ravel(),
-            self.request.temperature * self._is_warm,
-            faint.repeat(edges.shape[1]),
-        )
+        ranked = edges[np.argsort(steps)].ravel()
+        if self.folded:
+            panels = cover_zone(low, high, ranked)
+        else:
+            # Each sideband after the first has about sin²θ/4 of the singularity of the one before.
+            further = (np.sort(steps) / self.motion.highest_strong - 1).clip(0)
+            faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < _FAINT_EDGE
+            temperature = self.request.temperature * self._is_warm
+            panels = cover(low, high, ranked, temperature, faint.repeat(edges.shape[1]))
         self._has_edge = any(panel.power == 2 for panel in panels)
         if self._focuses and not self._has_edge:
             return [Panel(low, high, power=1, level=1, focus=abs(self.motion.frequency))]
@@ -166,14 +165,26 @@ class FermiWindow:
 
         leeway = APPROXIMATION_SHARE * request.rtol * (self._is_warm and builder.approximates)
         typical = one_channel(motion) if self._is_warm else None
-        return Integrand(terms, request.temperature, builder.batch, expect, leeway, typical)
+        noise = self._most_noise() if self._has_edge else None
+        return Integrand(terms, request.temperature, builder.batch, expect, leeway, typical, noise)
+
+    def _most_noise(self) -> Pumped:
+        """A band edge is known only to rounding, and so is the share of a channel that it opens."""
+        motion, request = self.motion, self.request
+        share = min(request.rtol, RESIDUE / max(abs(motion.frequency), request.temperature))
+        channel = replace(one_channel(motion), resonance_indicator=self._indicator_of_channel)
+        return channel.map(lambda size: share * size)
+
+    @property
+    def _indicator_of_channel(self) -> Array:
+        return np.array(abs(self.motion.frequency) * self.motion.amplitude**2)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         motion, rtol = self.motion, share * self.request.rtol
         floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
-        faint = _FAINT * abs(motion.frequency) * motion.amplitude**2
-        allowed = replace(
+        faint = _FAINT * self._indicator_of_channel.item()
+        return replace(
             dc_tolerance(values, rtol, motion),
             inflow=inflow,
             surface_charging=inflow,
@@ -183,12 +194,6 @@ class FermiWindow:
                 values.resonance_indicator, INDICATOR_SLACK * rtol, faint
             ),
         )
-        if not self._has_edge:
-            return allowed
-        # A band edge is known only to rounding, and so is the share of a channel that it opens.
-        blur = min(rtol, RESIDUE / max(abs(motion.frequency), self.request.temperature))
-        channel = replace(one_channel(motion), resonance_indicator=np.array(faint / _FAINT))
-        return allowed.overlaid(lambda limit, size: limit + blur * size, channel)
 
     def integrate(
         self, cutoff: int, panels: list[Panel], *, inside: bool = False
@@ -259,7 +264,7 @@ class FermiWindow:
         # Next to a band edge, the spacing of floating-point energies limits the accuracy.
         unresolved = any(p.power == 2 and p.width <= ENERGY_RESOLUTION for p in integral.panels)
         typical = one_channel(self.motion) if unresolved else Pumped()
-        allowed = self.tolerance(at_least(values, typical))
+        allowed = self.tolerance(at_least(values, typical)).overlaid(np.add, integral.noise)
         ratio = error_ratio(errors, replace(allowed, conductance=ABSENT))
         warn_unless_converged(ratio, "The sum over energies and sidebands", REMEDY)
         values = with_mulliken_inflow(values, self.motion.frequency)

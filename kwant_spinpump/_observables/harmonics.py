@@ -24,22 +24,23 @@ def floquet_terms(
     states: FloquetStates, request: Request, *, inside: bool, anchors: Anchors | None = None
 ) -> Pumped:
     """All weighted terms (rule, node, rows, …). ρ is among them if `inside`, or on `anchors`."""
-    highest, waves = request.computed_harmonics, states.waves
+    highest = request.computed_harmonics
     inflow, on_bonds, keeps_inflow = ABSENT, None, highest or inside or anchors
     if keeps_inflow or request.needs_bonds:
         inflow = inflow_terms(states, highest, states.floquet.leads)
         on_bonds = into_leads(states.floquet.reduction.system, inflow[:, :, :1].real)
+    doubtful = np.any([lead.doubtful for lead in states.floquet.leads], axis=0)
     terms = replace(
         dc_terms(states, request, on_bonds),
-        resonance_indicator=states.near_fermi_level(waves.drive_source),
-        outermost_weight=states.near_fermi_level(waves.drive_source, states.outermost[:, None]),
+        doubtful=np.ones((2, 1, 1)) * doubtful[:, None],
+        resonance_indicator=states.near_fermi_level(states.stirred),
+        outermost_weight=states.near_fermi_level(states.stirred, states.outermost[:, None]),
     )
     if states.born_order:
-        on_magnet = waves.on(states.floquet.reduction.driven)
         terms = replace(
             terms,
-            weight=states.near_fermi_level(on_magnet),
-            scattered_weight=states.near_fermi_level(on_magnet, states.moved),
+            weight=states.near_fermi_level(states.on_magnet),
+            scattered_weight=states.near_fermi_level(states.on_magnet, states.moved),
         )
     if anchors:
         rows = [anchors.sources(states, order) for order in range(highest + 1)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic
 
@@ -12,7 +12,7 @@ from .._arrays import Array, chunks
 from .._progress import advance
 from .._tolerances import ENERGY_RESOLUTION, STALLED, TINY
 from .panels import Nodes, Panel
-from .records import Estimate, S, error_ratio, row_sizes, stack, total
+from .records import ABSENT, Estimate, S, error_ratio, row_sizes, stack, total
 
 _MOST_PANELS = 4000
 # A panel is halved, or beyond these error ratios cut in three or four, which spares a round.
@@ -34,19 +34,22 @@ class Integrand(Generic[S]):
     # and what one open channel gives, by which the far tails can be judged unseen.
     leeway: float = 0
     typical: S | None = None
+    # What doubtful nodes add is noise, which no refinement lowers. So much of it is tolerated.
+    most_noise: S | None = None
 
 
 @dataclass(frozen=True)
 class Integral(Estimate[S]):
     rough: S  # By the lesser rule of each panel.
     panels: list[Panel]
+    noise: S  # What each row's error may exceed its tolerance by.
 
 
 @dataclass(frozen=True)
 class _Part(Estimate[S]):
     """One panel's values by both rules, and their differences."""
 
-    sizes: S  # Of each row's terms: their plain sum, and their sum weighted with the slack.
+    sizes: S  # Of each row's terms: their sum, that weighted with the slack, and the doubtful ones.
 
 
 def integrate(
@@ -64,17 +67,21 @@ def integrate(
     while True:
         both_rules = total(part.values for part in parts.values())
         values, errors = both_rules[0], stack([part.errors for part in parts.values()])
-        allowed, divisible = tolerance(values), np.array([p.width > narrowest for p in parts])
+        sizes = total(part.sizes for part in parts.values())
+        noise = sizes[2].map(np.minimum, integrand.most_noise or type(sizes)())
+        allowed = tolerance(values).overlaid(np.add, noise)
+        divisible = np.array([panel.width > narrowest for panel in parts])
         excess, worst = _worst_panels(values, errors, allowed, divisible)
         if not level / 4 < worst < 4 * level:
             level, size_at_level = worst, len(parts)
         stalled = worst < STALLED and len(parts) > 8 * size_at_level + 32
-        if integrand.leeway and _tails_matter(parts.values(), integrand.leeway, allowed):
+        if integrand.leeway and _tails_matter(sizes, integrand.leeway, allowed):
             strict = replace(integrand, leeway=0, typical=None)
             return integrate(strict, [*parts, *waiting], tolerance, narrowest)
         due = _due(waiting, integrand, allowed)
         if not due and (not excess.any() or stalled or len(parts) > budget):
-            return Integral(values, errors.map(lambda e: e.sum(0)), both_rules[1], list(parts))
+            errors = errors.map(lambda by_panel: by_panel.sum(0))
+            return Integral(values, errors, both_rules[1], list(parts), noise)
         factors = np.searchsorted(_EXCESS_FOR_MORE_PIECES, excess) + 2
         coarse = {p: int(n) for p, n, own in zip(parts, factors, excess, strict=True) if own}
         for panel in coarse:
@@ -107,9 +114,8 @@ def _due(waiting: list[Panel], integrand: Integrand[S], allowed: S) -> list[Pane
     return [panel for panel in waiting if panel.distance < reach * integrand.temperature]
 
 
-def _tails_matter(parts: Iterable[_Part[S]], leeway: float, allowed: S) -> bool:
+def _tails_matter(sizes: S, leeway: float, allowed: S) -> bool:
     """Whether nodes with much slack carry the sum, as they do beside a gap."""
-    sizes = total(part.sizes for part in parts)
     return error_ratio(sizes.map(lambda a: leeway * (a[1] - _MOST_SLACK * a[0])), allowed) > 1
 
 
@@ -138,7 +144,8 @@ def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _
         terms = integrand.terms(own := nodes[part])
         advance(len(own.x))
         indices, firsts = np.unique(own.panel, return_index=True)
-        measured = _sizes(terms, own.slack) if integrand.leeway else type(terms)()
+        measures = integrand.leeway or integrand.most_noise
+        measured = _sizes(terms, own.slack) if measures else type(terms)()
         for known, new in ((sums, terms), (sizes, measured)):
             by_panel = _sums_from(new, firsts)
             for row, index in enumerate(indices.tolist()):
@@ -147,8 +154,9 @@ def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _
 
 
 def _sizes(terms: S, slack: Array) -> S:
-    """The size of each row, and that times the slack: (2, node, row)."""
-    factors = np.array([np.ones_like(slack), slack])[..., None]
+    """The size of each row, that times the slack, and that if it is doubtful: (3, node, row)."""
+    doubtful = 0 if terms.doubtful is ABSENT else terms.doubtful[0, :, 0]
+    factors = np.array(np.broadcast_arrays(1, slack, doubtful))[..., None]
     return terms.map(lambda a: factors * np.abs(a[0]).max(tuple(range(2, a.ndim - 1)), initial=0))
 
 

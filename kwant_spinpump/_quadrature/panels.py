@@ -29,6 +29,7 @@ _THINNER = (10, 14)
 # Band edges are minor beyond so many temperatures. Within this share of a temperature they count as
 # one, until a panel is only so many times wider than their gap.
 _TAIL, _CLUSTER, _CLUSTER_IN_SIGHT = 6, 0.01, 20
+_JUST_BEYOND = 0.05  # As a share of the range.
 # A node that weighs less than this in the average over −df/dE may be so much less accurate.
 _LIGHT_NODE = 0.01
 # −df/dE is a difference over this share of the temperature, which is exact to its square.
@@ -85,6 +86,7 @@ class Panel:
     edges: tuple[float, ...] = ()  # More singularities, inside and next to the anchor.
     # If it is not 0, the nodes are `FOCUSED` times this, where nearly all the weight lies.
     focus: float = 0
+    limits: tuple[float, float] = (-np.inf, np.inf)  # Beyond these it has nodes, but no weight.
 
     @property
     def rules(self) -> tuple[Array, Array]:
@@ -109,10 +111,11 @@ class Panel:
             return [replace(self, level=min(self.level + factor // 2, _TOP_LEVEL), focus=0)]
         if any(self.width < _CLUSTER_IN_SIGHT * abs(edge - self.anchor) for edge in self.edges):
             low, high = sorted([self.anchor, self.end])
-            return cover(low, high, np.array([self.anchor, *self.edges]))
+            pieces = cover(low, high, np.array([self.anchor, *self.edges]))
+            return [replace(piece, limits=self.limits) for piece in pieces]
         shares = (np.arange(1, factor) / factor) ** self.power
         cuts = [*(self.anchor + (self.end - self.anchor) * shares).tolist(), self.end]
-        others = (Panel(a, b, 1, self.level) for a, b in pairwise(cuts))
+        others = (Panel(a, b, 1, self.level, limits=self.limits) for a, b in pairwise(cuts))
         return [replace(self, end=cuts[0]), *others]
 
 
@@ -152,6 +155,15 @@ def cover(
     return [_thinned(panel, temperature) for panel in panels] if temperature else panels
 
 
+def cover_zone(low: float, high: float, edges: Array) -> list[Panel]:
+    """The panels also reach an edge just beyond an end, which would slow them like one inside."""
+    reach = _JUST_BEYOND * (high - low)
+    below = edges[(edges > low - reach) & (edges <= low)]
+    above = edges[(edges < high + reach) & (edges >= high)]
+    panels = cover(max(below, default=low), min(above, default=high), edges)
+    return [replace(panel, limits=(low, high)) for panel in panels]
+
+
 def _thinned(panel: Panel, temperature: float) -> Panel:
     depth, width = panel.distance / temperature, panel.width / temperature
     level = max(1 + (width > 4) + (width > 8), _TOP_LEVEL - bisect(_THINNER, depth))
@@ -165,7 +177,7 @@ class Nodes:
     temperature: float
     x: Array
     panel: Array  # For each node, its row of `shapes`.
-    shapes: Array  # Rows of anchor, end and power.
+    shapes: Array  # Rows of anchor, end, power and the two limits.
     lagrange: Array
     slack: Array  # By this factor a node may be less accurate than the others.
     is_focused: bool
@@ -174,11 +186,11 @@ class Nodes:
 
     @classmethod
     def of(cls, panels: Sequence[Panel], temperature: float) -> Nodes:
-        shapes = np.array([(panel.anchor, panel.end, panel.power) for panel in panels])
+        shapes = np.array([(p.anchor, p.end, p.power, *p.limits) for p in panels])
         rules = [panel.rules for panel in panels]
         v = [(1 + nodes) / 2 for nodes, _ in rules]
         index = np.repeat(np.arange(len(panels)), [len(nodes) for nodes in v])
-        anchor, end, power = shapes[index].T
+        anchor, end, power = shapes[index, :3].T
         lagrange = np.concatenate([polynomials for _, polynomials in rules], axis=1)
         x = anchor + (end - anchor) * np.concatenate(v) ** power
         return cls(temperature, x, index, shapes, lagrange, np.ones(len(x)), bool(panels[0].focus))
@@ -195,7 +207,7 @@ class Nodes:
     @property
     def clearance(self) -> Array:
         """The distance from the band edge of a panel, in temperatures or widths. Else 1."""
-        anchor, end, power = self.shapes[self.panel].T
+        anchor, end, power = self.shapes[self.panel, :3].T
         scale = np.maximum(np.abs(end - anchor), self.temperature)
         return np.where(power == 2, np.abs(self.x - anchor) / scale, 1)
 
@@ -235,7 +247,7 @@ class Nodes:
 
     def _moments(self, shapes: Array, *offsets: Array, kernel: Kernel) -> Array:
         """∫ dx P_k(2v − 1) · kernel, in an array (panel, kernel, k)."""
-        (anchor, end, power), (base, start, stop) = shapes, offsets
+        (anchor, end, power, low, high), (base, start, stop) = shapes, offsets
         temperature, span = self.temperature, end - anchor
         anchor, end = anchor + base, end + base
         # The kernel is smooth between these cuts, and zero outside them.
@@ -243,6 +255,7 @@ class Nodes:
         cuts = np.sort(np.concatenate([spread - start, spread - stop], axis=-1))
         if np.abs(span).max() <= 4 * temperature:
             cuts = cuts[..., [0, -1]]
+        cuts = np.clip(cuts, low + base, high + base)
         cuts = np.clip(cuts, np.minimum(anchor, end), np.maximum(anchor, end))
         pieces = np.nonzero(np.diff(cuts))
 

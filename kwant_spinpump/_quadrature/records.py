@@ -64,6 +64,8 @@ class Sums(Record):
     # (1,): Σ |ψ|² on the magnet. Its tails betray a narrow resonance long before those of a
     # current do. It steers the refinement, and its own error does not matter.
     resonance_indicator: Array = ABSENT
+    # (1,), not weighted: 1 at a node where the modes of a lead are rough, as on a band edge.
+    doubtful: Array = ABSENT
 
 
 R = TypeVar("R", bound=Record)
