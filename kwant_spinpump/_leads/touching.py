@@ -38,7 +38,10 @@ def limit_at_touching(cell: Array, hopping: Array) -> tuple[Array, Array, bool] 
     step = np.block([[zero, one], [-hopping, -cell]])
     weight = np.block([[one, zero], [zero, adjoint(hopping)]])
     # On pairs (ψ₀, ψ₁), its eigenvalues are 1/(λ − shift) for the modes ψ_x = λ^x ψ₀.
-    transfer = np.linalg.solve(step - _SHIFT * weight, weight)
+    try:
+        transfer = np.linalg.solve(step - _SHIFT * weight, weight)
+    except np.linalg.LinAlgError:  # On a band that is exactly flat, every λ is a mode.
+        return None
     flux = 1j * np.block([[zero, adjoint(hopping)], [-hopping, zero]])
 
     # Lists of column blocks: modes that carry a current away, and modes that carry none.

@@ -18,6 +18,8 @@ from systems import (
     strip_pump,
     sx,
     sy,
+    sz,
+    wire,
 )
 
 import kwant_spinpump as sp
@@ -133,3 +135,45 @@ def test_the_edges_of_a_warm_magnetic_lead_are_not_taken_for_resonances(monkeypa
     assert sum(nodes) < 600
     mixing = pump.mixing_conductance(0.93, 1, temperature=0.01).real
     assert_close(4 * np.pi * current / 1e-11, mixing, 1e-3)
+
+
+@pytest.mark.parametrize("method", ["floquet", "perturbative"])
+def test_the_edges_of_a_cold_magnetic_lead_take_few_energies(method, monkeypatch):
+    """At −0.75 the self-energy diverges. Precession moves each edge a little out of the zone."""
+    syst, magnet = sp.models.graphene_ribbon(2, 2, 4, adatom_density=0.2)
+    pump, nodes = sp.SpinPump(syst, magnet, params={"salt": "0"}), []
+    bands = kwant.physics.Bands(syst.leads[0], params={"salt": "0"})
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", nodes.append)
+    for edge in (bands(0)[6], -0.75):
+        pump.current(edge, sp.Precession(1e-4, 0.1), method=method)
+        assert 0 < sum(nodes) < 100
+        nodes.clear()
+
+
+def test_rounding_at_the_bottom_of_a_band_is_not_chased(monkeypatch):
+    """Nothing is pumped out of a gap, but the modes are rough within 1e-11 of this edge."""
+    honeycomb, symmetry = kwant.lattice.honeycomb(norbs=2), kwant.TranslationalSymmetry((-1, 0))
+    for family in honeycomb.sublattices:
+        symmetry.add_site_family(family, other_vectors=[(-1, 2)])
+    syst, lead, nodes = kwant.Builder(), kwant.Builder(symmetry), []
+    for part, end in ((syst, 2), (lead, np.inf)):
+        sites = honeycomb.shape(lambda r, end=end: abs(r[0]) < end and -1 < r[1] < 4, (0, 0))
+        part[sites], part[honeycomb.neighbors()] = 0 * s0, s0
+    syst.attach_lead(lead)
+    magnet = sp.Magnet(sites=lambda site: site.pos[1] > 2, exchange=0.4)
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", nodes.append)
+    current = sp.SpinPump(syst.finalized(), magnet).current(0.5, sp.Precession(1e-7, 0.1))
+    assert sum(nodes) < 200
+    assert abs(current.spin(0)) < 1e-6 * 1e-7 * 0.1**2 / (4 * np.pi)
+
+
+def test_a_flat_band_at_the_energy():
+    """In a ladder with equal diagonals, odd states stand still, and even ones form a chain."""
+    hop, exchange = -np.kron(np.ones((2, 2)) / 2, s0), -0.4 * np.kron(np.eye(2), sz)
+    syst = wire([0 * hop], exchange, 0 * hop, hop, hop)
+    up, down = (
+        kwant.smatrix(wire([0], np.eye(1) * field, np.eye(1) * 0, -1, -np.eye(1)), 0).data[1]
+        for field in (-0.4, 0.4)
+    )
+    pump = sp.SpinPump(syst, sp.Magnet(lead=0), spin="last")
+    assert_close(pump.mixing_conductance(0), 1 - up[1] * np.conj(down[1]), 1e-7)
