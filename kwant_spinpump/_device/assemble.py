@@ -7,7 +7,7 @@ constants, which are converted here once each.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import kwant
@@ -15,14 +15,14 @@ import numpy as np
 import tinyarray
 from scipy import sparse
 
-from .._arrays import Array, Sparse, System
+from .._arrays import Array, Sparse, System, ranges
 
 
 def bonds_of(syst: System) -> Array:
     """Rows (to, from), in the order of `kwant.operator.Current` and of ``syst.hoppings``."""
-    return np.fromiter(chain.from_iterable(syst.graph), int, 2 * syst.graph.num_edges).reshape(
-        -1, 2
-    )
+    # A graph pickles as its CSR arrays, which are read far faster than it iterates.
+    starts, heads = (np.array(array, int) for array in syst.graph.__getstate__()[1][:2])
+    return np.column_stack([np.repeat(np.arange(len(starts) - 1), np.diff(starts)), heads])
 
 
 def assemble(syst: System, bonds: Array, params: Mapping[str, Any]) -> tuple[Sparse, Array]:
@@ -32,7 +32,7 @@ def assemble(syst: System, bonds: Array, params: Mapping[str, Any]) -> tuple[Spa
     norbs = np.zeros(len(sites), int)
     for ends, values, _ in on_site:
         norbs[ends[:, 0]] = values.shape[1]
-    starts, parts = np.cumsum(norbs) - norbs, []
+    starts, parts = (np.cumsum(norbs) - norbs).astype(np.int32), []
     for ends, values, which in [*on_site, *_blocks(syst, syst.hoppings, bonds, params)]:
         if (misfit := (norbs[ends] != values.shape[1:]).any(1)).any():
             to, origin = (syst.sites[end] for end in ends[misfit][0])
@@ -40,14 +40,21 @@ def assemble(syst: System, bonds: Array, params: Mapping[str, Any]) -> tuple[Spa
                 f"The term from {origin} to {to} has the shape {values.shape[1:]}, which does not "
                 "fit their orbitals. Write a number as a multiple of the unit matrix."
             )
-        block, row, column = np.nonzero((values != 0)[which])
-        rows, columns = starts[ends[block, 0]] + row, starts[ends[block, 1]] + column
-        entries = values[which[block], row, column]
+        entries, rows, columns = _entries(values, which, starts[ends.T])
         parts.append((entries, rows, columns))
         if ends[0, 0] != ends[0, 1]:
             parts.append((entries.conj(), columns, rows))
     entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csr_matrix((entries, (rows, columns)), (norbs.sum(),) * 2), norbs
+
+
+def _entries(values: Array, which: Array, corners: Array) -> tuple[Array, Array, Array]:
+    """The nonzero elements of the blocks `values[which]`, with their rows and their columns."""
+    block, *within = (indices.astype(corners.dtype) for indices in np.nonzero(values))
+    counts = np.bincount(block, minlength=len(values))
+    chosen = ranges((np.cumsum(counts) - counts)[which], counts[which])
+    rows, columns = np.repeat(corners, counts[which], axis=1) + np.take(within, chosen, axis=1)
+    return values[values != 0][chosen], rows, columns
 
 
 def _blocks(
@@ -68,7 +75,7 @@ def _blocks(
     # Each value is copied at once, since a function may refill and return one array.
     values = chain(
         (distinct[kind][0] for kind in constants.tolist()),
-        _called(syst, [terms[call] for call in calls.tolist()], ends[calls].tolist(), params),
+        _called(syst, [terms[call] for call in calls.tolist()], ends[calls], params),
     )
     matrices = [tinyarray.matrix(value, complex) for value in values]
 
@@ -76,23 +83,22 @@ def _blocks(
     source[constants] = np.arange(len(constants))
     source = source[kinds]
     source[calls] = len(constants) + np.arange(len(calls))
-    by_shape: dict[tuple[int, int], list[int]] = {}
-    for index, matrix in enumerate(matrices):
-        by_shape.setdefault(matrix.shape, []).append(index)
-    for shape, members in by_shape.items():
-        stack = np.frombuffer(b"".join([matrices[index] for index in members]), complex)
-        place = np.full(len(matrices) + 1, -1)
-        place[members] = np.arange(len(members))
+    labels: dict[tuple[int, int], int] = {}
+    label_of = np.array([labels.setdefault(matrix.shape, len(labels)) for matrix in matrices])
+    for shape, label in labels.items():
+        is_member = label_of == label
+        stack = np.frombuffer(b"".join(compress(matrices, is_member.tolist())), complex)
+        place = np.append(np.where(is_member, np.cumsum(is_member) - 1, -1), -1)
         chosen = place[source] >= 0
         yield ends[chosen], stack.reshape(-1, *shape), place[source[chosen]]
 
 
 def _called(
-    syst: System, terms: list[tuple[Any, Any]], ends: list[list[int]], params: Mapping[str, Any]
+    syst: System, terms: list[tuple[Any, Any]], ends: Array, params: Mapping[str, Any]
 ) -> Iterator[Any]:
     """What ``syst.hamiltonian`` gives, without its overhead. That is left to word any error."""
     sites, arguments = syst.sites, dict[Any, list[Any]]()
-    for (function, names), (i, j) in zip(terms, ends, strict=True):
+    for (function, names), i, j in zip(terms, *ends.T.tolist(), strict=True):
         try:
             if (own := arguments.get(names)) is None:
                 own = arguments[names] = [params[name] for name in names] if params else []
