@@ -20,6 +20,7 @@ from .system import apply_bands
 _MOST_STEPS = 30
 # A series whose terms fall more slowly gets the exact leads, and then gives way to copies.
 _STALLED = 0.5
+_MOST_STALLS = 5  # After so many, as beside a band edge, a series begins with the exact leads.
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
 _SMALL_AMPLITUDE = 2e-3
 
@@ -32,6 +33,7 @@ class Iteration:
     # It refuses so many sidebands, with so many numbers for each pair, if they exceed the memory.
     reserve: Callable[[int, int], object]
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
+    stalls: int = 0  # In a row, with the present snapshots and their own leads.
     _slack: dict[float, float] = field(default_factory=dict)
 
     def expect(self, energies: Array, slack: Array) -> None:
@@ -66,17 +68,20 @@ class IterativeFloquet(FilmFloquet):
             snapshots = self._snapshots(int(todo[0]))
             near = todo[np.abs(centres[todo] - snapshots.energy) <= self._reach]
             for item in near.tolist():
-                series = self._series(snapshots, item, sources := on_ports[item])
-                waves[item] = self._hard(snapshots, item, sources) if series is None else series
+                waves[item] = self._by_cheapest(snapshots, item, on_ports[item])
             todo = np.setdiff1d(todo, near)
         return waves
 
-    def _hard(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
-        """By the series with exact leads, or else directly."""
-        self._iteration.reserve(self.count, 4 * len(self.reduction.ports) ** 2)
+    def _by_cheapest(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
+        """By the series, by the series with exact leads, or else directly."""
         series = None
-        if on_roots := snapshots.with_exact_leads(self.selfenergy(np.array([item]))[0]):
-            series = self._series(snapshots, item, on_ports, on_roots)
+        if self._iteration.stalls < _MOST_STALLS:
+            series = self._series(snapshots, item, on_ports)
+            self._iteration.stalls = self._iteration.stalls + 1 if series is None else 0
+        if series is None:
+            self._iteration.reserve(self.count, 4 * len(self.reduction.ports) ** 2)
+            if on_roots := snapshots.with_exact_leads(self.selfenergy(np.array([item]))[0]):
+                series = self._series(snapshots, item, on_ports, on_roots)
         return self._directly(item, on_ports) if series is None else series
 
     def _directly(self, item: int, on_ports: Array) -> Array:
@@ -98,6 +103,7 @@ class IterativeFloquet(FilmFloquet):
         if self._instants in known and abs(known[self._instants].energy - energy) <= self._reach:
             return known[self._instants]
         known.clear()
+        self._iteration.stalls = 0
         moves = self._instants > 1
         selfenergies = [
             {
