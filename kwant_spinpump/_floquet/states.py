@@ -159,9 +159,12 @@ class FloquetStates:
     @cached_property
     def stirred(self) -> Array:
         """The same for a measure of what the drive does, which is Vψ if that is well behaved."""
-        if self.floquet.motion.rotating_leads:  # Their V may diverge at a band edge, unlike ψ.
-            return self.on_magnet * self.moved
-        return self._squares(self.waves.drive_source)
+        motion = self.floquet.motion
+        if not motion.rotating_leads:
+            return self._squares(self.waves.drive_source)
+        # Their V may diverge at a band edge, unlike ψ. Under a weak exchange only the unscattered
+        # part of ψ betrays a resonance, so it counts like a first sideband.
+        return self.on_magnet * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4)
 
     def near_fermi_level(self, squares: Array, counted: Array | int = 1) -> Array:
         """(…, 1): `squares` within a quantum of it, summed over the (sideband, entry) `counted`."""

@@ -7,12 +7,29 @@ import numpy as np
 from .._motion.motion import Motion
 from .._observables.records import Pumped
 from .._quadrature.records import allowed_by_row
-from .._tolerances import NEGLIGIBLE, ROUNDING
+from .._tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 # A dc current below this share of the gross flow is a cancellation, and is judged by that share.
 _CANCELLED = 1e-4
 # The resonance indicator only has to show a resonance, so it gets so many times rtol.
 INDICATOR_SLACK = 10
+# A result of fewer channels than so many times the width of the window is weak.
+_WEAK = 30
+# The indicator is not asked for less, or for less than this share of rtol if waves are approximate.
+_FINEST_INDICATOR, _APPROXIMATE_INDICATOR = 1e-10, 0.1
+
+
+def indicator_rtol(rtol: float, channels: float, width: float, *, approximate: bool) -> float:
+    """For a result of so many `channels`, from a window of this `width`.
+
+    A resonance adds to the result in proportion to its width, and shows in the same proportion.
+    So a weak result needs a closer look.
+    """
+    usual = INDICATOR_SLACK * rtol
+    if channels >= _WEAK * width:
+        return usual
+    finest = max(_FINEST_INDICATOR, approximate * _APPROXIMATE_INDICATOR * rtol)
+    return min(usual, max(finest, usual * channels / (_WEAK * width)))
 
 
 def dc_tolerance(values: Pumped, rtol: float, motion: Motion) -> Pumped:
@@ -25,6 +42,10 @@ def dc_tolerance(values: Pumped, rtol: float, motion: Motion) -> Pumped:
             values.conductance, rtol, NEGLIGIBLE * channel.conductance.item()
         ),
     )
+
+
+def moved_channels(values: Pumped, motion: Motion) -> float:
+    return float(values.flow.item() / (one_channel(motion).dc + TINY))
 
 
 def harmonic_rounding(motion: Motion) -> float:

@@ -15,7 +15,7 @@ from .._observables.forces import Part, bias_forces, friction, friction_between
 from .._observables.inflow import with_condensate
 from .._observables.records import Linear, Request
 from .._progress import counting_energies
-from .._quadrature.records import ABSENT, allowed_by_row
+from .._quadrature.records import ABSENT, allowed_by_row, error_ratio, row_sizes
 from .._slow.instants import generators_about, tilts
 from .._slow.variation import Variation
 from .._static.fermi_average import FermiAverage
@@ -23,7 +23,7 @@ from .._static.open_system import OpenSystem
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
 from .._static.scattering import ScatteringStates
 from .._tolerances import NEGLIGIBLE, ROUNDING
-from .accuracy import INDICATOR_SLACK
+from .accuracy import indicator_rtol
 
 _ONE_CHANNEL = Linear(
     mixing=np.array(1),
@@ -131,9 +131,13 @@ def _averaged(
         allowed = values.map(lambda array: allowed_by_row(array, request.rtol, NEGLIGIBLE))
         # A term of first order in δH may vanish by symmetry, and keeps the rounding of its parts.
         noise = ROUNDING * np.abs(values.resonance_indicator)
+        channels = error_ratio(values.map(row_sizes), _ONE_CHANNEL)
+        rtol = indicator_rtol(
+            request.rtol, channels, request.temperature, approximate=reduction.sweeps
+        )
         return replace(
             allowed.overlaid(np.add, Linear(forces=noise, currents=noise)),
-            resonance_indicator=INDICATOR_SLACK * allowed.resonance_indicator,
+            resonance_indicator=allowed_by_row(values.resonance_indicator, rtol, NEGLIGIBLE),
         )
 
     channels = len(system.contacts) if reduction.compact else system.channel_count(energies[0]) + 1

@@ -23,7 +23,7 @@ from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, er
 from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE, TINY
 from .._warnings import warn_unless_converged
-from .accuracy import INDICATOR_SLACK, dc_tolerance, harmonic_rounding, one_channel
+from .accuracy import dc_tolerance, harmonic_rounding, indicator_rtol, moved_channels, one_channel
 
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
@@ -184,15 +184,17 @@ class FermiWindow:
         floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
         faint = _FAINT * self._indicator_of_channel.item()
+        width = max(abs(motion.frequency), self.request.temperature)
+        sharp = indicator_rtol(
+            rtol, moved_channels(values, motion), width, approximate=self._factory.approximates
+        )
         return replace(
             dc_tolerance(values, rtol, motion),
             inflow=inflow,
             surface_charging=inflow,
             on_magnet=allowed_by_row(values.on_magnet, rtol, floor, self._scales),
             density=allowed_by_row(values.density, rtol, floor, self._scales),
-            resonance_indicator=allowed_by_row(
-                values.resonance_indicator, INDICATOR_SLACK * rtol, faint
-            ),
+            resonance_indicator=allowed_by_row(values.resonance_indicator, sharp, faint),
         )
 
     def integrate(

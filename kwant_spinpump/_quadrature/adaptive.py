@@ -150,7 +150,18 @@ def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _
             by_panel = _sums_from(new, firsts)
             for row, index in enumerate(indices.tolist()):
                 known[index] = known[index] + by_panel[row] if index in known else by_panel[row]
-    return {panels[n]: _Part(both, both[0].distance(both[1]), sizes[n]) for n, both in sums.items()}
+    return {
+        panels[n]: _Part(both, _errors(both, panels[n].width), sizes[n]) for n, both in sums.items()
+    }
+
+
+def _errors(both_rules: S, width: float) -> S:
+    """In a narrow panel, the rounding of its energies must not be taken for a resonance."""
+    errors = both_rules[0].distance(both_rules[1])
+    if errors.resonance_indicator is ABSENT:
+        return errors
+    noise = ENERGY_RESOLUTION / width * np.abs(both_rules.resonance_indicator[0])
+    return replace(errors, resonance_indicator=(errors.resonance_indicator - noise).clip(0))
 
 
 def _sizes(terms: S, slack: Array) -> S:

@@ -9,6 +9,7 @@ from systems import (
     assert_close,
     lat,
     s0,
+    square_lead,
     strip_pump,
     sx,
     sz,
@@ -53,6 +54,47 @@ def test_sharp_resonance_in_the_thermal_window(coupling, background):
     expected = averaged(coupling) + background * averaged(0.3)
     g = dot_pump(coupling, background=background).mixing_conductance(mu, temperature=temperature)
     assert_close(g.real, expected, 1e-6)
+
+
+@pytest.mark.parametrize("method", ["linear", "adiabatic", "floquet"])
+def test_sharp_resonance_beside_a_weak_background(method):
+    """It is a tenth of the result, though its tails are lost in the weight of the broad level."""
+    mu, temperature, J, coupling = 0.0137, 0.01, 1e-4, 1e-9
+
+    def slope(energy):
+        return np.cosh((energy - mu) / (2 * temperature)) ** -2 / (4 * temperature)
+
+    def broad(energy):
+        flipped = 0.3 * J / ((energy + 0.15j) ** 2 - J**2 / 4)
+        return abs(flipped) ** 2 / 2 * slope(energy)
+
+    expected = quad(broad, -0.5, 0.5, epsabs=0, epsrel=1e-10)[0]
+    expected += np.pi * coupling * (slope(J / 2) + slope(-J / 2))
+    pump = dot_pump(coupling, J, background=True)
+    if method == "linear":
+        g = pump.mixing_conductance(mu, temperature=temperature).real
+    else:
+        current = pump.current(
+            mu, sp.Precession(1e-13, 0.1), temperature=temperature, method=method
+        )
+        g = 4 * np.pi * current.spin(0) / (1e-13 * np.sin(0.1) ** 2)
+    assert_close(g, expected, 1e-6)
+
+
+def test_sharp_resonance_before_a_weak_magnetic_lead():
+    """The lead is closed at the resonance, and its own waves, further up, turn with m."""
+    mu, temperature, J, syst = 0.1, 0.002, 2e-5, kwant.Builder()
+    magnet = (mu + 2.001) * s0 - J / 2 * sz
+    for x, onsite in enumerate([magnet, (mu - 0.005) * s0, 0 * s0]):
+        syst[lat(x, 0)] = onsite
+    syst[lat(1, 0), lat(0, 0)], syst[lat(2, 0), lat(1, 0)] = 0.06 * s0, 4e-4 * s0
+    for direction, onsite in ((-1, magnet), (1, 0 * s0)):
+        syst.attach_lead(square_lead(direction, 1, onsite))
+    pump = sp.SpinPump(syst.finalized(), sp.Magnet(lead=0, sites=[lat(0, 0)]))
+    precession = sp.Precession(1e-13, 1e-4)
+    current = pump.current(mu, precession, temperature=temperature, method="perturbative")
+    expected = pump.mixing_conductance(mu, temperature=temperature).real
+    assert_close(4 * np.pi * current.spin(1) / 1e-21, expected, 1e-5)
 
 
 @pytest.mark.parametrize("background", [False, True])
