@@ -18,6 +18,7 @@ from .snapshots import RootSolver, Snapshots
 from .system import apply_bands
 
 _MOST_STEPS = 30
+_LOOSEST = 0.1  # A series that changes by more may diverge, and be wrong by any factor.
 # A series whose terms fall more slowly gets the exact leads, and then gives way to copies.
 _STALLED = 0.5
 _MOST_STALLS = 5  # After so many, as beside a band edge, a series begins with the exact leads.
@@ -41,7 +42,7 @@ class Iteration:
         self._slack = dict(zip(energies[:, 0].tolist(), slack.tolist(), strict=True))
 
     def tolerance_at(self, row: Array) -> float:
-        return self.tolerance * self._slack.get(row.item(0), 1)
+        return min(_LOOSEST, self.tolerance * self._slack.get(row.item(0), 1))
 
 
 class IterativeFloquet(FilmFloquet):

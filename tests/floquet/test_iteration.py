@@ -5,7 +5,7 @@ import pytest
 from systems import assert_close, components, in_column, lat, s0, strip, sz
 
 import kwant_spinpump as sp
-from kwant_spinpump._floquet.iterative import IterativeFloquet
+from kwant_spinpump._floquet.iterative import Iteration, IterativeFloquet
 from kwant_spinpump._floquet.snapshots import Snapshots
 from kwant_spinpump._static.open_system import OpenSystem
 
@@ -104,3 +104,21 @@ def test_a_long_call_shows_progress_and_survives_an_interrupt(monkeypatch, capsy
         1
     )
     assert "energies" in capsys.readouterr().err
+
+
+def test_a_series_that_diverges_is_not_taken_however_slack_its_node(monkeypatch):
+    """Beside the flat band of zigzag edges, the leads of the sidebands differ widely."""
+    monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_: False)
+    errors, solved = [], IterativeFloquet.solved
+
+    def also_with_slack(self, sources):
+        waves = solved(self, sources)
+        self._iteration = Iteration(self._iteration.tolerance, self._iteration.reserve)
+        self._iteration.expect(self.energies, np.full(self.batch, 1e12))
+        errors.append(np.abs(solved(self, sources) - waves).max() / np.abs(waves).max())
+        return waves
+
+    monkeypatch.setattr(IterativeFloquet, "solved", also_with_slack)
+    pump = sp.SpinPump(*sp.models.graphene_ribbon(3, 2, 4, rashba=0.02), params={"salt": "0"})
+    pump.current(0.05002, sp.Precession(1e-5, 0.05), rtol=1e-3)
+    assert max(errors) < 0.1
