@@ -8,13 +8,16 @@ from itertools import groupby
 from operator import itemgetter
 
 import numpy as np
+from scipy import sparse
 
-from .._arrays import Array, add_block, adjoint, as_slice
+from .._arrays import Array, add_block, adjoint, as_slice, times
 from .._linalg.banded import solve_banded
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .sources import Sources
 from .system import FloquetSystem, Pairs, Waves, shared_sidebands
+
+_LARGE_MAGNET = 24  # Beyond so many orbitals, the zeros of V are worth a sparse product.
 
 
 class CompactFloquet(FloquetSystem):
@@ -36,12 +39,18 @@ class CompactFloquet(FloquetSystem):
         return self._g[..., self._driven] @ sources[:, :, self._driven]
 
     @cached_property
+    def _place(self) -> Array:
+        """Of each orbital among the driven ones."""
+        system = self.reduction.system
+        place = np.zeros(system.device.size, int)
+        place[system.driven] = np.arange(len(system.driven))
+        return place
+
+    @cached_property
     def _coupling(self) -> dict[int, Array]:
         """The bands of V on the driven orbitals."""
-        system = self.reduction.system
+        system, place = self.reduction.system, self._place
         size = len(system.driven)
-        place = np.zeros(system.device.size, int)
-        place[system.driven] = np.arange(size)
         shape, drive, bands = (self.batch, self.count, size, size), system.device.drive, {}
         for order, values in self._drive.items():
             band = np.zeros((size, size), complex)
@@ -55,13 +64,23 @@ class CompactFloquet(FloquetSystem):
 
     def _scatter(self, first_order: Array) -> Array:
         """(1 − Vg)⁻¹ on the driven orbitals."""
-        g, bands = -self._g[:, :, self._driven][..., self._driven], {}
+        bands = self._less_vg(self._g[:, :, self._driven][..., self._driven])
+        np.einsum("...ii->...i", bands[0])[...] += 1
+        return solve_banded(bands, first_order)
+
+    def _less_vg(self, g: Array) -> dict[int, Array]:
+        """The bands of −Vg, by the sideband that they start from."""
+        if (size := g.shape[-1]) > _LARGE_MAGNET and not self._lead_changes:
+            drive, values = self.reduction.device.drive, np.array([*self._drive.values()])
+            band, entry = np.nonzero(values)
+            places = band * size + self._place[drive.rows[entry]], self._place[drive.columns[entry]]
+            stacked = sparse.csr_matrix((-values[band, entry], places), (len(values) * size, size))
+            return dict(zip(self._drive, np.split(times(stacked, g), len(values), 2), strict=True))
+        bands, g = {order: np.zeros(g.shape, complex) for order in self._coupling}, -g
         for order, band in self._coupling.items():
             to, origin = shared_sidebands(self.count, order)
-            bands[order] = np.zeros(g.shape, complex)
-            np.matmul(band[:, to], g[:, origin], out=bands[order][:, to])
-        bands[0] += np.eye(bands[0].shape[-1])
-        return solve_banded(bands, first_order)
+            np.matmul(band[:, to], g[:, origin], out=bands[order][:, origin])
+        return bands
 
     def exact(self, sources: Sources) -> Waves:
         free = sources.after(self._g[:, :, self._driven])

@@ -78,7 +78,7 @@ class FloquetFactory:
         ports, bands = len(reduction.ports), min(len(self._motion.harmonics) + 2, 2 * count)
         numbers = outputs + 6 * count * reduction.active * columns
         if reduction.compact:
-            numbers += count * ports * (3 * ports + exact * 3 * bands * len(reduction.driven))
+            numbers += 3 * count * (ports**2 + exact * bands * len(reduction.driven) ** 2)
         else:
             numbers += count * sidebands * reduction.numbers_per_energy()
         remedy = _CHEAPER if exact else 'Use method="adiabatic"'

@@ -11,7 +11,7 @@ from .dense import generalized_inverse
 
 
 def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
-    """Solve Σ_l bands[l][:, n] x[:, n − l] = sources[:, n], overwriting both arguments.
+    """Solve Σ_l bands[l][:, n − l] x[:, n − l] = sources[:, n], overwriting both arguments.
 
     Blocks are not exchanged, so every leading part of the system must be regular. That keeps
     the relative accuracy of blocks of x that are far smaller than their neighbours.
@@ -19,7 +19,7 @@ def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
     count, reach = sources.shape[1], max(map(abs, bands))
     if reach > max(2, count // 8):
         return _solve_as_dense(bands, sources)
-    blocks = {(n, n - k): band[:, n] for k, band in bands.items() for n in range(count)}
+    blocks = {(n + k, n): band[:, n] for k, band in bands.items() for n in range(count)}
     # Columns that are still zero need no work on the way down.
     used = (sources != 0).any((0, 2)) * np.arange(1, sources.shape[3] + 1)
     live = np.maximum.accumulate(used.max(1, initial=0))
@@ -49,6 +49,6 @@ def _solve_as_dense(bands: Mapping[int, Array], sources: Array) -> Array:
     matrix = np.zeros((batch, count, size, count, size), complex)
     for k, band in bands.items():
         rows = np.arange(max(k, 0), min(count + k, count))
-        matrix[:, rows, :, rows - k] = band[:, rows].swapaxes(0, 1)
+        matrix[:, rows, :, rows - k] = band[:, rows - k].swapaxes(0, 1)
     inverse = generalized_inverse(matrix.reshape(batch, count * size, count * size))[0]
     return (inverse @ sources.reshape(batch, count * size, columns)).reshape(sources.shape)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array, chunks
 from .._tolerances import EPSILON
-from .sketch import Sketch
+from .sketch import Sketch, spanning
 
 BEST_TOLERANCE = 1e-11  # Rounding keeps two interpolants from agreeing better.
 _LOOSEST = 0.1  # Interpolants that differ by more say nothing of their error.
@@ -16,7 +17,16 @@ _FEWEST_SAMPLES, _WIDEST_STENCIL = 4, 64
 _INTERPOLANTS = 3
 # Sampling stops if so many samples, and this share of the energies, leave most errors beyond that.
 _FAIR_TRIAL, _TRIAL_SHARE = 24, 0.3
-_NUMBERS_AHEAD = 2**20
+_GUESSES_AT_ONCE = 128
+# Guesses of so many elements are mixed from a few of them, within this share of their tolerance.
+_LARGE, _MIXING_SHARE = 2000, 0.3
+
+
+class _Guess(NamedTuple):
+    stencil: Array  # Indices of samples, counted from the oldest.
+    coefficients: Array
+    sketch: Array
+    tolerance: float
 
 
 class Interpolator:
@@ -37,12 +47,9 @@ class Interpolator:
         self._known: dict[float, Array] = {}
         self._sketches: dict[float, Array] = {}
         self._tolerances: dict[float, float] = {}  # Of the samples.
-        # The energies that are expected, in their order, and their coefficients on the samples.
-        self._expected: list[float] = []
-        self._guesses: dict[float, tuple[Array, Array]] = {}
+        self._guesses: dict[float, _Guess] = {}
         self._samples = np.empty((0, len(blocks), len(blocks)), complex)
         self._rows = np.empty(0, int)  # Of the samples, from the oldest to the newest.
-        self._ready: dict[float, Array] = {}
 
     def __contains__(self, energy: float) -> bool:
         return energy in self._known or energy in self._guesses
@@ -50,7 +57,12 @@ class Interpolator:
     def __call__(self, energies: Array) -> Array:
         listed = energies.tolist()
         fresh = self._evaluate(np.array(sorted({e for e in listed if e not in self}, key=abs)))
-        values = np.array([self._value(e) if e in self else fresh[e] for e in listed])
+        values = np.empty((len(listed), *self._samples.shape[1:]), complex)
+        for part in chunks(len(listed), _GUESSES_AT_ONCE):
+            self._guess_into(values[part], listed[part])
+        for value, energy in zip(values, listed, strict=True):
+            if energy not in self._guesses:
+                value[...] = self._known[energy] if energy in self._known else fresh[energy]
         if len(self._known) + len(fresh) <= self._capacity:
             self._known |= fresh
         return values
@@ -59,7 +71,7 @@ class Interpolator:
         """Take the samples that these real energies need. Earlier expectations end."""
         if len(self._known) + min(len(energies), _WIDEST_STENCIL) > self._capacity:
             self._known, self._sketches, self._tolerances = {}, {}, {}
-        self._expected, self._guesses, self._ready = energies.tolist(), {}, {}
+        self._guesses = {}
         left, index = np.unique(energies, return_inverse=True)
         allowed = np.full(len(left), _LOOSEST)
         np.minimum.at(allowed, index, tolerances)
@@ -81,26 +93,28 @@ class Interpolator:
             self._known.update(zip(ordered, self._samples, strict=True))
             self._rows = np.searchsorted(ordered, list(self._known))
 
-    def _value(self, energy: float) -> Array:
-        if energy in self._guesses and energy not in self._ready:
-            # Reading the samples takes longer than the arithmetic, so the next guesses come along.
-            start = self._expected.index(energy)
-            ahead = self._expected[start : start + 1 + _NUMBERS_AHEAD // self._samples[0].size]
-            by_stencil: dict[bytes, list[float]] = {}
-            for own in filter(self._guesses.__contains__, ahead):
-                by_stencil.setdefault(self._guesses[own][0].tobytes(), []).append(own)
-            self._ready = {}
-            for energies in by_stencil.values():
-                self._ready.update(zip(energies, self._guessed(energies), strict=True))
-        return (self._ready if energy in self._guesses else self._known)[energy]
-
-    def _guessed(self, energies: list[float]) -> Array:
-        """The values at energies that share a stencil."""
-        rows = self._rows[self._guesses[energies[0]][0]]
-        samples = self._samples[rows.min() : rows.max() + 1]
-        coefficients = np.zeros((len(energies), len(samples)), complex)
-        coefficients[:, rows - rows.min()] = [self._guesses[energy][1] for energy in energies]
-        return np.tensordot(coefficients, samples, 1)
+    def _guess_into(self, values: Array, energies: list[float]) -> None:
+        """Those of the `energies` that have no guess may be set to zero."""
+        guesses = {n: self._guesses[e] for n, e in enumerate(energies) if e in self._guesses}
+        if not guesses:
+            return
+        places, weights = np.array([*guesses]), np.zeros((len(values), len(self._samples)), complex)
+        for place, guess in guesses.items():
+            weights[place, self._rows[guess.stencil]] = guess.coefficients
+        first, last = np.flatnonzero(weights.any(0))[[0, -1]]
+        weights, basis = weights[:, first : last + 1], self._samples[first : last + 1]
+        basis = basis.reshape(len(basis), -1)
+        if basis.shape[1] >= _LARGE:
+            # Sidebands and the nodes of a panel lie so close that a few values span them all.
+            few, mixing = spanning(
+                np.array([guess.sketch for guess in guesses.values()]),
+                _MIXING_SHARE * np.array([guess.tolerance for guess in guesses.values()]),
+            )
+            if len(few) * sum(weights.shape) < weights.size:
+                basis = weights[places[few]] @ basis
+                weights = np.zeros((len(values), len(few)), complex)
+                weights[places] = mixing
+        np.matmul(weights, basis, out=values.reshape(len(values), -1))
 
     def _evaluate(self, energies: Array) -> dict[float, Array]:
         parts = (self._function(energies[part]) for part in chunks(len(energies), self._batch))
@@ -117,7 +131,8 @@ class Interpolator:
         by_age = np.array(list(self._known))
         for stencil, served in self._stencils(by_age, energies):
             nodes, own, limits = by_age[stencil], energies[served], allowed[served]
-            samples = np.linalg.qr(np.transpose([self._sketches[e] for e in nodes]), mode="r")
+            sketches = np.array([self._sketches[e] for e in nodes])
+            samples = np.linalg.qr(sketches.T, mode="r")
             needs = 1 / np.array([self._tolerances.get(e, limits.min()) for e in nodes])
             # The newest samples were taken where their forerunners did worst.
             best, *lesser = (
@@ -129,7 +144,9 @@ class Interpolator:
             changes += EPSILON * np.abs(best).sum(1)
             errors[served] = changes = np.fmin(changes, 1)
             holds = changes <= limits
-            self._guesses |= {e: (stencil, c) for e, c in zip(own[holds], best[holds], strict=True)}
+            parts = best[holds], best[holds] @ sketches, limits[holds]
+            for energy, *guess in zip(own[holds], *parts, strict=True):
+                self._guesses[energy] = _Guess(stencil, *guess)
             excess = (changes / limits)[~holds]
             count = 1 + min(len(nodes) // 8 + 1, int(np.log10(excess.max(initial=1))))
             helpful.append(_spread(own[~holds], excess, count))

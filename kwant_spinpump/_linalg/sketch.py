@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import qr, solve_triangular
 
 from .._arrays import Array
 from .._tolerances import TINY
@@ -39,3 +40,12 @@ class Sketch:
                 block = np.ix_(rows, columns)
                 scales[block] += _FAINTEST * scales[block].max() + np.sqrt(TINY)
         return np.asarray(scales)
+
+
+def spanning(sketches: Array, allowed: Array) -> tuple[Array, Array]:
+    """The indices of a few matrices, and weights (matrix, few) that give all within `allowed`."""
+    triangle, order = qr((sketches / allowed[:, None]).T, mode="r", pivoting=True)
+    count = max(1, int((np.abs(triangle.diagonal()) > 1).sum()))
+    weights = np.empty((len(order), count), complex)
+    weights[order] = solve_triangular(triangle[:count, :count], triangle[:count]).T
+    return order[:count], allowed[:, None] * weights / allowed[order[:count]]
