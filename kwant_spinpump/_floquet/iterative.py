@@ -21,7 +21,9 @@ _MOST_STEPS = 30
 _LOOSEST = 0.1  # A series that changes by more may diverge, and be wrong by any factor.
 # A series whose terms fall more slowly gets the exact leads, and then gives way to copies.
 _STALLED = 0.5
-_MOST_STALLS = 5  # After so many, as beside a band edge, a series begins with the exact leads.
+# The exact leads need about so many steps. They come first once they would have spared, as beside
+# a band edge, so many more steps than they cost.
+_USUAL_STEPS, _PATIENCE = 3, 5
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
 _SMALL_AMPLITUDE = 2e-3
 
@@ -34,7 +36,7 @@ class Iteration:
     # It refuses so many sidebands, with so many numbers for each pair, if they exceed the memory.
     reserve: Callable[[int, int], object]
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
-    stalls: int = 0  # In a row, with the present snapshots and their own leads.
+    regret: float = 0  # The steps that exact leads would have spared with the present snapshots.
     _slack: dict[float, float] = field(default_factory=dict)
 
     def expect(self, energies: Array, slack: Array) -> None:
@@ -75,14 +77,19 @@ class IterativeFloquet(FilmFloquet):
 
     def _by_cheapest(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         """By the series, by the series with exact leads, or else directly."""
-        series = None
-        if self._iteration.stalls < _MOST_STALLS:
-            series = self._series(snapshots, item, on_ports)
-            self._iteration.stalls = self._iteration.stalls + 1 if series is None else 0
+        series, iteration, ports = None, self._iteration, len(self.reduction.ports)
+        # Of the exact leads, in steps. Their dense solve runs several times as fast as a step.
+        price = (
+            self.count**2 * ports**3 / (9 * self.reduction.plan.factor_size * on_ports.shape[2] + 1)
+        )
+        if iteration.regret < _PATIENCE + price:
+            series, steps = self._series(snapshots, item, on_ports)
+            spared = steps if series is None else steps - _USUAL_STEPS - price
+            iteration.regret = max(0, iteration.regret + spared)
         if series is None:
-            self._iteration.reserve(self.count, 4 * len(self.reduction.ports) ** 2)
+            iteration.reserve(self.count, 4 * ports**2)
             if on_roots := snapshots.with_exact_leads(self.selfenergy(np.array([item]))[0]):
-                series = self._series(snapshots, item, on_ports, on_roots)
+                series, _ = self._series(snapshots, item, on_ports, on_roots)
         return self._directly(item, on_ports) if series is None else series
 
     def _directly(self, item: int, on_ports: Array) -> Array:
@@ -104,7 +111,7 @@ class IterativeFloquet(FilmFloquet):
         if self._instants in known and abs(known[self._instants].energy - energy) <= self._reach:
             return known[self._instants]
         known.clear()
-        self._iteration.stalls = 0
+        self._iteration.regret = 0
         moves = self._instants > 1
         selfenergies = [
             {
@@ -123,8 +130,8 @@ class IterativeFloquet(FilmFloquet):
 
     def _series(
         self, snapshots: Snapshots, item: int, on_ports: Array, exact: RootSolver | None = None
-    ) -> Array | None:
-        """None if it is too slow. The `exact` leads replace those of the snapshots."""
+    ) -> tuple[Array | None, int]:
+        """The sum, or None if it is too slow, and the steps. `exact` leads replace the others."""
         solve = partial(snapshots.solve, on_roots=exact or snapshots.resolvent.respond)
         total = term = solve(on_ports, is_correction=False)
         contacts: list[Array | slice] = [slice(None), *map(self.contact, range(len(self.leads)))]
@@ -144,11 +151,11 @@ class IterativeFloquet(FilmFloquet):
             # The resting system's first terms fill the sidebands, and say nothing of the rate.
             is_settled = self._instants > 1 or step > 1
             if is_settled and change * min(1, 3 * change / previous) < tolerance:
-                return total
+                return total, step + 1
             if is_settled and not change < _STALLED * previous:
                 break
             previous = change if self._instants > 1 or step else 1
-        return None
+        return None, step + 1
 
     def _rest(self, snapshots: Snapshots, item: int, waves: Array, *, of_leads: bool) -> Array:
         """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
