@@ -150,7 +150,7 @@ class IterativeFloquet(FilmFloquet):
             change = float((sizes(term) / (sizes(total) + TINY)).max())
             # The resting system's first terms fill the sidebands, and say nothing of the rate.
             is_settled = self._instants > 1 or step > 1
-            if is_settled and change * min(1, 3 * change / previous) < tolerance:
+            if is_settled and change * min(1, 3 * change / (previous + TINY)) < tolerance:
                 return total, step + 1
             if is_settled and not change < _STALLED * previous:
                 break

@@ -122,3 +122,10 @@ def test_a_series_that_diverges_is_not_taken_however_slack_its_node(monkeypatch)
     pump = sp.SpinPump(*sp.models.graphene_ribbon(3, 2, 4, rashba=0.02), params={"salt": "0"})
     pump.current(0.05002, sp.Precession(1e-5, 0.05), rtol=1e-3)
     assert max(errors) < 0.1
+
+
+@pytest.mark.parametrize("energy", [-3.0, -3.5])
+def test_a_tiny_cone_pumps_nothing_below_the_bands(energy, monkeypatch):
+    monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_: False)
+    current = film("column").current(energy, sp.Precession(1e-4, 1e-3))
+    assert_close(components(current), np.zeros(4), 0, 1e-30)
