@@ -22,6 +22,7 @@ ROWS = {
         laboratory.film,
         laboratory.warm,
         laboratory.warm_film,
+        laboratory.edge,
         laboratory.sweep,
         laboratory.zone,
         hybrids.torkance,

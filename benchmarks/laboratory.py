@@ -1,5 +1,7 @@
 """Films, room temperature and whole zones. Our time includes the construction of `SpinPump`."""
 
+from functools import partial
+
 import kwant
 import numpy as np
 
@@ -51,6 +53,21 @@ def warm(name="sheet"):
 
 def warm_film():
     warm("ribbon")
+
+
+def edge():
+    """The Fermi level on a band edge of the ribbon's normal lead, with a film and without one."""
+    for name, lengths in (("lead", (1, 8)), ("film", (16, 8))):
+        syst, magnet = sp.models.graphene_ribbon(*lengths, 10, adatom_density=0.02)
+        energy = np.abs(kwant.physics.Bands(syst.leads[1], params=PARAMS)(0)).min()
+
+        def spin(energy, method="floquet", syst=syst, magnet=magnet):
+            pump = sp.SpinPump(syst, magnet, params=PARAMS)
+            return pump.current(energy, PRECESSION, method=method).spin(1)
+
+        (exact, time), (_, nearby) = (timed(partial(spin, e)) for e in (energy, energy + 0.02))
+        deviation = check(exact, spin(energy, "perturbative"), 2e-2)
+        report_cost(f"current at a band edge, {name}", time, nearby, "nearby", 10, 10, deviation)
 
 
 def sweep():

@@ -132,6 +132,12 @@ class FermiWindow:
             faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < _FAINT_EDGE
             temperature = self.request.temperature * self._is_warm
             panels = cover(low, high, ranked, temperature, faint.repeat(edges.shape[1]))
+        if self.iterates and self._is_centred and not self._is_warm:
+            # Three nodes seldom do for an edge in the nearest quantum, and a film's are dear.
+            near = [p.power == 2 and p.distance < 0.9 * abs(self.motion.frequency) for p in panels]
+            panels = [
+                replace(p, level=max(p.level, 2 * n)) for p, n in zip(panels, near, strict=True)
+            ]
         self._has_edge = any(panel.power == 2 for panel in panels)
         if self._focuses and not self._has_edge:
             return [Panel(low, high, power=1, level=1, focus=abs(self.motion.frequency))]
