@@ -82,7 +82,8 @@ class FloquetFactory:
         else:
             numbers += count * sidebands * reduction.numbers_per_energy()
         remedy = _CHEAPER if exact else 'Use method="adiabatic"'
-        batch = system.batch(numbers, f"{count} sidebands on {ports} ports", remedy)
+        stages = 2 if reduction.compact else 1  # There g is made first, and then the waves.
+        batch = system.batch(numbers, f"{count} sidebands on {ports} ports", remedy, stages)
         if iteration and not reduction.compact:
             batch = max(batch, min(_NODES_AT_ONCE, int(system.memory_limit / 64 / numbers)))
             build = partial(IterativeFloquet, reduction, iteration=iteration)

@@ -155,7 +155,10 @@ class OpenSystem:
         """For each lead at rest, the projector on the spin directions that it conserves."""
         return np.array([lead.conserved(energies) for lead in self.leads])
 
-    def batch(self, numbers: float, job: str, remedy: str) -> int:
-        """How many items of so many complex numbers to take at once. Refuses if one is too many."""
+    def batch(self, numbers: float, job: str, remedy: str, stages: int = 1) -> int:
+        """How many items of so many complex numbers to take at once. Refuses if one is too many.
+
+        The cache has to hold only one of the `stages` in which the numbers are used.
+        """
         check_memory(needed := _BYTES * numbers, self.memory_limit, job, remedy, "SpinPump")
-        return max(1, int(min(self.memory_limit, _PREFERRED_BATCH_BYTES) / needed))
+        return max(1, int(min(self.memory_limit, stages * _PREFERRED_BATCH_BYTES) / needed))
