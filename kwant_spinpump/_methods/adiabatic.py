@@ -34,8 +34,9 @@ class Adiabatic(Method):
             numbers += 4 * (request.computed_harmonics + 1) * system.pattern.nnz
         batch = system.batch(numbers, "The adiabatic response", NO_CHEAPER_METHOD)
         over_period = PeriodAverage(reduction, motion, request, self._tolerance)
+        tolerance = over_period.tolerance_with_rounding
         average = FermiAverage(
-            reduction, over_period, self._tolerance, request.rtol, batch, one_channel(motion)
+            reduction, over_period, tolerance, request.rtol, batch, one_channel(motion)
         )
         estimate = average.at(energies, request.temperature)
         values, errors = estimate.values, estimate.errors

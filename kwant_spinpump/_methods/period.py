@@ -70,12 +70,16 @@ class PeriodAverage:
             sampling_ratio=np.where(singular, 0, ratios)[:, None],
         ), singular
 
+    def tolerance_with_rounding(self, values: Pumped) -> Pumped:
+        """What more instants, or more energies, can achieve."""
+        allowed = self._tolerance(values)
+        return replace(allowed, dc=allowed.dc + _TERM_ROUNDING * np.abs(values.term_size))
+
     def _error_ratios(self, values: Pumped, changes: Pumped) -> tuple[float, float]:
         """By how much one energy misses the tolerance, and by how much beyond rounding."""
         allowed, errors = self._tolerance(values), changes.map(row_sizes)
-        lenient = replace(allowed, dc=allowed.dc + _TERM_ROUNDING * values.term_size)
         flows = values.flow * abs(self._motion.frequency) > NEGLIGIBLE * values.term_size**2
-        beyond_rounding = error_ratio(errors, lenient)
+        beyond_rounding = error_ratio(errors, self.tolerance_with_rounding(values))
         return error_ratio(errors, allowed) if flows.all() else beyond_rounding, beyond_rounding
 
     def _on_pattern(self, instants: Instants, density: Array) -> Array:
