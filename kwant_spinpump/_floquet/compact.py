@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
@@ -13,6 +13,7 @@ from scipy import sparse
 from .._arrays import Array, add_block, adjoint, as_slice, times
 from .._linalg.banded import solve_banded
 from .._motion.motion import Motion
+from .._static.interpolated_green import InterpolatedGreen
 from .._static.reduction import Reduction
 from .sources import Sources
 from .system import FloquetSystem, Pairs, Waves, shared_sidebands
@@ -24,10 +25,11 @@ class CompactFloquet(FloquetSystem):
     """Sidebands meet only on the magnet, so the problem is small, dense and block-banded."""
 
     def __init__(
-        self, reduction: Reduction, motion: Motion, energies: Array, green: Callable[[Array], Array]
+        self, reduction: Reduction, motion: Motion, energies: Array, green: InterpolatedGreen
     ) -> None:
         super().__init__(reduction, motion, energies)
-        self._g = green(energies.ravel()).reshape(
+        leads = [own.reshape(energies.size, *own.shape[2:]) for own in self._resting_selfenergies]
+        self._g = green(energies.ravel(), leads).reshape(
             *energies.shape, reduction.active, reduction.active
         )
         self._driven = as_slice(reduction.driven)

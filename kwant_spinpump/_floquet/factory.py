@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array, largest
-from .._linalg.interpolation import BEST_TOLERANCE, Interpolator
+from .._linalg.interpolation import BEST_TOLERANCE
 from .._linalg.plan import Plan
 from .._motion.motion import Motion
+from .._static.interpolated_green import InterpolatedGreen
 from .._static.reduction import Reduction
 from .compact import CompactFloquet
 from .film import FilmFloquet
@@ -57,7 +58,7 @@ class FloquetFactory:
         tolerance = APPROXIMATION_SHARE * rtol / max(1, largest(device.drive.slope(0)))
         pays = device.size > _SMALL_DEVICE and tolerance > BEST_TOLERANCE
         self._tolerance = tolerance if pays else 0
-        self._interpolators: dict[Plan, Interpolator] = {}
+        self._interpolators: dict[Plan, InterpolatedGreen] = {}
 
     @property
     def approximates(self) -> bool:
@@ -93,9 +94,7 @@ class FloquetFactory:
                 lambda motion, energies: FilmFloquet(reduction, motion, energies), batch
             )
         if reduction.plan not in self._interpolators:
-            self._interpolators[reduction.plan] = Interpolator(
-                reduction.green, reduction.port_blocks, reduction.capacity, reduction.batch
-            )
+            self._interpolators[reduction.plan] = InterpolatedGreen(reduction)
         interpolator = self._interpolators[reduction.plan]
 
         def expect(energies: Array, slack: Array) -> None:

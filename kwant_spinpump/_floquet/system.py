@@ -73,13 +73,20 @@ class FloquetSystem(ABC):
         ]
 
     @cached_property
+    def _resting_selfenergies(self) -> list[Array]:
+        leads, rotating = self.reduction.system.leads, self.motion.rotating_leads
+        return [
+            (static_sidebands(lead, self.energies) if number in rotating else solved).selfenergy[0]
+            for number, (lead, solved) in enumerate(zip(leads, self.leads, strict=True))
+        ]
+
+    @cached_property
     def _lead_changes(self) -> dict[int, dict[int, Array]]:
         """The bands of V on the contacts of leads that precess."""
         changes = {}
         for number in self.motion.rotating_leads:
-            resting = static_sidebands(self.reduction.system.leads[number], self.energies)
             bands = self.leads[number].selfenergy
-            changes[number] = bands | {0: bands[0] - resting.selfenergy[0]}
+            changes[number] = bands | {0: bands[0] - self._resting_selfenergies[number]}
         return changes
 
     def contact(self, lead: int) -> Array:

@@ -67,6 +67,17 @@ class Interpolator:
             self._known |= fresh
         return values
 
+    def tolerances(self, energies: Array) -> Array:
+        """Those of the guesses at these energies, and infinity where the function is evaluated."""
+        guesses = map(self._guesses.get, energies.tolist())
+        return np.array([guess.tolerance if guess else np.inf for guess in guesses])
+
+    def exactly(self, energies: Array) -> Array:
+        """The function itself, in place of guesses that proved wrong."""
+        for energy in energies.tolist():
+            self._guesses.pop(energy, None)
+        return self(energies)
+
     def expect(self, energies: Array, tolerances: Array) -> None:
         """Take the samples that these real energies need. Earlier expectations end."""
         if len(self._known) + min(len(energies), _WIDEST_STENCIL) > self._capacity:

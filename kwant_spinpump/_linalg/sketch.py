@@ -11,6 +11,9 @@ from .._tolerances import TINY
 _SIDE = 16
 _FAINTEST = 1e-6  # As a share of the largest element of a block. Smaller ones may be rounding.
 
+# The open system's G may err by so many times the tolerance of the function that is interpolated.
+_AMPLIFICATION = 10
+
 
 class Sketch:
     """Random sums whose norm is the root mean square of the elements, each on its own scale.
@@ -40,6 +43,19 @@ class Sketch:
                 block = np.ix_(rows, columns)
                 scales[block] += _FAINTEST * scales[block].max() + np.sqrt(TINY)
         return np.asarray(scales)
+
+
+class Probes:
+    """One vector on each block, whose images show an error in any block, however faint."""
+
+    def __init__(self, blocks: Array) -> None:
+        self._membership = 1.0 * (np.unique(blocks)[:, None] == blocks)
+        self.vectors = self._membership.T * np.exp(1j * np.arange(len(blocks)) ** 2)[:, None]
+
+    def spoiled(self, images: Array, errors: Array, tolerances: Array) -> Array:
+        """A mask of the batch, where an error is far beyond the tolerance of its interpolation."""
+        sizes, errors = (self._membership @ np.abs(array) ** 2 for array in (images, errors))
+        return ~(errors <= (_AMPLIFICATION * tolerances[:, None, None]) ** 2 * sizes).all((1, 2))
 
 
 def spanning(sketches: Array, allowed: Array) -> tuple[Array, Array]:

@@ -11,9 +11,7 @@ from .dense import generalized_inverse, inverse_or_nan
 from .elimination import Elimination
 from .interpolation import Interpolator
 from .pencil import Pencil
-
-# The open system's G may err by so many times the tolerance of the function that is interpolated.
-_AMPLIFICATION = 10
+from .sketch import Probes
 
 
 @dataclass(frozen=True)
@@ -22,17 +20,12 @@ class Interpolated(Elimination):
 
     defect: Array  # What was dropped to make `schur` Hermitian. Its error is about as large.
     tolerance: Array
-    membership: Array  # (block, port)
+    probes: Probes
 
     def spoils(self, green: Array) -> Array:
         """A mask of the energies at which the defect changes some block of G too much."""
-        probes = self.membership.T * np.exp(1j * np.arange(green.shape[1]) ** 2)[:, None]
-        waves = green @ probes
-        sizes, errors = (
-            self.membership @ np.abs(array) ** 2 for array in (waves, green @ (self.defect @ waves))
-        )
-        allowed = (_AMPLIFICATION * self.tolerance[:, None, None]) ** 2 * sizes
-        return ~(errors <= allowed).all((1, 2))
+        waves = green @ self.probes.vectors
+        return self.probes.spoiled(waves, green @ (self.defect @ waves), self.tolerance)
 
     def mended(self, mask: Array, exact: Elimination) -> Elimination:
         """With `exact` in the places of `mask`."""
@@ -52,7 +45,7 @@ class Sweep:
     def __init__(self, pencil: Pencil, blocks: Array, capacity: int, batch: int) -> None:
         """The last arguments are those of `Interpolator`."""
         self._pencil, self._ports = pencil, np.arange(len(blocks))
-        self._membership = 1.0 * (np.unique(blocks)[:, None] == blocks)
+        self._probes = Probes(blocks)
         self._absorbing = Interpolator(self._with_absorbers, blocks, capacity, batch)
         self._tolerances: dict[float, float] = {}
 
@@ -76,4 +69,4 @@ class Sweep:
         schur -= defect
         schur[np.isnan(schur[:, 0, 0])] = 0  # A level of the interior was hit, which `spoils` sees.
         tolerances = np.array([self._tolerances[energy] for energy in listed])
-        return Interpolated(self._pencil.plan, schur, [], [], defect, tolerances, self._membership)
+        return Interpolated(self._pencil.plan, schur, [], [], defect, tolerances, self._probes)
