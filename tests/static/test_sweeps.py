@@ -137,10 +137,11 @@ def test_a_sweep_with_an_overlap(both_ways):
     assert few < many / 3
 
 
-def test_a_warm_current_with_the_flat_band_of_a_magnetic_lead_in_its_tail(both_ways):
+@pytest.mark.parametrize("cone", [0.004, 0.05])
+def test_a_warm_current_with_the_flat_band_of_a_magnetic_lead_in_its_tail(cone, both_ways):
     """Interpolants agree on a wrong G beside the branch point, and the large Σ amplifies that."""
     syst, magnet = sp.models.graphene_ribbon(2, 1, 2, exchange=0.42, rashba=0.05, axis=(13, 4, 10))
-    pump, precession = sp.SpinPump(syst, magnet), sp.Precession(-1.2e-6, 0.004)
-    answers, (few, many) = both_ways(lambda: pump.current(-0.1215, precession, temperature=0.009))
+    pump, precession = sp.SpinPump(syst, magnet), sp.Precession(1e-5, cone)
+    answers, (few, many) = both_ways(lambda: pump.current(-0.12, precession, temperature=0.009))
     assert_close(*map(components, answers), RTOL)
     assert few < many
