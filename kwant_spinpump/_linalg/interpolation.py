@@ -68,9 +68,9 @@ class Interpolator:
         return values
 
     def tolerances(self, energies: Array) -> Array:
-        """Those of the guesses at these energies, and infinity where the function is evaluated."""
+        """Those of the guesses at these energies, and 0 where the function is evaluated."""
         guesses = map(self._guesses.get, energies.tolist())
-        return np.array([guess.tolerance if guess else np.inf for guess in guesses])
+        return np.array([guess.tolerance if guess else 0.0 for guess in guesses])
 
     def exactly(self, energies: Array) -> Array:
         """The function itself, in place of guesses that proved wrong."""

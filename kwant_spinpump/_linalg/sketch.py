@@ -10,8 +10,7 @@ from .._tolerances import TINY
 
 _SIDE = 16
 _FAINTEST = 1e-6  # As a share of the largest element of a block. Smaller ones may be rounding.
-
-# The open system's G may err by so many times the tolerance of the function that is interpolated.
+# What is derived from an interpolated function may err by so many times its tolerance.
 _AMPLIFICATION = 10
 
 

@@ -27,7 +27,7 @@ class InterpolatedGreen:
     def __call__(self, energies: Array, selfenergies: Sequence[Array]) -> Array:
         """`selfenergies` are those of the resting leads: (energy, contact, contact) for each."""
         green, tolerances = self._values(energies), self._values.tolerances(energies)
-        if not (is_guess := np.isfinite(tolerances)).any():
+        if not (is_guess := tolerances > 0).any():
             return green
         probes = self._probes.vectors
         advanced = adjoint(adjoint(probes) @ green)
@@ -38,8 +38,6 @@ class InterpolatedGreen:
             # A self-energy that diverges, as at a flat band, amplifies every error of G.
             gain = np.maximum(gain, np.abs(selfenergy.diagonal(0, 1, 2)).max(1))
         defect = green @ (probes - absorbed) - advanced
-        poor = is_guess & self._probes.spoiled(
-            advanced, defect, np.where(is_guess, tolerances, 0) / gain
-        )
+        poor = is_guess & self._probes.spoiled(advanced, defect, tolerances / gain)
         green[poor] = self._values.exactly(energies[poor])
         return green
