@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, Sparse, frames_of
+from .._arrays import Array, Sparse, frames_of, largest
 from .._linalg.fingerprint import projections
 from .drive import Drive
 from .geometry import Geometry
@@ -44,6 +44,11 @@ class Device:
     @property
     def has_magnet(self) -> bool:
         return bool(len(self.drive.rows) or self.precessing)
+
+    @property
+    def strength(self) -> float:
+        """The size of the terms that move. A lead's may be as large as a hopping."""
+        return max(largest(self.drive.coefficients), bool(self.precessing))
 
     @property
     def resting_exchange(self) -> Sparse:

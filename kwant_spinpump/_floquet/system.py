@@ -143,6 +143,10 @@ class FloquetSystem(ABC):
         """g applied to sources on the active orbitals."""
 
     @abstractmethod
+    def resting_trace(self, sidebands: Array) -> Array:
+        """Tr g on the magnet: (batch, sideband)."""
+
+    @abstractmethod
     def exact(self, sources: Sources) -> Waves:
         """The solution to all orders in V."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._arrays import Array
 from .._motion.motion import Motion
 from .._observables.records import Pumped
 from .._quadrature.records import allowed_by_row
@@ -17,6 +18,8 @@ INDICATOR_SLACK = 10
 _WEAK = 30
 # The indicator is not asked for less, or for less than this share of rtol if waves are approximate.
 _FINEST_INDICATOR, _APPROXIMATE_INDICATOR = 1e-10, 0.1
+# Levels without visible tails may hide so many times rtol. To rule out less takes more nodes.
+_HIDDEN_SLACK = 100
 
 
 def indicator_rtol(rtol: float, channels: float, width: float, *, approximate: bool) -> float:
@@ -30,6 +33,11 @@ def indicator_rtol(rtol: float, channels: float, width: float, *, approximate: b
         return usual
     finest = max(_FINEST_INDICATOR, approximate * _APPROXIMATE_INDICATOR * rtol)
     return min(usual, max(finest, usual * channels / (_WEAK * width)))
+
+
+def hidden_weight(rtol: float, channels: float, strength: float) -> Array:
+    """The error allowed in the mean Tr G. A level adds about its weight times `strength`."""
+    return np.array([(_HIDDEN_SLACK * rtol * channels + NEGLIGIBLE) / (strength + TINY)])
 
 
 def dc_tolerance(values: Pumped, rtol: float, motion: Motion) -> Pumped:

@@ -12,7 +12,14 @@ from .._quadrature.records import Estimate, allowed_by_row
 from .._static.fermi_average import FermiAverage
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
 from .._warnings import warn_unless_converged
-from .accuracy import dc_tolerance, harmonic_rounding, indicator_rtol, moved_channels, one_channel
+from .accuracy import (
+    dc_tolerance,
+    harmonic_rounding,
+    hidden_weight,
+    indicator_rtol,
+    moved_channels,
+    one_channel,
+)
 from .method import Method
 from .period import PeriodAverage
 from .terms import Term
@@ -69,4 +76,5 @@ class Adiabatic(Method):
             ac=allowed_by_row(values.ac, rtol, floor),
             density=allowed_by_row(values.density, rtol, floor),
             resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
+            green_trace=hidden_weight(rtol, channels, self.motion.strength),
         )

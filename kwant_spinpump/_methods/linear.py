@@ -23,7 +23,7 @@ from .._static.open_system import OpenSystem
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
 from .._static.scattering import ScatteringStates
 from .._tolerances import NEGLIGIBLE, ROUNDING
-from .accuracy import indicator_rtol
+from .accuracy import hidden_weight, indicator_rtol
 
 _ONE_CHANNEL = Linear(
     mixing=np.array(1),
@@ -60,7 +60,7 @@ def torkance(system: OpenSystem, energies: Array, request: Request) -> Array:
             bias_forces(states, states.reduction.drive_matrix(-own), generators_about(device, axis))
             for own, axis in zip(torques, axes, strict=True)
         ]
-        return Linear(states.weight_on_magnet, forces=np.stack(forces, axis=-1)[:, None])
+        return Linear(forces=np.stack(forces, axis=-1)[:, None])
 
     return _averaged(system, energies, request, terms).forces @ axes
 
@@ -71,7 +71,7 @@ def nonlocal_damping(
     """(energy, part, 3, part, 3)"""
 
     def terms(states: ScatteringStates) -> Linear:
-        return Linear(states.weight_on_magnet, friction=friction_between(states, parts)[:, None])
+        return Linear(friction=friction_between(states, parts)[:, None])
 
     values = _averaged(system, energies, request, terms, more=3 * (3 * len(parts)) ** 2)
     return values.friction.reshape(-1, len(parts), 3, len(parts), 3)
@@ -91,7 +91,6 @@ def collective_response(
         changes = [states.reduction.drive_matrix(own) for own in values]
         moving = [Variation(states, change, {}) for change in changes]
         return Linear(
-            states.weight_on_magnet,
             friction=friction(moving)[:, None],
             forces=np.stack([bias_forces(states, own, {}) for own in changes], axis=-1)[:, None],
             currents=np.stack([velocity_currents(own, request) for own in moving], axis=1)[:, None],
@@ -125,7 +124,11 @@ def _averaged(
     def evaluate(energies: Array) -> tuple[Linear, Array]:
         surfaces = [lead.surface(energies) for lead in system.leads]
         states = ScatteringStates(reduction, energies, surfaces)
-        return terms(states), states.singular(range(len(surfaces)) if watched is None else watched)
+        trace = reduction.trace_on_magnet(states.resolvent) if request.temperature else ABSENT
+        values = replace(
+            terms(states), resonance_indicator=states.weight_on_magnet, green_trace=trace
+        )
+        return values, states.singular(range(len(surfaces)) if watched is None else watched)
 
     def tolerance(values: Linear) -> Linear:
         allowed = values.map(lambda array: allowed_by_row(array, request.rtol, NEGLIGIBLE))
@@ -138,6 +141,7 @@ def _averaged(
         return replace(
             allowed.overlaid(np.add, Linear(forces=noise, currents=noise)),
             resonance_indicator=allowed_by_row(values.resonance_indicator, rtol, NEGLIGIBLE),
+            green_trace=hidden_weight(request.rtol, channels, system.device.strength),
         )
 
     channels = len(system.contacts) if reduction.compact else system.channel_count(energies[0]) + 1

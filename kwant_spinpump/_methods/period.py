@@ -62,6 +62,8 @@ class PeriodAverage:
             # A singular energy is replaced by a limit anyway.
             if beyond_rounding[~singular].max(initial=0) <= 1 or count >= _MOST_INSTANTS:
                 break
+        if request.temperature:
+            values = replace(values, green_trace=instants.resting_trace())
         return replace(
             values,
             density=self._on_pattern(instants, values.density),

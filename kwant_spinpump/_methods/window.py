@@ -23,7 +23,14 @@ from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, er
 from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE, TINY
 from .._warnings import warn_unless_converged
-from .accuracy import dc_tolerance, harmonic_rounding, indicator_rtol, moved_channels, one_channel
+from .accuracy import (
+    dc_tolerance,
+    harmonic_rounding,
+    hidden_weight,
+    indicator_rtol,
+    moved_channels,
+    one_channel,
+)
 
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
@@ -164,12 +171,16 @@ class FermiWindow:
             floquet = builder.build(motion, self._energies(nodes, cutoff, motion))
             states = FloquetStates(floquet, nodes, sidebands, entries, self._born_order)
             anchors = self._anchors if nodes.is_focused and not inside else None
-            return floquet_terms(states, request, inside=inside, anchors=anchors)
+            found = floquet_terms(states, request, inside=inside, anchors=anchors)
+            if self.iterates and not self._is_warm:
+                return found  # So narrow a window is not worth another factorization.
+            trace = states.near_fermi_level(floquet.resting_trace(entries)[:, None])
+            return replace(found, green_trace=trace)
 
         def expect(nodes: Nodes) -> None:
             builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
 
-        leeway = APPROXIMATION_SHARE * request.rtol * (self._is_warm and builder.approximates)
+        leeway = APPROXIMATION_SHARE * request.rtol * builder.approximates
         typical = one_channel(motion) if self._is_warm else None
         noise = self._most_noise() if self._has_edge else None
         return Integrand(terms, request.temperature, builder.batch, expect, leeway, typical, noise)
@@ -191,9 +202,9 @@ class FermiWindow:
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
         faint = _FAINT * self._indicator_of_channel.item()
         width = max(abs(motion.frequency), self.request.temperature)
-        sharp = indicator_rtol(
-            rtol, moved_channels(values, motion), width, approximate=self._factory.approximates
-        )
+        channels = moved_channels(values, motion)
+        sharp = indicator_rtol(rtol, channels, width, approximate=self._factory.approximates)
+        hidden = 2 * abs(motion.frequency) * hidden_weight(rtol, channels, motion.strength)
         return replace(
             dc_tolerance(values, rtol, motion),
             inflow=inflow,
@@ -201,6 +212,7 @@ class FermiWindow:
             on_magnet=allowed_by_row(values.on_magnet, rtol, floor, self._scales),
             density=allowed_by_row(values.density, rtol, floor, self._scales),
             resonance_indicator=allowed_by_row(values.resonance_indicator, sharp, faint),
+            green_trace=hidden,
         )
 
     def integrate(

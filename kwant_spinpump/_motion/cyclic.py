@@ -39,6 +39,10 @@ class Cyclic(Motion):
     def amplitude(self) -> float:
         return largest(np.asarray(sum(map(np.abs, self.series.values()))))
 
+    @property
+    def strength(self) -> float:
+        return 1
+
     @cached_property
     def harmonics(self) -> dict[int, Array]:
         return {0: np.zeros(len(self.system.device.drive.rows), complex)} | self.series

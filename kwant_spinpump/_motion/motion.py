@@ -45,6 +45,11 @@ class Motion(ABC):
         """With `factor` times the amplitude. `by_order` gives H_l that factor \\|l\\| times."""
 
     @property
+    def strength(self) -> float:
+        """The size of the terms that move, at an amplitude of 1."""
+        return self.system.device.strength
+
+    @property
     def highest_linear(self) -> int:
         """The highest harmonic that is of first order in the amplitude."""
         return 1

@@ -35,7 +35,7 @@ def linear_terms(
                 spin += _spin_on_bonds(x, y, lead) @ request.on_bonds[lead]
             along_x, along_y, dc = np.einsum("abi,ai->ab", spin, frame)
             g[:, 0, mixing.index(lead)] = dc + 1j * (along_x + along_y)
-    return Linear(x.states.weight_on_magnet, mixing=g, damping=tensor if damping else ABSENT)
+    return Linear(mixing=g, damping=tensor if damping else ABSENT)
 
 
 def _spin_in_channels(states: ScatteringStates, lead: int, dx: Array, dy: Array) -> Array:

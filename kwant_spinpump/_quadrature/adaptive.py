@@ -13,6 +13,7 @@ from .._progress import advance
 from .._tolerances import ENERGY_RESOLUTION, STALLED, TINY
 from .panels import Nodes, Panel
 from .records import ABSENT, Estimate, S, error_ratio, row_sizes, stack, total
+from .resonances import panel_errors
 
 _MOST_PANELS = 4000
 # A panel is halved, or beyond these error ratios cut in three or four, which spares a round.
@@ -30,12 +31,15 @@ class Integrand(Generic[S]):
     batch: int  # The most nodes to take at once.
     # It is told all nodes of a round in advance, so that it can interpolate between them.
     expect: Callable[[Nodes], None] = lambda nodes: None
-    # For an average over −df/dE: the relative error of `terms`, which grows with a node's slack,
-    # and what one open channel gives, by which the far tails can be judged unseen.
-    leeway: float = 0
+    leeway: float = 0  # The relative error of `terms`, which grows with a node's slack.
+    # For an average over −df/dE: what one open channel gives, to judge the far tails unseen.
     typical: S | None = None
     # What doubtful nodes add is noise, which no refinement lowers. So much of it is tolerated.
     most_noise: S | None = None
+
+    @property
+    def has_slack(self) -> bool:
+        return bool(self.leeway) and self.typical is not None
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,8 @@ def integrate(
         if not level / 4 < worst < 4 * level:
             level, size_at_level = worst, len(parts)
         stalled = worst < STALLED and len(parts) > 8 * size_at_level + 32
-        if integrand.leeway and _tails_matter(sizes, integrand.leeway, allowed):
-            strict = replace(integrand, leeway=0, typical=None)
+        if integrand.has_slack and _tails_matter(sizes, integrand.leeway, allowed):
+            strict = replace(integrand, typical=None)
             return integrate(strict, [*parts, *waiting], tolerance, narrowest)
         due = _due(waiting, integrand, allowed)
         if not due and (not excess.any() or stalled or len(parts) > budget):
@@ -93,7 +97,7 @@ def integrate(
 
 def fixed_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
     """The integral on panels that are known to suffice."""
-    parts = _evaluate(replace(integrand, leeway=0), panels)
+    parts = _evaluate(replace(integrand, typical=None), panels)
     return total(part.values[0] for part in parts.values())
 
 
@@ -122,7 +126,7 @@ def _tails_matter(sizes: S, leeway: float, allowed: S) -> bool:
 def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[Array, float]:
     """The error ratios of the panels to refine, else 0, and the worst relative error that fails."""
     excess, worst = np.zeros(len(divisible)), 0.0
-    for name, limit in allowed.arrays().items():
+    for name, limit in allowed.map(lambda limit, _: limit, errors).arrays().items():
         open_errors = getattr(errors, name) * divisible[:, None]
         failing = open_errors.sum(0) > limit
         # The panels that stay may use up half of the tolerance.
@@ -137,7 +141,7 @@ def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[A
 
 def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _Part[S]]:
     nodes = Nodes.of(panels, integrand.temperature)
-    integrand.expect(nodes := nodes.with_slack_in_tails() if integrand.leeway else nodes)
+    integrand.expect(nodes := nodes.with_slack_in_tails() if integrand.has_slack else nodes)
     sums: dict[int, S] = {}
     sizes: dict[int, S] = {}
     for part in chunks(len(nodes.x), integrand.batch):
@@ -150,18 +154,12 @@ def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _
             by_panel = _sums_from(new, firsts)
             for row, index in enumerate(indices.tolist()):
                 known[index] = known[index] + by_panel[row] if index in known else by_panel[row]
-    return {
-        panels[n]: _Part(both, _errors(both, panels[n].width), sizes[n]) for n, both in sums.items()
-    }
-
-
-def _errors(both_rules: S, width: float) -> S:
-    """In a narrow panel, the rounding of its energies must not be taken for a resonance."""
-    errors = both_rules[0].distance(both_rules[1])
-    if errors.resonance_indicator is ABSENT:
-        return errors
-    noise = ENERGY_RESOLUTION / width * np.abs(both_rules.resonance_indicator[0])
-    return replace(errors, resonance_indicator=(errors.resonance_indicator - noise).clip(0))
+    parts = {}
+    for index, both_rules in sums.items():
+        uncertainty = sizes[index].map(lambda size: integrand.leeway * size[1])
+        errors = panel_errors(both_rules, panels[index].width, uncertainty)
+        parts[panels[index]] = _Part(both_rules, errors, sizes[index])
+    return parts
 
 
 def _sizes(terms: S, slack: Array) -> S:

@@ -66,6 +66,8 @@ class Sums(Record):
     resonance_indicator: Array = ABSENT
     # (1,), not weighted: 1 at a node where the modes of a lead are rough, as on a band edge.
     doubtful: Array = ABSENT
+    # (1,): Tr G on the resting magnet. It steers too, toward levels that have no tails to speak of.
+    green_trace: Array = ABSENT
 
 
 R = TypeVar("R", bound=Record)
@@ -113,7 +115,7 @@ def error_ratio(errors: R, allowed: R) -> float:
     """The largest ratio of an error to its allowance."""
     ratios = errors.map(lambda error, limit: error / (limit + TINY), allowed)
     if isinstance(ratios, Sums):
-        ratios = replace(ratios, resonance_indicator=ABSENT)
+        ratios = replace(ratios, resonance_indicator=ABSENT, green_trace=ABSENT)
     return float(np.concatenate([*ratios.arrays().values()]).max(initial=0))
 
 

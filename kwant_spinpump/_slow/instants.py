@@ -43,6 +43,12 @@ class Instants:
         self._surfaces = [lead.surface(energies) for lead in motion.system.leads]
         self.resting = reduction.eliminate(energies, keep=keep) if reduction.compact else None
 
+    def resting_trace(self) -> Array:
+        """Tr G on the resting magnet."""
+        reduction, selfenergies = self._reduction, [own.selfenergy for own in self._surfaces]
+        resolvent = reduction.resolvent(self._energies, selfenergies, resting=self.resting)
+        return reduction.trace_on_magnet(resolvent)
+
     def at(self, tau: float) -> Variation:
         """The derivative by τ = Ωt."""
         reduction, frame = self._reduction, self._reduction.device.frame

@@ -88,7 +88,9 @@ def test_each_energy_of_a_sweep_is_accurate_on_its_own_scale(case, magnet, both_
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_thermal_averages(case, both_ways):
+def test_thermal_averages(case, both_ways, monkeypatch):
+    # The localized sample passes 1e-16 channels, so its six digits lie below the usual floor.
+    monkeypatch.setattr("kwant_spinpump._methods.linear.NEGLIGIBLE", 1e-26)
     options, energy = CASES[case]
     syst, magnet = sample(**options)
     pump = sp.SpinPump(syst.finalized(), magnet)

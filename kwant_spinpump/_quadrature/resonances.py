@@ -1,0 +1,45 @@
+"""Signs of a resonance that lies between the nodes of a panel.
+
+At a distance d, a level of weight w and width γ adds wγ/d² to Im G and w/d to Re G. So a panel of
+width h that hides one errs by about w in Re G, however narrow the level is, and by wγ/h in Im G.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Array
+from .._tolerances import ENERGY_RESOLUTION, EPSILON, TINY
+from .records import ABSENT, S
+
+# A narrower level counts as a bound state, since rounding blurs its shape.
+_NARROWEST = 1e-12
+# Errors of Re G that are so many times those of Im G are seldom chance.
+_SUSPECT = 10
+# A narrow level may add far more to a result than to the weight on the magnet.
+_MOST_EMPHASIS = 100
+_FAINTEST = 1e-10  # As a share of G. To rule out weaker levels would take too many nodes.
+
+
+def panel_errors(both_rules: S, width: float, uncertainty: S) -> S:
+    """The differences of the two rules. `uncertainty` is that of approximate terms."""
+    errors = both_rules[0].distance(both_rules[1])
+    rounding = ENERGY_RESOLUTION / width  # Of the energies. It must not be taken for a resonance.
+    if errors.resonance_indicator is not ABSENT:
+        noise = rounding * np.abs(both_rules.resonance_indicator[0])
+        errors = replace(errors, resonance_indicator=(errors.resonance_indicator - noise).clip(0))
+    if errors.green_trace is ABSENT:
+        return errors
+    better, lesser = both_rules.green_trace
+    noise = (rounding + _FAINTEST) * np.abs(better) + uncertainty.green_trace.sum()
+    real = (np.abs((better - lesser).real) - noise).clip(0)
+    imaginary = (np.abs((better - lesser).imag) - EPSILON * np.abs(better)).clip(0)
+    return replace(errors, green_trace=_hidden_weight(real, imaginary, width))
+
+
+def _hidden_weight(real: Array, imaginary: Array, width: float) -> Array:
+    is_resonance = imaginary * width > real * _NARROWEST
+    suspicion = real * is_resonance / (_SUSPECT * imaginary + TINY)
+    return np.asarray(real * is_resonance * np.clip(suspicion**2, 1, _MOST_EMPHASIS))

@@ -1,0 +1,56 @@
+"""Narrow levels that barely touch the magnet, as in a localized sample, show no tails."""
+
+import kwant
+import numpy as np
+import pytest
+from systems import assert_close, lat, s0, sz
+
+import kwant_spinpump as sp
+
+MU, TEMPERATURE = 0.0, 0.01
+EXCHANGE, RATES = np.array([[0, 1, 1, 0], [1, 0, 0, 0]])
+
+
+def levels(to_lead, to_magnet):
+    """The contact, a magnetic resonance, a magnetic site far from the window, and the level."""
+    matrix = np.diag([0.3, 0.51, 2, -0.0217])
+    matrix[0, 1], matrix[0, 3], matrix[2, 3] = 0.02, to_lead, to_magnet
+    return matrix + np.triu(matrix, 1).T
+
+
+def level_pump(matrix):
+    syst = kwant.Builder()
+    for i, exchange in enumerate(EXCHANGE):
+        syst[lat(i, 0)] = matrix[i, i] * s0 - exchange / 2 * sz
+        for j in range(i):
+            syst[lat(i, 0), lat(j, 0)] = matrix[i, j] * s0
+    wide_band = kwant.builder.SelfEnergyLead(lambda energy, args: -0.5j * s0, [lat(0, 0)], ())
+    syst.leads.append(wide_band)
+    return sp.SpinPump(syst.finalized(), sp.Magnet(sites=[lat(1, 0), lat(2, 0)]))
+
+
+def warm_mixing(matrix):
+    """1 − r↑r↓* on panels that shrink toward each pole. r is a product over those poles."""
+    poles = [np.linalg.eigvals(matrix - np.diag(1j * RATES + s * EXCHANGE) / 2) for s in (1, -1)]
+    steps = np.outer([1, -1], np.logspace(-14, 0, 100)).ravel()
+    cuts = np.unique(np.add.outer(np.real(poles), steps).clip(-0.4, 0.4))
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    half = np.diff(cuts)[:, None] / 2
+    energies = cuts[:-1, None] + half * (1 + nodes)
+    up, down = (np.prod([(energies - z.conj()) / (energies - z) for z in own], 0) for own in poles)
+    slope = np.cosh((energies - MU) / (2 * TEMPERATURE)) ** -2 / (4 * TEMPERATURE)
+    return np.sum((1 - up * down.conj()) * slope * half * weights)
+
+
+@pytest.mark.parametrize(("to_lead", "to_magnet"), [(1e-4, 3e-3), (1e-4, 1e-2), (3e-5, 1e-2)])
+def test_the_mixing_conductance(to_lead, to_magnet, ports):
+    matrix = levels(to_lead, to_magnet)
+    g = level_pump(matrix).mixing_conductance(MU, temperature=TEMPERATURE)
+    assert_close(g, warm_mixing(matrix), 1e-6)
+
+
+@pytest.mark.parametrize("method", ["floquet", "perturbative", "adiabatic"])
+def test_the_current(method, ports):
+    matrix, precession = levels(1e-4, 3e-3), sp.Precession(1e-14, 1e-4)
+    current = level_pump(matrix).current(MU, precession, temperature=TEMPERATURE, method=method)
+    assert_close(4 * np.pi * current.spin(0) / 1e-22, warm_mixing(matrix).real, 1e-6)
