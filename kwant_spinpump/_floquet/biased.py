@@ -47,6 +47,15 @@ class BiasedStates(FloquetStates):
             weights.append(weight)
         return np.stack(weights, axis=-1) / (2 * np.pi)
 
+    @property
+    def envelope(self) -> Array:
+        """(rule, node): one window about as large as each `excess`, which may cancel in a sum."""
+        shares = [share for shares in self._shares for share in shares]
+        temperatures = [self._nodes.temperature, *(share.temperature for share in shares)]
+        potentials, spread = [0, *(share.potential for share in shares)], np.ptp(temperatures)
+        warmest = replace(self._nodes, temperature=max(temperatures))
+        return warmest.weights(0.0, -max(potentials) - spread, -min(potentials), fermi.window)
+
     def energy_gain(self, shift: Array | float) -> Array:
         """(node, sideband, group), on the way into channels whose mean energy has this `shift`."""
         return (self._stop(shift) - self._start)[:, :, 0]

@@ -40,9 +40,8 @@ class CompactFloquet(FloquetSystem):
     def _propagate(self, sources: Array) -> Array:
         return self._g[..., self._driven] @ sources[:, :, self._driven]
 
-    def resting_trace(self, sidebands: Array) -> Array:
-        diagonal = self._g.diagonal(0, 2, 3)[..., self._driven]
-        return np.asarray(diagonal.sum(-1)[:, sidebands])
+    def resting_trace(self, sidebands: Array, orbitals: Array) -> Array:
+        return np.asarray(self._g[:, sidebands[:, None], orbitals, orbitals].sum(-1))
 
     @cached_property
     def _place(self) -> Array:

@@ -34,9 +34,9 @@ class FilmFloquet(FloquetSystem):
     def _propagate(self, sources: Array) -> Array:
         return self._by_sideband(self._resting.solve(self._by_energy(sources)))
 
-    def resting_trace(self, sidebands: Array) -> Array:
+    def resting_trace(self, sidebands: Array, orbitals: Array) -> Array:
         resting = self.reduction.at_rest(self.energies[:, sidebands].ravel())
-        return self.reduction.trace_on_magnet(resting).reshape(self.batch, -1)
+        return self.reduction.trace(resting, orbitals).reshape(self.batch, -1)
 
     def selfenergy(self, items: Array) -> Array:
         """Of all leads: (item, sideband, port, sideband, port)."""

@@ -143,8 +143,8 @@ class FloquetSystem(ABC):
         """g applied to sources on the active orbitals."""
 
     @abstractmethod
-    def resting_trace(self, sidebands: Array) -> Array:
-        """Tr g on the magnet: (batch, sideband)."""
+    def resting_trace(self, sidebands: Array, orbitals: Array) -> Array:
+        """Tr g on active orbitals: (batch, sideband)."""
 
     @abstractmethod
     def exact(self, sources: Sources) -> Waves:

@@ -21,7 +21,7 @@ from .._quadrature.panels import Nodes, Panel
 from .._quadrature.records import ABSENT, allowed_by_row, error_ratio, total
 from .._tolerances import ROUNDING, TINY
 from .._warnings import warn_unless_converged
-from .accuracy import INDICATOR_SLACK
+from .accuracy import INDICATOR_SLACK, hidden_weight
 from .sidebands import converge
 from .terms import Term
 from .window import FermiWindow
@@ -155,6 +155,7 @@ class BiasWindow(FermiWindow):
             resonance_indicator=allowed_by_row(
                 values.resonance_indicator, INDICATOR_SLACK * rtol, rtol * gross
             ),
+            green_trace=hidden_weight(rtol, 2 * np.pi * largest(values.dc), self._gain),
             dc=allowed(values.dc),
             power=allowed(values.power, gross * abs(self.motion.frequency)),
             inflow=allowed(values.inflow),

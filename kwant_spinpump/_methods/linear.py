@@ -124,10 +124,11 @@ def _averaged(
     def evaluate(energies: Array) -> tuple[Linear, Array]:
         surfaces = [lead.surface(energies) for lead in system.leads]
         states = ScatteringStates(reduction, energies, surfaces)
-        trace = reduction.trace_on_magnet(states.resolvent) if request.temperature else ABSENT
-        values = replace(
-            terms(states), resonance_indicator=states.weight_on_magnet, green_trace=trace
-        )
+        values = replace(terms(states), resonance_indicator=states.weight_on_magnet)
+        if request.temperature:
+            values = replace(
+                values, green_trace=reduction.trace(states.resolvent, reduction.driven)
+            )
         return values, states.singular(range(len(surfaces)) if watched is None else watched)
 
     def tolerance(values: Linear) -> Linear:

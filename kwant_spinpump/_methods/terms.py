@@ -21,4 +21,5 @@ class Term:
         scaled = terms.map(
             lambda a: (a.swapaxes(2, -1) * self.factors[: a.shape[2]]).swapaxes(2, -1)
         )
-        return replace(scaled, gross=terms.gross, resonance_indicator=terms.resonance_indicator)
+        steering = {name: getattr(terms, name) for name in ("resonance_indicator", "green_trace")}
+        return replace(scaled, gross=terms.gross, **steering)

@@ -21,7 +21,7 @@ from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
 from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover, cover_zone
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
 from .._static.reduction import Reduction
-from .._tolerances import ENERGY_RESOLUTION, RESIDUE, TINY
+from .._tolerances import ENERGY_RESOLUTION, NEGLIGIBLE, RESIDUE, TINY
 from .._warnings import warn_unless_converged
 from .accuracy import (
     dc_tolerance,
@@ -67,6 +67,9 @@ class FermiWindow:
         self._is_slow = abs(motion.frequency) < _SLOW
         # The series of a slow drive needs waves that enter in the middle sideband.
         self.iterates = born_order is None and self._is_slow and not motion.system.prefers_ports()
+        leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.system.leads]
+        # A large self-energy amplifies errors of the static Green's function.
+        self._gain = max(1, *map(largest, leads))
         self._factory = self._new_factory(motion, request.rtol)
         self._channels = motion.system.channel_count(energy) + 1
         self._narrowest = motion.system.narrowest_panel(energy)
@@ -95,13 +98,11 @@ class FermiWindow:
         return self._is_slow and not self.folded
 
     def _new_factory(self, motion: Motion, rtol: float) -> FloquetFactory:
-        # A large self-energy amplifies errors of the static Green's function.
-        leads = [lead.surface(np.array([self._energy])).selfenergy for lead in motion.system.leads]
         faintest = min(motion.amplitude, 1) ** max(self.request.computed_harmonics - 1, 0)
         iterates = self.iterates and motion.amplitude > 0
         return FloquetFactory(
             motion,
-            rtol=rtol / max(1, *map(largest, leads)),
+            rtol=rtol / self._gain,
             iteration=iterates * APPROXIMATION_SHARE * rtol * max(faintest, _FAINTEST_HARMONIC),
         )
 
@@ -174,8 +175,8 @@ class FermiWindow:
             found = floquet_terms(states, request, inside=inside, anchors=anchors)
             if self.iterates and not self._is_warm:
                 return found  # So narrow a window is not worth another factorization.
-            trace = states.near_fermi_level(floquet.resting_trace(entries)[:, None])
-            return replace(found, green_trace=trace)
+            trace = floquet.resting_trace(entries, floquet.reduction.driven)
+            return replace(found, green_trace=states.near_fermi_level(trace[:, None]))
 
         def expect(nodes: Nodes) -> None:
             builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
@@ -196,11 +197,14 @@ class FermiWindow:
     def _indicator_of_channel(self) -> Array:
         return np.array(abs(self.motion.frequency) * self.motion.amplitude**2)
 
+    @property
+    def _faint_indicator(self) -> float:
+        return _FAINT * float(self._indicator_of_channel)
+
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         motion, rtol = self.motion, share * self.request.rtol
         floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
-        faint = _FAINT * self._indicator_of_channel.item()
         width = max(abs(motion.frequency), self.request.temperature)
         channels = moved_channels(values, motion)
         sharp = indicator_rtol(rtol, channels, width, approximate=self._factory.approximates)
@@ -211,7 +215,9 @@ class FermiWindow:
             surface_charging=inflow,
             on_magnet=allowed_by_row(values.on_magnet, rtol, floor, self._scales),
             density=allowed_by_row(values.density, rtol, floor, self._scales),
-            resonance_indicator=allowed_by_row(values.resonance_indicator, sharp, faint),
+            resonance_indicator=allowed_by_row(
+                values.resonance_indicator, sharp, self._faint_indicator
+            ),
             green_trace=hidden,
         )
 
@@ -240,11 +246,12 @@ class FermiWindow:
         first one left out, which is smaller by `step`, interferes with the last one kept. A direct
         solution feels it in the dc parts only to second order.
         """
+        # Where no wave reaches the magnet, rounding fills all sidebands alike.
         shares = [
-            abs(part.item()) / (abs(whole.item()) + TINY)
-            for part, whole in (
-                (values.outermost, values.flow),
-                (values.outermost_weight, values.resonance_indicator),
+            abs(part.item()) / (abs(whole.item()) + noise + TINY)
+            for part, whole, noise in (
+                (values.outermost, values.flow, NEGLIGIBLE * one_channel(self.motion).dc.item()),
+                (values.outermost_weight, values.resonance_indicator, self._faint_indicator),
             )
         ]
         last = cutoff - self.motion.stride + 1

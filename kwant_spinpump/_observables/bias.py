@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array, squared_norms
+from .._arrays import Array, distinct, squared_norms
 from .._floquet.biased import BiasedStates
 from .dc import flows_into
 from .harmonics import inflow_terms, with_interior
@@ -22,8 +22,11 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
         dc[:, :, 0, :, 0] = charge
     excess = states.by_column(states.excess[:, :, None])
     weight = squared_norms(states.waves.on(floquet.reduction.driven)).sum(1)
+    # A level that never touches the magnet still carries a current between the contacts.
+    touched = distinct(floquet.reduction.driven, *map(floquet.contact, range(len(floquet.leads))))
     terms = Pumped(
         resonance_indicator=(excess * weight).sum(-1)[..., None],
+        green_trace=states.envelope[..., None] * floquet.resting_trace(states.entries, touched),
         dc=dc,
         gross=np.abs(excess).sum(-1)[..., None, None],
         power=power[..., None],

@@ -66,7 +66,7 @@ class Sums(Record):
     resonance_indicator: Array = ABSENT
     # (1,), not weighted: 1 at a node where the modes of a lead are rough, as on a band edge.
     doubtful: Array = ABSENT
-    # (1,): Tr G on the resting magnet. It steers too, toward levels that have no tails to speak of.
+    # (1,): Tr G at rest, where levels matter. It steers too, toward those without visible tails.
     green_trace: Array = ABSENT
 
 

@@ -47,7 +47,7 @@ class Instants:
         """Tr G on the resting magnet."""
         reduction, selfenergies = self._reduction, [own.selfenergy for own in self._surfaces]
         resolvent = reduction.resolvent(self._energies, selfenergies, resting=self.resting)
-        return reduction.trace_on_magnet(resolvent)
+        return reduction.trace(resolvent, reduction.driven)
 
     def at(self, tau: float) -> Variation:
         """The derivative by τ = Ωt."""

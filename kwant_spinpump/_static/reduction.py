@@ -125,13 +125,13 @@ class Reduction:
         parts = chunks(len(energies), self.batch)
         return np.concatenate([self.at_rest(energies[part]).on_ports for part in parts])
 
-    def trace_on_magnet(self, resolvent: Resolvent) -> Array:
-        """Tr G, (energy, 1). A film's is estimated by random vectors, which keep all its poles."""
+    def trace(self, resolvent: Resolvent, orbitals: Array) -> Array:
+        """Tr G on active orbitals, (energy, 1). For a film, random vectors estimate it."""
         if self.compact:
-            return resolvent.root[:, self.driven, self.driven].sum(1, keepdims=True)
+            return resolvent.root[:, orbitals, orbitals].sum(1, keepdims=True)
         probes = np.zeros((len(resolvent.root), self.active, 2), complex)
-        angles = 2 * np.pi * np.random.default_rng(0).random((len(self.driven), 2))
-        probes[:, self.driven] = np.exp(1j * angles) / np.sqrt(2)
+        angles = 2 * np.pi * np.random.default_rng(0).random((len(orbitals), 2))
+        probes[:, orbitals] = np.exp(1j * angles) / np.sqrt(2)
         return np.einsum("bic,bic->b", probes.conj(), resolvent.solve(probes))[:, None]
 
     @cached_property

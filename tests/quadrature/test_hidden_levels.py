@@ -3,6 +3,7 @@
 import kwant
 import numpy as np
 import pytest
+from scipy.special import expit
 from systems import assert_close, lat, s0, sz
 
 import kwant_spinpump as sp
@@ -54,3 +55,34 @@ def test_the_current(method, ports):
     matrix, precession = levels(1e-4, 3e-3), sp.Precession(1e-14, 1e-4)
     current = level_pump(matrix).current(MU, precession, temperature=TEMPERATURE, method=method)
     assert_close(4 * np.pi * current.spin(0) / 1e-22, warm_mixing(matrix).real, 1e-6)
+
+
+def tunnel_pump(energy, rate):
+    """Two wide bands, joined by a weak bond and by a level. The magnet touches neither."""
+    syst, contacts = kwant.Builder(), [[lat(x, y) for y in range(2)] for x in (0, 2)]
+    syst[lat(3, 0)], syst[lat(1, 1)] = 5 * s0 - sz, energy * s0
+    for sites in contacts:
+        syst[iter(sites)] = 0 * s0
+        syst[sites[1], lat(1, 1)] = np.sqrt(250 * rate) * s0
+        syst.leads.append(kwant.builder.SelfEnergyLead(lambda *_: -500j * np.eye(4), sites, ()))
+    syst[lat(0, 0), lat(2, 0)] = 5 * s0
+    return sp.SpinPump(syst.finalized(), sp.Magnet(sites=[lat(3, 0)]))
+
+
+@pytest.mark.parametrize("temperature", [0, 0.02])
+def test_resonant_tunnelling_under_a_bias(temperature, ports):
+    """For each spin the level passes ∫T dE = πΓ, and the bond T = 4x²/(1 + x²)² with x = 0.01."""
+    energy, rate, potentials = 0.0311, 2e-8, np.array([0.1, -0.1])
+    bias = dict(enumerate(map(sp.Bias, potentials)))
+    current = tunnel_pump(energy, rate).current(
+        0, sp.Precession(1e-5, 0.05), temperature=temperature, bias=bias
+    )
+    left, right = expit((potentials - energy) / (temperature or 1e-9))
+    expected = rate * (left - right) + 4e-4 / (1 + 1e-4) ** 2 * np.ptp(potentials) / np.pi
+    assert_close(current.charge(1), expected, 1e-6)
+
+
+def test_rounding_does_not_raise_the_cutoff_where_no_wave_meets_the_magnet(ports, monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._floquet.cutoff._LONGEST", 10)  # Beyond which it warns.
+    current = tunnel_pump(0.0311, 1e-4).current(0, sp.Precession(1e-5, 0.05))
+    assert_close(current.voltages(), np.zeros(2), 0, 1e-25)
