@@ -126,7 +126,9 @@ def _tails_matter(sizes: S, leeway: float, allowed: S) -> bool:
 def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[Array, float]:
     """The error ratios of the panels to refine, else 0, and the worst relative error that fails."""
     excess, worst = np.zeros(len(divisible)), 0.0
-    for name, limit in allowed.map(lambda limit, _: limit, errors).arrays().items():
+    for name, limit in allowed.arrays().items():
+        if getattr(errors, name) is ABSENT:
+            continue
         open_errors = getattr(errors, name) * divisible[:, None]
         failing = open_errors.sum(0) > limit
         # The panels that stay may use up half of the tolerance.

@@ -24,7 +24,7 @@ _FAINTEST = 1e-10  # As a share of G. To rule out weaker levels would take too m
 
 
 def panel_errors(both_rules: S, width: float, uncertainty: S) -> S:
-    """The differences of the two rules. `uncertainty` is that of approximate terms."""
+    """The differences of the two rules. `uncertainty` is absent unless terms are approximate."""
     errors = both_rules[0].distance(both_rules[1])
     rounding = ENERGY_RESOLUTION / width  # Of the energies. It must not be taken for a resonance.
     if errors.resonance_indicator is not ABSENT:
@@ -33,13 +33,16 @@ def panel_errors(both_rules: S, width: float, uncertainty: S) -> S:
     if errors.green_trace is ABSENT:
         return errors
     better, lesser = both_rules.green_trace
-    noise = (rounding + _FAINTEST) * np.abs(better) + uncertainty.green_trace.sum()
+    noise = (rounding + _FAINTEST) * np.abs(better)
+    if uncertainty.green_trace is not ABSENT:
+        noise += uncertainty.green_trace
     real = (np.abs((better - lesser).real) - noise).clip(0)
     imaginary = (np.abs((better - lesser).imag) - EPSILON * np.abs(better)).clip(0)
     return replace(errors, green_trace=_hidden_weight(real, imaginary, width))
 
 
 def _hidden_weight(real: Array, imaginary: Array, width: float) -> Array:
-    is_resonance = imaginary * width > real * _NARROWEST
-    suspicion = real * is_resonance / (_SUSPECT * imaginary + TINY)
-    return np.asarray(real * is_resonance * np.clip(suspicion**2, 1, _MOST_EMPHASIS))
+    """From the errors of Re G and Im G. A bound state counts for nothing."""
+    weight = real * (imaginary * width > real * _NARROWEST)
+    suspicion = weight / (_SUSPECT * imaginary + TINY)
+    return np.asarray(weight * np.clip(suspicion**2, 1, _MOST_EMPHASIS))
