@@ -40,20 +40,23 @@ def hidden_weight(rtol: float, channels: float, strength: float) -> Array:
     return np.array([(_HIDDEN_SLACK * rtol * channels + NEGLIGIBLE) / (strength + TINY)])
 
 
-def dc_tolerance(values: Pumped, rtol: float, motion: Motion) -> Pumped:
+def dc_tolerance(
+    values: Pumped, rtol: float, motion: Motion, width: float, *, approximate: bool
+) -> Pumped:
+    """Also of the sums that steer toward resonances, in a window of this `width`."""
     channel = one_channel(motion)
+    channels = float(values.flow.item() / (channel.dc + TINY))
+    sharp = indicator_rtol(rtol, channels, width, approximate=approximate)
     cancelled = max(_CANCELLED * rtol, ROUNDING) * values.flow
     return Pumped(
+        resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
+        green_trace=hidden_weight(rtol, channels, motion.strength),
         dc=allowed_by_row(values.dc, rtol, NEGLIGIBLE * channel.dc.item()) + cancelled,
         power=allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item()),
         conductance=allowed_by_row(
             values.conductance, rtol, NEGLIGIBLE * channel.conductance.item()
         ),
     )
-
-
-def moved_channels(values: Pumped, motion: Motion) -> float:
-    return float(values.flow.item() / (one_channel(motion).dc + TINY))
 
 
 def harmonic_rounding(motion: Motion) -> float:

@@ -12,14 +12,7 @@ from .._quadrature.records import Estimate, allowed_by_row
 from .._static.fermi_average import FermiAverage
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
 from .._warnings import warn_unless_converged
-from .accuracy import (
-    dc_tolerance,
-    harmonic_rounding,
-    hidden_weight,
-    indicator_rtol,
-    moved_channels,
-    one_channel,
-)
+from .accuracy import dc_tolerance, harmonic_rounding, one_channel
 from .method import Method
 from .period import PeriodAverage
 from .terms import Term
@@ -69,12 +62,8 @@ class Adiabatic(Method):
 
     def _tolerance(self, values: Pumped) -> Pumped:
         rtol, floor = self.request.rtol, harmonic_rounding(self.motion)
-        channels = moved_channels(values, self.motion)
-        sharp = indicator_rtol(rtol, channels, self.request.temperature, approximate=False)
         return replace(
-            dc_tolerance(values, rtol, self.motion),
+            dc_tolerance(values, rtol, self.motion, self.request.temperature, approximate=False),
             ac=allowed_by_row(values.ac, rtol, floor),
             density=allowed_by_row(values.density, rtol, floor),
-            resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
-            green_trace=hidden_weight(rtol, channels, self.motion.strength),
         )

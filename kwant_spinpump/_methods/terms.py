@@ -21,5 +21,9 @@ class Term:
         scaled = terms.map(
             lambda a: (a.swapaxes(2, -1) * self.factors[: a.shape[2]]).swapaxes(2, -1)
         )
-        steering = {name: getattr(terms, name) for name in ("resonance_indicator", "green_trace")}
-        return replace(scaled, gross=terms.gross, **steering)
+        return replace(
+            scaled,
+            gross=terms.gross,
+            resonance_indicator=terms.resonance_indicator,
+            green_trace=terms.green_trace,
+        )

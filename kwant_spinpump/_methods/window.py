@@ -23,14 +23,7 @@ from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, er
 from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, NEGLIGIBLE, RESIDUE, TINY
 from .._warnings import warn_unless_converged
-from .accuracy import (
-    dc_tolerance,
-    harmonic_rounding,
-    hidden_weight,
-    indicator_rtol,
-    moved_channels,
-    one_channel,
-)
+from .accuracy import dc_tolerance, harmonic_rounding, one_channel
 
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
@@ -206,19 +199,15 @@ class FermiWindow:
         floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
         width = max(abs(motion.frequency), self.request.temperature)
-        channels = moved_channels(values, motion)
-        sharp = indicator_rtol(rtol, channels, width, approximate=self._factory.approximates)
-        hidden = 2 * abs(motion.frequency) * hidden_weight(rtol, channels, motion.strength)
+        dc = dc_tolerance(values, rtol, motion, width, approximate=self._factory.approximates)
         return replace(
-            dc_tolerance(values, rtol, motion),
+            dc,
             inflow=inflow,
             surface_charging=inflow,
             on_magnet=allowed_by_row(values.on_magnet, rtol, floor, self._scales),
             density=allowed_by_row(values.density, rtol, floor, self._scales),
-            resonance_indicator=allowed_by_row(
-                values.resonance_indicator, sharp, self._faint_indicator
-            ),
-            green_trace=hidden,
+            resonance_indicator=dc.resonance_indicator + self._faint_indicator,
+            green_trace=2 * abs(motion.frequency) * dc.green_trace,  # It is summed over ±Ω.
         )
 
     def integrate(
