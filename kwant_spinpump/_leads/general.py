@@ -13,6 +13,7 @@ from .._arrays import Array, adjoint, chunks, largest
 from .._tolerances import EPSILON, RESIDUE
 from .edges import extrema_near
 from .modes import Modes, bloch_metric, damped_selfenergy, modes
+from .series import by_series
 from .surface import Cache, Surface
 from .touching import limit_at_touching
 from .transfer import Hopping
@@ -24,6 +25,9 @@ ACCURATE, _ROUGH = 1e-7, 1e-5
 _NEWTON_RANGE = 2e-3  # From this close, an edge is sought as an extremum of its band.
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _NUMBERS_AT_ONCE = 2**18
+# A series serves so many energies, each this close to the next, if the hopping has this rank.
+_SHORTEST_RUN, _CLOSE, _LARGE_RANK = 4, 3e-4, 12
+_SHARP = 1e-11  # The most error of the solution that it starts from.
 
 
 class GeneralBlock:
@@ -64,10 +68,33 @@ class GeneralBlock:
 
     def _surfaces(self, energies: Array) -> list[Surface]:
         energies = energies / self._scale
-        found: list[Surface | None] = []
-        for part in chunks(len(energies), max(1, _NUMBERS_AT_ONCE // self._cell.size)):
-            found += self._solve(energies[part])
-        return [surface or self._nearby(e) for surface, e in zip(found, energies, strict=True)]
+        found: dict[complex, Surface | None] = {}
+        for run in self._runs(energies):
+            found |= self._in_series(run)
+        left = np.array([energy for energy in energies.tolist() if energy not in found])
+        for part in chunks(len(left), max(1, _NUMBERS_AT_ONCE // self._cell.size)):
+            found.update(zip(left[part].tolist(), self._solve(left[part]), strict=True))
+        return [found[energy] or self._nearby(energy) for energy in energies.tolist()]
+
+    def _runs(self, energies: Array) -> list[Array]:
+        """Those of close real energies, where a series would pay."""
+        if self._by_mode or self._overlap is not None or self._constant_factors.rank < _LARGE_RANK:
+            return []
+        ordered = np.sort(energies[energies.imag == 0].real)
+        runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > _CLOSE) + 1)
+        return [run for run in runs if len(run) >= _SHORTEST_RUN]
+
+    def _in_series(self, run: Array) -> dict[complex, Surface | None]:
+        """The middle energy, and those that the series about it reaches."""
+        middle, others = run.item(len(run) // 2), np.delete(run, len(run) // 2)
+        cell, hopping, _ = self._matrices(np.array([middle]))
+        solved = modes(cell, hopping).only(0)
+        if not solved.error < _SHARP:
+            return {}
+        channels = solved.incoming.shape[1]
+        pairs = by_series(cell[0], hopping, solved.selfenergy, channels, others - middle)
+        found = {others.item(n): Modes.without_waves(*p, solved.error) for n, p in pairs.items()}
+        return {e: self._surface(e, own) for e, own in (found | {middle: solved}).items()}
 
     def _nearby(self, energy: complex) -> Surface:
         """What stands in for an energy at which the modes merge, or drown in rounding."""
@@ -154,10 +181,7 @@ class GeneralBlock:
         if limit is None:
             return None
         selfenergy, channels, rough = limit
-        error = np.array(_ROUGH * rough)
-        return self._surface(
-            energy, Modes(selfenergy, channels, channels, channels, channels, error)
-        )
+        return self._surface(energy, Modes.without_waves(selfenergy, channels, _ROUGH * rough))
 
     def _extrema(self, low: float, high: float, change: int) -> list[float]:
         """The edges between two energies that open `change` channels, or none if one is missed."""

@@ -38,6 +38,11 @@ class Modes:
     outgoing_waves: Array
     error: Array  # (batch,): relative to Σ, and ∞ at singular points.
 
+    @classmethod
+    def without_waves(cls, selfenergy: Array, channels: Array, error: Array | float) -> Modes:
+        """Of one energy, for channels that need not be Bloch modes."""
+        return cls(selfenergy, channels, channels, channels, channels, np.array(error))
+
     def only(self, item: int) -> Modes:
         """One member of the batch, without its closed channels."""
         is_open = self.outgoing_waves[item].any(0)

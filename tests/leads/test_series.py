@@ -1,0 +1,52 @@
+"""A lead at close energies, against Dyson's equation and Kwant's modes."""
+
+import kwant
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from systems import assert_close
+from test_modes import LEADS, on_the_axis, random_lead
+
+import kwant_spinpump as sp
+from kwant_spinpump._leads import general
+from kwant_spinpump._leads.general import GeneralBlock
+
+STEPS = np.arange(-3, 4)
+
+
+@settings(max_examples=30)
+@given(*LEADS)
+def test_untidy_leads(seed, kind, decades):
+    cell, hopping, energies = random_lead(seed, kind, decades)
+    energies = energies[0] + 1e-4 * STEPS
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(general, "_LARGE_RANK", 1)
+        surface = GeneralBlock(cell, hopping, len(cell)).surface(energies)
+    expected = np.array([on_the_axis(cell, hopping, energy) for energy in energies])
+    assert_close(surface.selfenergy, expected, 1e-10)
+    broadening = surface.incoming @ surface.incoming.conj().swapaxes(1, 2)
+    scale = np.abs(expected).max()
+    assert_close(broadening, 1j * (expected - expected.conj().swapaxes(1, 2)), 0, 1e-10 * scale)
+
+
+@pytest.fixture(scope="module")
+def ribbon():
+    lead = sp.models.graphene_ribbon(2, 2, 12)[0].leads[1]
+    return lead.cell_hamiltonian()[::2, ::2], lead.inter_cell_hopping()[::2, ::2]
+
+
+@pytest.mark.parametrize("distance", [0.05, -0.05, 1e-3, 2.5e-5, -2.5e-5, 4e-6, -1e-6])
+def test_the_series_does_not_cross_a_band_edge(ribbon, distance, monkeypatch):
+    cell, hopping = ribbon
+    hopping = np.pad(hopping, [(0, 0), (0, len(cell) - hopping.shape[1])])
+    block = GeneralBlock(cell, hopping, len(cell))
+    energies = min(block.band_edges(0.1, 0.6)) + distance + 1e-5 * STEPS
+    solved, modes = [], general.modes
+    monkeypatch.setattr(general, "modes", lambda *a: solved.append(len(a[0])) or modes(*a))
+    surface = block.surface(energies)
+    for n, energy in enumerate(energies):
+        shifted = cell - energy * np.eye(len(cell))
+        assert_close(surface.selfenergy[n], kwant.physics.selfenergy(shifted, hopping), 1e-9)
+        channels = kwant.physics.modes(shifted, hopping)[1].nmodes
+        assert surface.incoming[n].any(0).sum() == channels
+    assert (sum(solved) == 1) == (abs(distance) > 1e-4)
