@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, Sparse, adjoint, times
 
 _CACHE_BYTES = 2**26
 
@@ -43,6 +43,23 @@ class Surface:
             return replace(self, selfenergy=0 * self.selfenergy, incoming=0 * self.incoming)
         selfenergy = -0.5j * self.right_overlap if mirrored else 0.5j * self.left_overlap
         return replace(self, selfenergy=selfenergy, incoming=0.5j * self.incoming_overlap)
+
+    def turned(self, rotation: Sparse) -> Surface:
+        """With the spins of the lead turned."""
+
+        def both_sides(matrices: Array) -> Array:
+            return adjoint(times(rotation, adjoint(times(rotation, matrices))))
+
+        turned = replace(
+            self, selfenergy=both_sides(self.selfenergy), incoming=times(rotation, self.incoming)
+        )
+        if self.left_overlap is None or self.incoming_overlap is None:
+            return turned
+        return replace(
+            turned,
+            left_overlap=both_sides(self.left_overlap),
+            incoming_overlap=times(rotation, self.incoming_overlap),
+        )
 
     @classmethod
     def joined(cls, surfaces: list[Surface]) -> Surface:

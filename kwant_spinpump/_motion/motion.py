@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array, largest
+from .._device.orbitals import along
 from .._leads.sidebands import PrecessingLead
+from .._leads.surface import Surface
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
 from .cones import Cones
@@ -79,6 +82,18 @@ class Motion(ABC):
         noise = RESIDUE * max(map(largest, self.harmonics.values()))
         hoppings = {order: values * between for order, values in self.harmonics.items()}
         return {k: v for k, v in hoppings.items() if abs(k) <= 1 or largest(v) > noise}
+
+    def turned(self, resting: list[Surface], tau: float) -> list[Surface]:
+        """The surfaces of all leads, if they stood still at this instant."""
+        surfaces, frame = list(resting), self.system.device.frame
+        for number, cones in self.leads.items():
+            m, pauli = cones.at(tau)[0][:, 0], self.system.leads[number].contact.pauli
+            tilt, azimuth = np.arctan2(np.hypot(*m[:2]), m[2]), np.arctan2(m[1], m[0])
+            pivot = along(np.array([-np.sin(azimuth), np.cos(azimuth), 0]) @ frame, pauli)
+            identity = sparse.identity(pivot.shape[0])
+            rotation = np.cos(tilt / 2) * identity - 1j * np.sin(tilt / 2) * pivot
+            surfaces[number] = resting[number].turned(rotation)
+        return surfaces
 
     def band_edges(self, low: float, high: float) -> Array:
         leads = [self.rotating_leads.get(n, lead) for n, lead in enumerate(self.system.leads)]

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 
-from .._arrays import Array, Sparse, adjoint, times
+from .._arrays import Array, Sparse
 from .._device.device import Device
 from .._device.orbitals import along
-from .._leads.surface import Surface
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._static.scattering import ScatteringStates
@@ -52,34 +48,11 @@ class Instants:
     def at(self, tau: float) -> Variation:
         """The derivative by τ = Ωt."""
         reduction, frame = self._reduction, self._reduction.device.frame
-        surfaces, generators = list(self._surfaces), {}
+        surfaces, generators = self._motion.turned(self._surfaces, tau), {}
         for number, cones in self._motion.leads.items():
             m, velocity = (array[:, 0] for array in cones.at(tau))
             pauli = reduction.system.leads[number].contact.pauli
-            tilt, azimuth = np.arctan2(np.hypot(*m[:2]), m[2]), np.arctan2(m[1], m[0])
-            pivot = along(np.array([-np.sin(azimuth), np.cos(azimuth), 0]) @ frame, pauli)
-            identity = sparse.identity(pivot.shape[0])
-            rotation = np.cos(tilt / 2) * identity - 1j * np.sin(tilt / 2) * pivot
-            surfaces[number] = _turned(surfaces[number], rotation)
             generators[number] = along(np.cross(m, velocity) @ frame / 2, pauli)
         change, rate = self._motion.at(tau)
         states = ScatteringStates(reduction, self._energies, surfaces, change[None], self.resting)
         return Variation(states, reduction.drive_matrix(rate), generators)
-
-
-def _turned(surface: Surface, rotation: Sparse) -> Surface:
-    def both_sides(matrices: Array) -> Array:
-        return adjoint(times(rotation, adjoint(times(rotation, matrices))))
-
-    turned = replace(
-        surface,
-        selfenergy=both_sides(surface.selfenergy),
-        incoming=times(rotation, surface.incoming),
-    )
-    if surface.left_overlap is None or surface.incoming_overlap is None:
-        return turned
-    return replace(
-        turned,
-        left_overlap=both_sides(surface.left_overlap),
-        incoming_overlap=times(rotation, surface.incoming_overlap),
-    )
