@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -31,13 +31,18 @@ def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
+def padded_to(array: Array, shape: Iterable[int]) -> Array:
+    """With zeros at the end of each axis."""
+    return np.pad(array, [(0, new - old) for new, old in zip(shape, array.shape, strict=True)])
+
+
 def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
 def squared_norms(waves: Array) -> Array:
     """Of the columns of a complex stack, without a temporary of its size."""
-    pairs = np.ascontiguousarray(waves).view(float)
+    pairs = (waves if waves.strides[-1] == waves.itemsize else waves.copy()).view(float)
     squares = np.einsum("...ij,...ij->...j", pairs, pairs)
     return np.asarray(squares[..., ::2] + squares[..., 1::2])
 
