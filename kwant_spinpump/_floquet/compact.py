@@ -95,7 +95,7 @@ class CompactFloquet(FloquetSystem):
             g = self._g[:, :, as_slice(rows)]
             return sources.through({0: g}, onto=g[..., self._driven] @ drive_source)
 
-        return Waves(sources, drive_source, on)
+        return Waves(sources, lambda: drive_source, on)
 
     def _t_matrix(self, columns: Array) -> Array:
         """(1 − Vg)⁻¹ V: (batch, n, driven, column, driven)."""
@@ -138,7 +138,7 @@ class CompactFloquet(FloquetSystem):
     ) -> Iterator[tuple[int, int, int, Array]]:
         """The terms of `density` as g M g†: their rule, node and lower sideband, and M."""
         sources = self.dense(waves.sources)
-        sources[:, :, self._driven] += waves.drive_source
+        sources[:, :, self._driven] += waves.drive_source()
         for node, pair, rule in np.argwhere(weights.any(-1).transpose(1, 2, 0)).tolist():
             used = as_slice(np.flatnonzero(weights[rule, node, pair]))
             left, right = sources[node, pair + order][:, used], sources[node, pair][:, used]

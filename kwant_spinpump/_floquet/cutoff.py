@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from itertools import pairwise
+from math import log
 from typing import TypeVar
 
 from .._motion.motion import Motion
@@ -24,6 +25,12 @@ def cutoffs(motion: Motion, start: int, least: int = 1) -> Iterator[int]:
     while True:
         yield start
         start += max(least, start // 4)
+
+
+def likely_cutoff(cutoff: int, ratio: float, rtol: float) -> float:
+    """What would do if the error fell at the same rate beyond `cutoff`, but at most twice that."""
+    digits = max(log(ratio * rtol) / log(rtol), 0.5)
+    return min(cutoff / digits, _LONGEST)
 
 
 class Progress:

@@ -51,7 +51,7 @@ class FloquetFactory:
 
         A film is solved by `iteration` to that tolerance, if one is given.
         """
-        self._iteration = Iteration(iteration, self._reserve) if iteration else None
+        self.iteration = Iteration(iteration, self._reserve) if iteration else None
         self._motion, self._extra = motion, list(extra)
         device = motion.system.device
         # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
@@ -62,7 +62,7 @@ class FloquetFactory:
 
     @property
     def approximates(self) -> bool:
-        return bool(self._tolerance or self._iteration)
+        return bool(self._tolerance or self.iteration)
 
     def _reserve(self, count: int, numbers: int) -> None:
         job = f"{count} sidebands, whose iteration stalled,"
@@ -73,7 +73,7 @@ class FloquetFactory:
     ) -> FloquetBuilder:
         """For `count` sidebands, waves of `columns` columns, and so many numbers of results."""
         system = self._motion.system
-        iteration = self._iteration if exact else None
+        iteration = self.iteration if exact else None
         sidebands = count if exact and not iteration else 1
         reduction = Reduction(system, sidebands=sidebands, extra=self._extra)
         ports, bands = len(reduction.ports), min(len(self._motion.harmonics) + 2, 2 * count)

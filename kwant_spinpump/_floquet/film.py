@@ -75,8 +75,11 @@ class FilmFloquet(FloquetSystem):
 
     def exact(self, sources: Sources) -> Waves:
         waves = self.solved(self.dense(sources))
-        moving = self.apply_drive(waves, lambda order: order != 0)
-        return Waves.known(sources, moving[:, :, self.reduction.driven], waves)
+
+        def drive_source() -> Array:
+            return self.apply_drive(waves, lambda order: order != 0)[:, :, self.driven]
+
+        return Waves.known(sources, drive_source, waves)
 
     def solved(self, on_ports: Array) -> Array:
         """The waves of sources on the ports, by the direct solution."""

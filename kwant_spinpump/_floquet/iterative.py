@@ -10,11 +10,12 @@ import numpy as np
 
 from .._arrays import Array, squared_norms, times
 from .._leads.sidebands import LeadSidebands
+from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._tolerances import TINY
 from .film import FilmFloquet
-from .snapshots import RootSolver, Snapshots
+from .snapshots import RootSolver, Snapshots, instants
 from .system import apply_bands
 
 _MOST_STEPS = 30
@@ -25,7 +26,7 @@ _STALLED = 0.5
 # a band edge, so many more steps than they cost.
 _USUAL_STEPS, _PATIENCE = 3, 5
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
-_SMALL_AMPLITUDE = 2e-3
+SMALL_AMPLITUDE = 2e-3
 
 
 @dataclass
@@ -60,12 +61,11 @@ class IterativeFloquet(FilmFloquet):
     ) -> None:
         super().__init__(reduction, motion, energies)
         self._iteration = iteration
-        self._instants = self.count if motion.amplitude > _SMALL_AMPLITUDE else 1
+        self._instants = self.count if motion.amplitude > SMALL_AMPLITUDE else 1
+        self._rows = reduction.active
 
     def solved(self, on_ports: Array) -> Array:
-        waves = np.empty(
-            (self.batch, self.count, self.reduction.active, on_ports.shape[3]), complex
-        )
+        waves = np.empty((self.batch, self.count, self._rows, on_ports.shape[3]), complex)
         centres, todo = self.energies[:, self.count // 2], np.arange(self.batch)
         while len(todo):
             snapshots = self._snapshots(int(todo[0]))
@@ -90,9 +90,9 @@ class IterativeFloquet(FilmFloquet):
             iteration.reserve(self.count, 4 * ports**2)
             if on_roots := snapshots.with_exact_leads(self.selfenergy(np.array([item]))[0]):
                 series, _ = self._series(snapshots, item, on_ports, on_roots)
-        return self._directly(item, on_ports) if series is None else series
+        return self._directly(snapshots, item, on_ports) if series is None else series
 
-    def _directly(self, item: int, on_ports: Array) -> Array:
+    def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         self._iteration.reserve(self.count, self.reduction.numbers_per_energy())
         copies = FilmFloquet(self.reduction, self.motion, self.energies[[item]])
         return np.asarray(copies.solved(on_ports[None])[0])
@@ -121,12 +121,17 @@ class IterativeFloquet(FilmFloquet):
             }
             for lead in self.leads
         ]
-        taus = 2 * np.pi * np.arange(self._instants) / self._instants
-        changes = np.array([_at(self._drive, tau) for tau in taus]) if moves else None
+        taus = instants(self._instants)
         leads = [np.concatenate([_at(own, tau) for tau in taus]) for own in selfenergies]
-        resolvent = self.reduction.resolvent(np.array([energy]), leads, changes)
-        known[self._instants] = Snapshots(energy, resolvent, selfenergies)
+        known[self._instants] = Snapshots(energy, self._frozen(energy, leads), selfenergies)
         return known[self._instants]
+
+    def _frozen(self, energy: float, selfenergies: list[Array]) -> Resolvent:
+        """G at each instant."""
+        changes = np.array([_at(self._drive, tau) for tau in instants(self._instants)])
+        return self.reduction.resolvent(
+            np.array([energy]), selfenergies, changes if self._instants > 1 else None
+        )
 
     def _series(
         self, snapshots: Snapshots, item: int, on_ports: Array, exact: RootSolver | None = None
@@ -159,15 +164,19 @@ class IterativeFloquet(FilmFloquet):
 
     def _rest(self, snapshots: Snapshots, item: int, waves: Array, *, of_leads: bool) -> Array:
         """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
-        overlap = self.reduction.device.overlap
-        offsets = (snapshots.energy - self.energies[item])[:, None, None]
-        rest = offsets * (waves if overlap is None else times(overlap, waves))
+        rest = self._detuned(snapshots, item, waves)
         if self._instants == 1:
             rest += self.device_drive(waves[None])[0]
         for number, lead in enumerate(self.leads if of_leads else ()):
             rows, bands = self.contact(number), _less(lead, item, snapshots.selfenergies[number])
             rest[:, rows] += apply_bands(bands, waves[None, :, rows])[0]
         return rest
+
+    def _detuned(self, snapshots: Snapshots, item: int, waves: Array) -> Array:
+        """The part of that which comes from the energies of the sidebands."""
+        overlap = self.reduction.device.overlap
+        offsets = (snapshots.energy - self.energies[item])[:, None, None]
+        return np.asarray(offsets * (waves if overlap is None else times(overlap, waves)))
 
 
 def _at(harmonics: dict[int, Array], tau: float) -> Array:

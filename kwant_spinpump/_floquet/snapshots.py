@@ -15,6 +15,16 @@ from .._linalg.resolvent import Resolvent
 RootSolver = Callable[[Array], Array]
 
 
+def instants(count: int) -> Array:
+    """The phases Ωt of so many snapshots."""
+    return 2 * np.pi * np.arange(count) / count
+
+
+def to_instants(count: int) -> Array:
+    """The matrix that mixes sidebands into instants."""
+    return np.exp(-1j * np.outer(instants(count), np.arange(count)))
+
+
 @dataclass(frozen=True)
 class Snapshots:
     """At equally spaced instants, and at one energy. A single one serves all sidebands."""
@@ -25,9 +35,7 @@ class Snapshots:
 
     @property
     def _phases(self) -> Array:
-        """From sidebands to instants."""
-        count = len(self.resolvent.root)
-        return np.exp(-2j * np.pi * np.outer(*[np.arange(count)] * 2) / count)
+        return to_instants(len(self.resolvent.root))
 
     def with_exact_leads(self, selfenergy: Array) -> RootSolver | None:
         """For one Floquet problem, whose Σ is (sideband, port, sideband, port). None if singular.

@@ -154,14 +154,14 @@ class FloquetStates:
     @cached_property
     def on_magnet(self) -> Array:
         r"""Σ \|ψ\|², (node, sideband, entry)."""
-        return self._squares(self.waves.on(self.floquet.reduction.driven))
+        return self._squares(self.waves.on(self.floquet.driven))
 
     @cached_property
     def stirred(self) -> Array:
         """The same for a measure of what the drive does, which is Vψ if that is well behaved."""
         motion = self.floquet.motion
         if not motion.rotating_leads:
-            return self._squares(self.waves.drive_source)
+            return self._squares(self.waves.drive_source())
         # Their V may diverge at a band edge, unlike ψ. Under a weak exchange only the unscattered
         # part of ψ betrays a resonance, so it counts like a first sideband.
         return self.on_magnet * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4)

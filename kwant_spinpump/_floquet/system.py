@@ -44,11 +44,11 @@ class Waves:
 
     sources: Sources
     # Vψ on the driven orbitals. For a film it only steers the quadrature, and may lack V's mean.
-    drive_source: Array
+    drive_source: Callable[[], Array]
     on: Callable[[Array], Array]  # ψ on the given active orbitals.
 
     @classmethod
-    def known(cls, sources: Sources, drive_source: Array, values: Array) -> Waves:
+    def known(cls, sources: Sources, drive_source: Callable[[], Array], values: Array) -> Waves:
         return cls(sources, drive_source, lambda rows: values[:, :, as_slice(rows)])
 
 
@@ -89,6 +89,11 @@ class FloquetSystem(ABC):
             changes[number] = bands | {0: bands[0] - self._resting_selfenergies[number]}
         return changes
 
+    @property
+    def driven(self) -> Array:
+        """The rows of the waves that lie on the magnet."""
+        return self.reduction.driven
+
     def contact(self, lead: int) -> Array:
         return self.reduction.active_of[self.reduction.system.leads[lead].contact.orbitals]
 
@@ -123,7 +128,7 @@ class FloquetSystem(ABC):
             source = self.apply_drive(term)
             term = self._propagate(source)
             total, drive_source = total + term, drive_source + source[:, :, self.reduction.driven]
-        return Waves.known(sources, drive_source, total)
+        return Waves.known(sources, lambda: drive_source, total)
 
     @property
     def identity(self) -> Array:

@@ -84,7 +84,7 @@ class BiasWindow(FermiWindow):
     def _transparency(self) -> float:
         """The share of the incoming flow that is left in the faintest biased lead, at rest."""
         term = Term(self.motion.scaled(0), np.ones(len(self._scales)))
-        resting = BiasWindow([term], self.request, self._energy)
+        resting = BiasWindow([term], self.request, self.energy)
         values = resting.rough_sum(0, [Panel(*self.bounds(0), power=1, level=0)])
         biased = [own for own, shares in zip(values.dc[0], self._shares, strict=True) if shares]
         share = min(map(largest, biased)) / (values.flow.item() + TINY)

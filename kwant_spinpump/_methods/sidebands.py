@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._floquet.cutoff import Progress, cutoffs
+from .._floquet.cutoff import Progress, cutoffs, likely_cutoff
 from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
 from .._quadrature.panels import Panel
 from .._quadrature.records import error_ratio
+from .projected import by_projection
 from .window import TAIL_MARGIN, FermiWindow
 
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
@@ -43,17 +44,22 @@ def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
         return error_ratio(window.tail(cutoff, values), window.tolerance(values, _CUTOFF_SHARE))
 
     trial, final = Progress(window.request.rtol), Progress(window.request.rtol)
-    promising = False
+    promising, least = False, 0.0
     for cutoff in cutoffs(window.motion, _first_cutoff(window)):
+        if cutoff < least:
+            continue
         if not promising:
             panel = Panel(*window.bounds(cutoff), power=1, level=0)
-            missed = ratio(cutoff, window.rough_sum(cutoff, [panel]))
+            missed = ratio(cutoff, rough := window.rough_sum(cutoff, [panel]))
             if not (promising := trial.ends(cutoff, missed)):
                 promising = missed * min(1, window.motion.amplitude) ** 2 < 1  # The next will do.
                 continue
-        integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
-        if final.ends(cutoff, ratio(cutoff, integral.values)):
+        integral = by_projection(window, cutoff, rough) or window.integrate(
+            cutoff, window.panels(cutoff, cutoff)
+        )
+        if final.ends(cutoff, missed := ratio(cutoff, rough := integral.values)):
             break
+        least = likely_cutoff(cutoff, missed, window.request.rtol)
     return cutoff, integral, window.tail(cutoff, integral.values)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array, largest
 from .._floquet.anchors import Anchors
 from .._floquet.cutoff import REMEDY
-from .._floquet.factory import APPROXIMATION_SHARE, FloquetFactory
+from .._floquet.factory import APPROXIMATION_SHARE, FloquetBuilder, FloquetFactory
 from .._floquet.states import FloquetStates
 from .._motion.motion import Motion
 from .._observables.harmonics import floquet_terms
@@ -54,7 +54,7 @@ class FermiWindow:
 
         `scales[k]` multiplies harmonic k later, which its tolerance allows for.
         """
-        self.motion, self.request, self._energy = motion, request, energy
+        self.motion, self.request, self.energy = motion, request, energy
         self._born_order, self._has_edge = born_order, False
         self._scales = np.ones(request.computed_harmonics + 1) if scales is None else scales
         self._is_slow = abs(motion.frequency) < _SLOW
@@ -107,10 +107,10 @@ class FermiWindow:
 
     def _energies(self, nodes: Nodes, cutoff: int, motion: Motion) -> Array:
         """(node, sideband)"""
-        return self._energy + (nodes.x[:, None] + self._sidebands(cutoff) * motion.frequency)
+        return self.energy + (nodes.x[:, None] + self._sidebands(cutoff) * motion.frequency)
 
     @property
-    def _is_warm(self) -> bool:
+    def is_warm(self) -> bool:
         """Whether all weights are close to −df/dE."""
         return self._is_centred and self.request.temperature > abs(self.motion.frequency)
 
@@ -131,9 +131,9 @@ class FermiWindow:
             # Each sideband after the first has about sin²θ/4 of the singularity of the one before.
             further = (np.sort(steps) / self.motion.highest_strong - 1).clip(0)
             faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < _FAINT_EDGE
-            temperature = self.request.temperature * self._is_warm
+            temperature = self.request.temperature * self.is_warm
             panels = cover(low, high, ranked, temperature, faint.repeat(edges.shape[1]))
-        if self.iterates and self._is_centred and not self._is_warm:
+        if self.iterates and self._is_centred and not self.is_warm:
             # Three nodes seldom do for an edge in the nearest quantum, and a film's are dear.
             near = [p.power == 2 and p.distance < 0.9 * abs(self.motion.frequency) for p in panels]
             panels = [
@@ -146,7 +146,7 @@ class FermiWindow:
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
         """(sideband, edge), in the order in which the leads name them."""
-        offsets = self._energy + self._sidebands(cutoff) * motion.frequency
+        offsets = self.energy + self._sidebands(cutoff) * motion.frequency
         edges = motion.band_edges(offsets.min() + low, offsets.max() + high)
         return np.array([*dict.fromkeys(edges.tolist())]) - offsets[:, None]
 
@@ -154,30 +154,32 @@ class FermiWindow:
         motion, request, sidebands = self.motion, self.request, self._sidebands(cutoff)
         entries = np.flatnonzero(self.folded | (sidebands == 0))
         outputs = 4 * len(self._scales) * motion.system.pattern.nnz if inside else 0
-        builder = self._factory.builder(
-            len(sidebands),
-            len(entries) * self._channels,
-            exact=self._born_order is None,
-            outputs=outputs,
-        )
+        builder = self._builder(len(sidebands), len(entries) * self._channels, outputs)
 
         def terms(nodes: Nodes) -> Pumped:
             floquet = builder.build(motion, self._energies(nodes, cutoff, motion))
             states = FloquetStates(floquet, nodes, sidebands, entries, self._born_order)
-            anchors = self._anchors if nodes.is_focused and not inside else None
-            found = floquet_terms(states, request, inside=inside, anchors=anchors)
-            if self.iterates and not self._is_warm:
-                return found  # So narrow a window is not worth another factorization.
-            trace = floquet.resting_trace(entries, floquet.reduction.driven)
-            return replace(found, green_trace=states.near_fermi_level(trace[:, None]))
+            return self._terms_of(states, nodes, inside=inside)
 
         def expect(nodes: Nodes) -> None:
             builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
 
         leeway = APPROXIMATION_SHARE * request.rtol * builder.approximates
-        typical = one_channel(motion) if self._is_warm else None
+        typical = one_channel(motion) if self.is_warm else None
         noise = self._most_noise() if self._has_edge else None
         return Integrand(terms, request.temperature, builder.batch, expect, leeway, typical, noise)
+
+    def _builder(self, count: int, columns: int, outputs: int) -> FloquetBuilder:
+        exact = self._born_order is None
+        return self._factory.builder(count, columns, exact=exact, outputs=outputs)
+
+    def _terms_of(self, states: FloquetStates, nodes: Nodes, *, inside: bool) -> Pumped:
+        anchors = self._anchors if nodes.is_focused and not inside else None
+        found = floquet_terms(states, self.request, inside=inside, anchors=anchors)
+        if self.iterates and not self.is_warm:
+            return found  # So narrow a window is not worth another factorization.
+        trace = states.floquet.resting_trace(states.entries, states.floquet.driven)
+        return replace(found, green_trace=states.near_fermi_level(trace[:, None]))
 
     def _most_noise(self) -> Pumped:
         """A band edge is known only to rounding, and so is the share of a channel that it opens."""

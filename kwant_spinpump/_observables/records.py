@@ -87,6 +87,8 @@ class Pumped(Sums):
     outermost: Array = ABSENT
     outermost_weight: Array = ABSENT
 
+    neglected: Array = ABSENT  # (1,): what a projection on levels may change in a probability.
+
     on_anchors: Array = ABSENT  # (harmonic, anchor, port, port): the sources of `density`.
 
     # The Born series alone, both (1,): Σ |ψ|² on the magnet, and its part in other sidebands.

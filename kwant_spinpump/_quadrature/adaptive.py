@@ -111,10 +111,15 @@ def rough_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
     )
 
 
+def thermal_reach(typical: S, allowed: S) -> float:
+    """Beyond so many temperatures, even many channels that each give `typical` do not matter."""
+    return float(np.log(_MANY_CHANNELS * max(1, error_ratio(typical, allowed))))
+
+
 def _due(waiting: list[Panel], integrand: Integrand[S], allowed: S) -> list[Panel]:
     if integrand.typical is None:
         return []
-    reach = np.log(_MANY_CHANNELS * max(1, error_ratio(integrand.typical, allowed)))
+    reach = thermal_reach(integrand.typical, allowed)
     return [panel for panel in waiting if panel.distance < reach * integrand.temperature]
 
 

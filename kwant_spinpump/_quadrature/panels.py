@@ -205,6 +205,15 @@ class Nodes:
         return self.slope_weights(0.0, 0.0, _SLOPE_STEP * self.temperature)
 
     @property
+    def thermal_shares(self) -> Array:
+        """Positive weights for the same, which suit an error: it is far from any polynomial."""
+        anchor, end, power = self.shapes[self.panel, :3].T
+        v = ((self.x - anchor) / (end - anchor)) ** (1 / power)
+        stretch = np.abs(end - anchor) * power * v ** (power - 1)
+        slope = np.cosh(self.x / (2 * self.temperature)) ** -2 / (4 * self.temperature)
+        return np.asarray(self.lagrange[0, :, 0] * stretch * slope)
+
+    @property
     def clearance(self) -> Array:
         """The distance from the band edge of a panel, in temperatures or widths. Else 1."""
         anchor, end, power = self.shapes[self.panel, :3].T

@@ -1,0 +1,100 @@
+"""The series for a film under a slow drive, on the levels of a projection."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array, adjoint, squared_norms
+from .._linalg.resolvent import Resolvent
+from .._motion.motion import Motion
+from .iterative import Iteration, IterativeFloquet
+from .projection import Projection
+from .snapshots import Snapshots, to_instants
+from .sources import Sources
+from .system import Waves
+
+_SINGLE = 1e-6  # The rounding of `Projection.quanta`, whose errors add at random.
+
+
+class ProjectedFloquet(IterativeFloquet):
+    """Its waves are right only in the leads' channels. Random sums stand for those on the magnet.
+
+    After `exact`, `errors` holds those of the outgoing amplitudes at each energy.
+    """
+
+    def __init__(
+        self, projection: Projection, motion: Motion, energies: Array, iteration: Iteration
+    ) -> None:
+        super().__init__(projection.reduction, motion, energies, iteration)
+        self._projection, self._instants, self._rows = projection, self.count, projection.size
+        self._offsets = energies[:, self.count // 2] - projection.energy
+        self._numbers = np.arange(self.count) - self.count // 2
+        self.errors = np.zeros(self.batch)
+
+    @property
+    def driven(self) -> Array:
+        return len(self.reduction.ports) + np.arange(self._projection.samples.shape[2])
+
+    def contact(self, lead: int) -> Array:
+        return self.reduction.contacts[lead]
+
+    def exact(self, sources: Sources) -> Waves:
+        waves, forward = self.solved(self.dense(sources)), to_instants(self.count)
+        frozen = np.einsum("jn,bn...->bj...", forward, waves, optimize=True)
+        self.errors = np.array([*map(self._error, self._offsets, frozen)])
+        samples = self._projection.samples[:, None] @ frozen
+        on_magnet, stirred = np.einsum(
+            "nj,kbj...->kbn...", adjoint(forward) / self.count, samples, optimize=True
+        )
+        known = np.concatenate([waves[:, :, : len(self.reduction.ports)], on_magnet], axis=2)
+        return Waves.known(sources, lambda: stirred, known)
+
+    def _error(self, offset: float, frozen: Array) -> float:
+        """From the waves at each instant. It is of second order in what leaves the levels."""
+        projection = self._projection
+        residuals = projection.levels.residuals(offset, frozen)
+        errors = offset * adjoint(residuals) @ residuals  # Of S, but for a unitary factor.
+        # Their mean changes the other sidebands only as far as S moves.
+        mean, moving = errors.mean(0), min(1, np.sqrt(projection.goal.probability))
+        static = _rms(errors - mean) + moving * np.linalg.norm(mean)
+        inside = np.concatenate(frozen[:, len(self.reduction.ports) :])
+        leak = abs(self.motion.frequency) * np.linalg.norm(projection.lost_quanta @ inside)
+        dynamic = leak * (2 * _rms(residuals) + projection.largest_lost_pole * leak)
+        rounding = _SINGLE * squared_norms(inside).sum() / self.count / np.sqrt(len(inside))
+        return float(static + dynamic + abs(self.motion.frequency) * rounding)
+
+    def resting_trace(self, sidebands: Array, orbitals: Array) -> Array:
+        """At the first instant, which has the same levels."""
+        projection, energies = self._projection, self.energies[:, sidebands].ravel()
+        resting = [lead.surface(energies) for lead in self.reduction.system.leads]
+        leads = self.reduction.on_ports([own.selfenergy for own in self.motion.turned(resting, 0)])
+        size = leads.shape[1] + projection.first.poles.shape[1]
+        probes = adjoint(projection.samples[0, :1, :, :size])
+        levels = (projection.first.at(x) for x in energies - projection.energy)
+        traces = [np.vdot(probes, green.solve(probes)) for green in map(Resolvent, levels, leads)]
+        return np.reshape(traces, (self.batch, -1))
+
+    def _frozen(self, energy: float, selfenergies: list[Array]) -> Resolvent:
+        levels = self._projection.levels.at(energy - self._projection.energy)
+        return Resolvent(levels, self.reduction.on_ports(selfenergies))
+
+    def _detuned(self, snapshots: Snapshots, item: int, waves: Array) -> Array:
+        ports = len(self.reduction.ports)
+        inside = np.concatenate(waves[:, ports:], dtype=np.complex64)
+        inside = (inside.T @ self._projection.quanta.T).T.reshape(waves[:, ports:].shape)
+        quanta = np.concatenate([self._numbers[:, None, None] * waves[:, :ports], inside], axis=1)
+        offset = snapshots.energy - self.energies[item, self.count // 2]
+        return np.asarray(offset * waves - self.motion.frequency * quanta)
+
+    def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
+        """The limit of the series, from the matrix of its step."""
+        size, solve = self.count * self._rows, snapshots.resolvent.respond
+        identity = np.eye(size, dtype=complex)
+        rest = self._rest(snapshots, item, identity.reshape(self.count, -1, size), of_leads=True)
+        identity -= snapshots.solve(rest, solve, is_correction=True).reshape(size, size)
+        first = snapshots.solve(on_ports, solve, is_correction=False)
+        return np.linalg.solve(identity, np.concatenate(first)).reshape(first.shape)
+
+
+def _rms(matrices: Array) -> float:
+    return float(np.linalg.norm(matrices) / np.sqrt(len(matrices)))

@@ -1,0 +1,147 @@
+"""A film at a few instants of its motion, each projected on its levels in a range of energies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from .._arrays import Array, adjoint, padded_to
+from .._leads.surface import Surface
+from .._linalg.krylov import Krylov, Levels
+from .._linalg.resolvent import Resolvent
+from .._motion.motion import Motion
+from .._static.reduction import Reduction
+from .._tolerances import TINY
+from .snapshots import instants, to_instants
+
+_SAMPLES = 8  # So many random sums stand for a wave where only its norm is needed.
+# One step takes in the directions whose errors are within this share of the worst.
+_STEP = 1e-3
+# The space grows in no direction that has less than this share of the allowed error.
+_SLIGHT = 0.02
+
+
+class ProjectionFailed(Exception):
+    """The whole device has to be solved at each energy."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The mean error of the probability to change sideband, over some trial energies."""
+
+    energies: Array
+    weights: Array
+    probability: float  # Its expected value.
+    allowed: float
+
+
+def probability_error(probability: Array | float, error: Array) -> Array:
+    """From the `error` of the amplitudes."""
+    return np.asarray(error * (2 * np.sqrt(probability) + error))
+
+
+class Projection:
+    """Each instant has its own levels, since a common basis would be three times as large.
+
+    Waves are mixed into sidebands as if the basis were common. That has no meaning on the levels,
+    but `quanta` allows for it.
+    """
+
+    def __init__(
+        self, reduction: Reduction, motion: Motion, count: int, goal: Goal, capacity: int
+    ) -> None:
+        """For `count` instants with at most `capacity` levels."""
+        self.reduction, self._motion, self.goal = reduction, motion, goal
+        self.energy = float(goal.weights @ goal.energies / goal.weights.sum())
+        resting = [lead.surface(goal.energies) for lead in motion.system.leads]
+        parts, bases, samples = [], [], []
+        for tau in instants(count):
+            change = motion.at(tau)[0]
+            levels, (vectors, states) = self._project(change, motion.turned(resting, tau), capacity)
+            rows = self._random_sums(change)
+            parts.append(levels)
+            samples.append(np.concatenate([rows[..., reduction.ports], rows @ vectors @ states], 2))
+            bases.append((vectors.astype(np.complex64), states.astype(np.complex64)))
+        self.first, self.levels = parts[0], Levels.joined(parts)
+        self.size = (ports := len(reduction.ports)) + self.levels.poles.shape[1]
+        sampled = np.stack([padded_to(a, (*a.shape[:2], self.size)) for a in samples], axis=1)
+        self.samples = sampled[:2]  # Of ψ on the magnet and of Vψ: (kind, instant, sample, row).
+        self.quanta, self.lost_quanta = _sideband_numbers(bases, sampled[2, :, :, ports:])
+        self.largest_lost_pole = float(np.linalg.norm(self.levels.lost_poles, 2, (1, 2)).max())
+
+    def _project(
+        self, change: Array, surfaces: list[Surface], capacity: int
+    ) -> tuple[Levels, tuple[Array, Array]]:
+        """The levels of one instant, and two factors of their waves on the device."""
+        reduction, drive = self.reduction, self.reduction.device.drive
+        pencil = reduction.system.pencil(reduction.plan)
+        pencil = pencil.changed(drive.rows, drive.columns, change[None])
+        krylov = Krylov(pencil.eliminate(np.array([self.energy]), keep=True), capacity)
+        if not krylov.is_regular:
+            raise ProjectionFailed
+        selfenergies = reduction.on_ports([surface.selfenergy for surface in surfaces])
+        sources = _on_ports(reduction, [surface.incoming for surface in surfaces])
+        while True:
+            levels, states = krylov.levels()
+            errors, directions = self._errors(levels, selfenergies, sources)
+            if krylov.size and errors.sum() <= self.goal.allowed:
+                return levels, (krylov.vectors, states)
+            least = min(errors[0], max(_STEP * errors[0], _SLIGHT * self.goal.allowed))
+            count = int((errors >= least).sum())
+            if not 0 < count <= capacity - krylov.size:
+                raise ProjectionFailed
+            krylov.grow(directions, count)
+
+    def _errors(self, levels: Levels, selfenergies: Array, sources: Array) -> tuple[Array, Array]:
+        """The shares of the goal's error, largest first, and their directions on the frontier."""
+        goal, total = self.goal, np.zeros(levels.schur.shape[1:], complex)
+        for offset, weight, selfenergy, source in zip(
+            goal.energies - self.energy, goal.weights, selfenergies, sources, strict=True
+        ):
+            resolvent = Resolvent(levels.at(offset), selfenergy)
+            waves = resolvent.elimination.extend(resolvent.respond(source[None]))
+            residual = levels.residuals(offset, waves)[0]
+            spread = residual @ adjoint(residual)
+            error = probability_error(goal.probability, abs(offset) * np.linalg.norm(spread))
+            total += weight * error / (spread.trace().real + TINY) * spread
+        errors, directions = np.linalg.eigh(total)
+        return errors[::-1], directions[:, ::-1]
+
+    def _random_sums(self, change: Array) -> Array:
+        """Rows that sample ψ on the magnet, Vψ, and ψ anywhere."""
+        reduction = self.reduction
+        angles = 2 * np.pi * np.random.default_rng(0).random((_SAMPLES, reduction.active))
+        anywhere = np.exp(1j * angles) / np.sqrt(_SAMPLES)
+        on_magnet = anywhere * np.isin(np.arange(reduction.active), reduction.driven)
+        moving = reduction.drive_matrix(change - self._motion.harmonics[0])
+        return np.array([on_magnet, anywhere @ moving, anywhere])
+
+
+def _on_ports(reduction: Reduction, channels: list[Array]) -> Array:
+    """Those of all leads, side by side."""
+    parts = [np.zeros((len(own), len(reduction.ports), own.shape[2]), complex) for own in channels]
+    for part, contact, own in zip(parts, reduction.contacts, channels, strict=True):
+        part[:, contact] = own
+    return np.concatenate(parts, axis=2)
+
+
+def _sideband_numbers(bases: list[tuple[Array, Array]], samples: Array) -> tuple[Array, Array]:
+    """The operator n between pairs (sideband, level), and samples of what it takes out of them.
+
+    It acts with the small factor Ω, so single precision suffices.
+    """
+    count, _, size = samples.shape
+    forward = to_instants(count).astype(np.complex64)
+    numbers = forward * np.arange(-(count // 2), count // 2 + 1) @ adjoint(forward) / count
+    matrix = np.zeros((count, size, count, size), np.complex64)
+    for j, k in combinations(range(count), 2):
+        (left, left_states), (right, right_states) = bases[j], bases[k]
+        block = numbers[j, k] * (adjoint(left_states) @ (adjoint(left) @ right) @ right_states)
+        matrix[j, : len(block), k, : block.shape[1]] = block
+        matrix[k, : block.shape[1], j, : len(block)] = adjoint(block)
+    kept = samples.astype(np.complex64) @ matrix.reshape(count, size, -1)
+    lost = np.einsum("jk,ksl->jskl", numbers, samples).reshape(kept.shape) - kept
+    matrix = forward.T @ np.tensordot(adjoint(forward) / count, matrix, 1)
+    return matrix.reshape(count * size, -1), lost.reshape(-1, count * size) / np.sqrt(count)

@@ -1,0 +1,122 @@
+"""The warm window of a film, whose energies share a projection on its levels."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Array, largest
+from .._floquet.factory import FloquetBuilder
+from .._floquet.iterative import SMALL_AMPLITUDE
+from .._floquet.projected import ProjectedFloquet
+from .._floquet.projection import Goal, Projection, ProjectionFailed, probability_error
+from .._floquet.states import FloquetStates
+from .._observables.records import Pumped
+from .._quadrature.adaptive import Integral, thermal_reach
+from .._quadrature.panels import Nodes
+from .._static.reduction import Reduction
+from .._tolerances import TINY
+from .accuracy import one_channel
+from .window import FermiWindow
+
+_AIMS = (1, 0.03)  # Shares of the allowed error, for a first and a second try.
+_HOPELESS = 30  # So many times the allowed error is not the fault of coarse panels.
+_TRIAL_SPACING = 2.5  # In temperatures.
+_FINEST = 1e-11  # Rounding keeps amplitudes from being more accurate.
+# Levels may cost so many times the work of eliminating the device. Their products run ten times as
+# fast, so that is a third of its time.
+_MOST_WORK = 3
+
+
+def by_projection(window: FermiWindow, cutoff: int, trial: Pumped) -> Integral[Pumped] | None:
+    """The integral of `window`, or None. `trial` is a rough value, to set the accuracy."""
+    motion, request = window.motion, window.request
+    if not (
+        window.iterates
+        and window.is_warm
+        and motion.amplitude > SMALL_AMPLITUDE
+        and motion.system.device.overlap is None
+        and not (request.harmonics or request.local or request.torque or request.needs_bonds)
+    ):
+        return None
+    with suppress(ProjectionFailed):
+        for aim in _AIMS:
+            projected = _ProjectedWindow(window, cutoff, trial, aim)
+            integral = projected.integrate(cutoff, projected.first_panels)
+            if projected.suffices(trial := integral.values):
+                return integral
+    return None
+
+
+class _ProjectedWindow(FermiWindow):
+    """It ends where the tails stop to matter, since the levels do not reach further."""
+
+    def __init__(self, window: FermiWindow, cutoff: int, trial: Pumped, aim: float) -> None:
+        super().__init__(window.motion, window.request, window.energy)
+        self._cutoff, self._per_probability = cutoff, abs(self.motion.frequency) / (2 * np.pi)
+        probability = trial.flow.item() / self._per_probability
+        allowed = self._allowed(trial)
+        if not allowed > probability_error(probability, np.array(_FINEST)):
+            raise ProjectionFailed
+        self._hopeless = _HOPELESS * allowed
+        self._depth = self._reach(trial) + 1  # The result may be smaller than the trial.
+        self._thermal = self._depth * self.request.temperature
+        self.first_panels = self.panels(cutoff, cutoff)
+        energies, weights = self._trial_energies()
+        reduction, count = Reduction(self.motion.system), 2 * cutoff + 1
+        goal = Goal(energies, weights, probability, aim * allowed)
+        self._projection = Projection(
+            reduction, self.motion, count, goal, self._capacity(reduction, count)
+        )
+
+    def _trial_energies(self) -> tuple[Array, Array]:
+        """Evenly spaced ones, with their weights."""
+        temperature = self.request.temperature
+        x = np.linspace(*self.bounds(self._cutoff), int(2 * self._depth / _TRIAL_SPACING) + 1)
+        weights = np.cosh(x / (2 * temperature)) ** -2
+        return self.energy + x, weights / weights.sum()
+
+    def _capacity(self, reduction: Reduction, count: int) -> int:
+        """The most levels that pay, both to find and to use, and that fit in the memory."""
+        nodes, size = len(Nodes.of(self.first_panels, 0).x), reduction.active
+        cost = max(size * (3 + count / 2) / nodes, 2 * count * self._channels)  # For each square.
+        paying = np.sqrt(_MOST_WORK * reduction.plan.work / cost)
+        # Of the waves of all levels, and of a direct solution among them.
+        numbers = self.motion.system.memory_limit / 64
+        fitting = min(numbers / (count * size), np.sqrt(numbers / 3) / count, size / 2)
+        return int(max(0, min(paying, fitting - len(reduction.ports))))
+
+    def _reach(self, values: Pumped) -> float:
+        """In temperatures."""
+        return thermal_reach(one_channel(self.motion), self.tolerance(values))
+
+    def _allowed(self, values: Pumped) -> float:
+        """The mean error of a probability that the faintest result tolerates."""
+        allowed, frequency = self.tolerance(values), abs(self.motion.frequency)
+        flows = np.abs([*values.gross[0], frequency * largest(values.conductance)])
+        limits = allowed.dc, 2 * allowed.power / frequency, self.request.rtol * flows[flows > 0]
+        return float(np.concatenate(limits).min() / self._per_probability)
+
+    def _builder(self, count: int, columns: int, outputs: int) -> FloquetBuilder:
+        builder = super()._builder(count, columns, outputs)
+        assert self._factory.iteration is not None
+        build = partial(ProjectedFloquet, self._projection, iteration=self._factory.iteration)
+        return replace(builder, build=build)
+
+    def _terms_of(self, states: FloquetStates, nodes: Nodes, *, inside: bool) -> Pumped:
+        assert isinstance(states.floquet, ProjectedFloquet)
+        terms = super()._terms_of(states, nodes, inside=inside)
+        weights = self._per_probability * np.abs(nodes.thermal_weights).sum(0)
+        probabilities = terms.flow[..., 0].sum(0) / (weights + TINY)
+        neglected = nodes.thermal_shares * probability_error(probabilities, states.floquet.errors)
+        if not neglected.sum() < self._hopeless:
+            raise ProjectionFailed
+        return replace(terms, neglected=np.ones((2, 1, 1)) * neglected[:, None])
+
+    def suffices(self, values: Pumped) -> bool:
+        """Whether the levels and the width of the window are enough for this result."""
+        is_accurate = values.neglected.item() <= self._allowed(values)
+        return is_accurate and self._reach(values) <= self._depth

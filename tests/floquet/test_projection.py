@@ -1,0 +1,142 @@
+"""A warm film projected on its levels, against the magnet among the ports."""
+
+import kwant
+import numpy as np
+import pytest
+from systems import assert_close, components, dot, lat, s0, square_lead, sx, sy
+
+import kwant_spinpump as sp
+from kwant_spinpump._floquet import projection
+from kwant_spinpump._floquet.projected import ProjectedFloquet
+from kwant_spinpump._methods import projected
+from kwant_spinpump._methods.window import FermiWindow
+from kwant_spinpump._static.open_system import OpenSystem
+
+AXIS = np.array([2, -1, 2]) / 3
+LENGTH, WIDTH, COVERED = 40, 2, 4
+REST = {"V": 0, "U": 0}
+
+
+def is_covered(site):
+    return site.tag[0] < COVERED
+
+
+def device(J=0.8, disorder=0.4, barrier=1.0, magnetic_lead=False):
+    syst, rng = kwant.Builder(), np.random.default_rng(3)
+
+    def gates(site, V, U):
+        return (V if site.tag[0] == COVERED else U) * np.cos(site.tag[1]) * s0
+
+    for site in (lat(*tag) for tag in np.ndindex(LENGTH, WIDTH)):
+        syst[site] = disorder * rng.uniform(-1, 1) * s0 - is_covered(site) * J / 2 * dot(AXIS)
+    syst[(lat(COVERED + x, y) for x in (0, 5) for y in range(WIDTH))] = gates
+    syst[kwant.HoppingKind((1, 0), lat)] = -s0 + 0.1j * sy
+    syst[kwant.HoppingKind((0, 1), lat)] = -s0 - 0.1j * sx
+    syst[((lat(x, y), lat(x + 1, y)) for x in (1, LENGTH - 3) for y in range(WIDTH))] = (
+        -barrier * s0
+    )
+    syst.attach_lead(square_lead(-1, WIDTH, -magnetic_lead * J / 2 * dot(AXIS)))
+    syst.attach_lead(square_lead(1, WIDTH))
+    return syst.finalized()
+
+
+def pump_of(magnetic_lead=False, memory_limit=2**30, **options):
+    magnet = sp.Magnet(sites=is_covered, lead=0 if magnetic_lead else None, axis=AXIS)
+    syst = device(magnetic_lead=magnetic_lead, **options)
+    return sp.SpinPump(syst, magnet, params=REST, memory_limit=memory_limit)
+
+
+@pytest.fixture
+def compare(monkeypatch):
+    """It returns how many integrals a projection served."""
+    served, suffices = [], projected._ProjectedWindow.suffices
+    monkeypatch.setattr(projected, "_MOST_WORK", 1e3)
+    monkeypatch.setattr(
+        projected._ProjectedWindow, "suffices", lambda *a: served.append(suffices(*a)) or served[-1]
+    )
+
+    def compare(pump, *arguments, temperature=2e-3, **options):
+        results = []
+        for is_compact in (False, True):
+            monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_, answer=is_compact: answer)
+            results.append(pump.current(*arguments, temperature=temperature, **options))
+        assert_close(*(components(result, 1) for result in results), 1e-6)
+        assert_close(*(result.absorbed_power for result in results), 1e-6)
+        return sum(served)
+
+    return compare
+
+
+CASES = {
+    "small cone": ({}, -0.5, sp.Precession(1e-5, 0.05)),
+    "wide cone": ({"J": 0.1}, -0.5, sp.Precession(-1e-5, 0.5, phase=0.4)),
+    "clean, at the middle of the band": ({"disorder": 0}, 0.0, sp.Precession(1e-5, 0.01)),
+    "band edge": ({}, -1.002, sp.Precession(1e-5, 0.05)),
+    "localized": ({"disorder": 1.2}, -1.5, sp.Precession(1e-6, 0.02)),
+}
+
+
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+@pytest.mark.parametrize("case", CASES)
+def test_levels_give_the_current(case, magnetic_lead, compare):
+    options, energy, precession = CASES[case]
+    assert compare(pump_of(magnetic_lead, **options), energy, precession)
+
+
+def test_a_series_that_stalls_is_summed_directly(compare, monkeypatch):
+    monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: (None, 1))
+    assert compare(pump_of(magnetic_lead=True), -0.5, sp.Precession(3e-5, 0.05))
+
+
+def test_a_cycle(compare):
+    cycle = sp.Cycle(1e-5, lambda phase: {"V": 0.05 * np.cos(phase), "U": 0.05 * np.sin(phase)})
+    assert compare(sp.SpinPump(device(), params=REST), -0.5, cycle)
+
+
+def test_a_texture_under_a_bias(compare):
+    syst = kwant.Builder()
+
+    def axis(site):
+        return np.sin(site.tag[0] / 3), 0, np.cos(site.tag[0] / 3)
+
+    for site in (lat(*tag) for tag in np.ndindex(LENGTH, WIDTH)):
+        syst[site] = -0.3 * dot(axis(site)) * is_covered(site)
+    syst[lat.neighbors()] = -s0
+    for direction in (-1, 1):
+        syst.attach_lead(square_lead(direction, WIDTH))
+    pump = sp.SpinPump(syst.finalized(), sp.Magnet(sites=is_covered, axis=axis))
+    assert compare(pump, -0.5, sp.Precession(1e-5, 0.05), bias={0: 1e-8})
+
+
+def test_too_few_levels_are_not_taken(compare, monkeypatch):
+    def careless(energies, weights, probability, allowed):
+        return projection.Goal(energies, weights, probability, 1e5 * allowed)
+
+    monkeypatch.setattr(projected, "Goal", careless)
+    assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05))
+
+
+def test_a_drive_that_leaves_the_levels_is_not_projected(compare):
+    assert not compare(pump_of(J=5), -0.5, sp.Precession(9e-4, 0.1))
+
+
+def test_levels_that_exceed_the_memory_are_not_sought(compare):
+    assert not compare(pump_of(memory_limit=2**22), -0.5, sp.Precession(1e-5, 0.01))
+
+
+def test_harmonics_are_not_projected(compare):
+    assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05), harmonics=1)
+
+
+def test_a_cutoff_that_is_far_too_low_is_raised_in_few_steps(compare, monkeypatch):
+    """No wave enters at the Fermi energy, so it shows nothing of the sidebands."""
+    cutoffs, integrate = [], FermiWindow.integrate
+
+    def counted(self, cutoff, *arguments, **options):
+        cutoffs.extend([cutoff] * self.iterates)
+        return integrate(self, cutoff, *arguments, **options)
+
+    monkeypatch.setattr(FermiWindow, "integrate", counted)
+    monkeypatch.setattr("kwant_spinpump._methods.sidebands._first_cutoff", lambda _: 2)
+    compare(pump_of(disorder=0), -3.003, sp.Precession(1e-6, 0.7), temperature=1e-3)
+    assert cutoffs[-1] >= cutoffs[0] + len(set(cutoffs))
