@@ -76,14 +76,17 @@ class Elimination:
         inside = []
         for front, factor in zip(self.plan.fronts[:-1], self._factors, strict=True):
             count, rim = factor.right.shape[1:]
-            total = gather(count + rim, count - len(front.pivots), front.pivots, factor.slots)
-            own = total[:, :count]
+            if factor.slots:
+                total = gather(count + rim, count - len(front.pivots), front.pivots, factor.slots)
+                own, passed = total[:, :count], total[:, count:]
+            else:
+                own, passed = sources.take(front.pivots, 1), 0
             inside.append(
                 _product(factor.inverse, own)
                 if is_correction
                 else np.linalg.solve(factor.pivots, own)
             )
-            pending.append(total[:, count:] - _product(factor.lower, inside[-1]))
+            pending.append(passed - _product(factor.lower, inside[-1]))
         return gather(self.schur.shape[1], 0, self.plan.ports, self._slots), inside
 
     def extend(self, root: Array, inside: list[Array] | None = None) -> Array:

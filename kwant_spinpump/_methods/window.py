@@ -34,7 +34,9 @@ _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
 # The resonance indicator is noise below this share of what an open channel gives it.
 _FAINT = 1e-22
-_FAINT_EDGE = 0.01  # Of the singularity that a band edge has in the first sideband.
+# Of the singularity that a band edge has in the first sideband. A cold window, where an edge weighs
+# far more, takes rtol in its place.
+_FAINT_EDGE = 0.01
 
 
 class FermiWindow:
@@ -130,7 +132,8 @@ class FermiWindow:
         else:
             # Each sideband after the first has about sin²θ/4 of the singularity of the one before.
             further = (np.sort(steps) / self.motion.highest_strong - 1).clip(0)
-            faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < _FAINT_EDGE
+            share = _FAINT_EDGE if self.is_warm else self.request.rtol
+            faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < share
             temperature = self.request.temperature * self.is_warm
             panels = cover(low, high, ranked, temperature, faint.repeat(edges.shape[1]))
         if self.iterates and self._is_centred and not self.is_warm:

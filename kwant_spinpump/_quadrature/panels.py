@@ -134,15 +134,17 @@ def cover(
     """
     close = max(RESIDUE * (high - low), ENERGY_RESOLUTION / 10)
     singular, clustered = {low: False, high: False}, []
+    reach = _CLUSTER * temperature or np.inf
     within = (edges > low - close) & (edges < high + close)
-    is_minor = faint | (np.abs(edges) > _TAIL * temperature)
+    is_minor = faint | (np.abs(edges) > (_TAIL * temperature or np.inf))
     for edge, minor in zip(edges[within].tolist(), is_minor[within], strict=True):
         nearest = min(singular, key=lambda point: abs(point - edge))
-        gap = abs(nearest - edge)
-        if minor and singular[nearest] and close < gap < _CLUSTER * temperature:
+        if abs(nearest - edge) <= close:
+            singular[nearest] = True
+        elif minor and any(is_edge and abs(x - edge) < reach for x, is_edge in singular.items()):
             clustered.append(edge)
         else:
-            singular[nearest if gap <= close else edge] = True
+            singular[edge] = True
     panels = []
     for a, b in pairwise(sorted(singular)):
         level = 1 + (b - a > _WIDE) + (b - a > (_VERY_WIDE_IF_WARM if temperature else _VERY_WIDE))
