@@ -69,10 +69,11 @@ class GeneralBlock:
     def _surfaces(self, energies: Array) -> list[Surface]:
         energies = energies / self._scale
         found: dict[complex, Surface | None] = {}
-        for run in self._runs(energies):
-            found |= self._in_series(run)
+        runs, at_once = self._runs(energies), max(1, _NUMBERS_AT_ONCE // self._cell.size)
+        for part in chunks(len(runs), at_once):
+            found |= self._in_series(runs[part])
         left = np.array([energy for energy in energies.tolist() if energy not in found])
-        for part in chunks(len(left), max(1, _NUMBERS_AT_ONCE // self._cell.size)):
+        for part in chunks(len(left), at_once):
             found.update(zip(left[part].tolist(), self._solve(left[part]), strict=True))
         return [found[energy] or self._nearby(energy) for energy in energies.tolist()]
 
@@ -84,17 +85,18 @@ class GeneralBlock:
         runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > _CLOSE) + 1)
         return [run for run in runs if len(run) >= _SHORTEST_RUN]
 
-    def _in_series(self, run: Array) -> dict[complex, Surface | None]:
-        """The middle energy, and those that the series about it reaches."""
-        middle, others = run.item(len(run) // 2), np.delete(run, len(run) // 2)
-        cell, hopping, _ = self._matrices(np.array([middle]))
-        solved = modes(cell, hopping).only(0)
-        if not solved.error < _SHARP:
-            return {}
-        channels = solved.incoming.shape[1]
-        pairs = by_series(cell[0], hopping, solved.selfenergy, channels, others - middle)
-        found = {others.item(n): Modes.without_waves(*p, solved.error) for n, p in pairs.items()}
-        return {e: self._surface(e, own) for e, own in (found | {middle: solved}).items()}
+    def _in_series(self, runs: list[Array]) -> dict[complex, Surface]:
+        """The middle energy of each run, and those that the series about it reaches."""
+        middles = [run.item(len(run) // 2) for run in runs]
+        cells, hopping, _ = self._matrices(np.array(middles))
+        batch, found = modes(cells, hopping), {}
+        for item in np.flatnonzero(batch.error < _SHARP).tolist():
+            middle, solved = middles[item], batch.only(item)
+            others = runs[item][runs[item] != middle]
+            found[middle] = solved
+            for n, pair in by_series(cells[item], hopping, solved, others - middle).items():
+                found[others.item(n)] = Modes.without_waves(*pair, solved.error)
+        return {energy: self._surface(energy, own) for energy, own in found.items()}
 
     def _nearby(self, energy: complex) -> Surface:
         """What stands in for an energy at which the modes merge, or drown in rounding."""

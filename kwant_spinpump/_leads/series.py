@@ -14,6 +14,7 @@ from scipy.linalg import lapack, schur
 from .._arrays import Array, adjoint, largest
 from .._linalg.dense import inverse_or_nan
 from .._tolerances import EPSILON
+from .modes import Modes
 from .transfer import Hopping
 
 _MOST_ORDERS = 12
@@ -24,13 +25,13 @@ _FAINTEST = 1e-4
 
 
 def by_series(
-    cell: Array, hopping: Hopping, selfenergy: Array, channels: int, offsets: Array
+    cell: Array, hopping: Hopping, solved: Modes, offsets: Array
 ) -> dict[int, tuple[Array, Array]]:
     """Σ and W by the index of the offset, wherever the series reaches rounding.
 
-    `cell` is H − E at the solved energy, which has this `selfenergy` and so many `channels`.
+    `cell` is H − E at the energy that was `solved`.
     """
-    green = inverse_or_nan(-(cell + selfenergy)[None])[0]
+    green = inverse_or_nan(-(cell + solved.selfenergy)[None])[0]
     if not largest(green) < _MOST_GAIN:
         return {}
     left, right, step = hopping.left[0], hopping.right[0], largest(offsets)
@@ -40,7 +41,7 @@ def by_series(
     reached = np.flatnonzero((np.abs(powers) * sizes)[:, -2:].max(1) < 4 * EPSILON * sizes[0])
     values = np.tensordot(powers[reached], terms, 1)
     rates, vectors = np.linalg.eigh(1j * (values - adjoint(values)))
-    is_open = slice(rates.shape[1] - channels, None)
+    is_open = slice(rates.shape[1] - solved.incoming.shape[1], None)
     emitted = right @ vectors[..., is_open] * np.sqrt(np.abs(rates[:, None, is_open]))
     # Γ is made to equal WW† exactly, as it is for the modes.
     found = right @ (values + adjoint(values)) @ adjoint(right) - 1j * emitted @ adjoint(emitted)

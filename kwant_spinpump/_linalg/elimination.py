@@ -80,7 +80,7 @@ class Elimination:
                 total = gather(count + rim, count - len(front.pivots), front.pivots, factor.slots)
                 own, passed = total[:, :count], total[:, count:]
             else:
-                own, passed = sources.take(front.pivots, 1), 0
+                own, passed = sources[:, front.pivots], np.zeros(())
             inside.append(
                 _product(factor.inverse, own)
                 if is_correction

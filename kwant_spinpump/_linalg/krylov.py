@@ -126,7 +126,8 @@ class Krylov:
         self._vectors[:, frontier] = (directions.T @ self._vectors[:, frontier].T).T
         for array in (self._resolvent, self._inward):
             array[frontier] = adjoint(directions) @ array[frontier]
-        root, inside = self._elimination.condense(self._vectors[None, :, taken], is_correction=True)
+        sources = np.ascontiguousarray(self._vectors[None, :, taken])
+        root, inside = self._elimination.condense(sources, is_correction=True)
         images = self._elimination.extend(self._deferred @ root, inside)[0]
         self._resolvent[: frontier.stop + count, taken] = self._append(images, frontier.stop)
         self.size += count

@@ -39,7 +39,9 @@ def by_projection(window: FermiWindow, cutoff: int, trial: Pumped) -> Integral[P
         and window.is_warm
         and motion.amplitude > SMALL_AMPLITUDE
         and motion.system.device.overlap is None
-        and not (request.harmonics or request.local or request.torque or request.needs_bonds)
+        and not (request.local or request.torque or request.needs_bonds)
+        # Higher harmonics are too faint, and the charging of a precessing lead needs its bonds.
+        and request.harmonics <= (0 if motion.leads else 1)
     ):
         return None
     with suppress(ProjectionFailed):
@@ -97,7 +99,10 @@ class _ProjectedWindow(FermiWindow):
         """The mean error of a probability that the faintest result tolerates."""
         allowed, frequency = self.tolerance(values), abs(self.motion.frequency)
         flows = np.abs([*values.gross[0], frequency * largest(values.conductance)])
-        limits = allowed.dc, 2 * allowed.power / frequency, self.request.rtol * flows[flows > 0]
+        limits = [allowed.dc, 2 * allowed.power / frequency, self.request.rtol * flows[flows > 0]]
+        if self.request.harmonics:  # There an error beats with all that is not scattered.
+            scattered = values.flow.item() / self._per_probability / self._channels
+            limits.append(allowed.inflow[1:] * np.sqrt(scattered))
         return float(np.concatenate(limits).min() / self._per_probability)
 
     def _builder(self, count: int, columns: int, outputs: int) -> FloquetBuilder:

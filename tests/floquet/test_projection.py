@@ -60,7 +60,8 @@ def compare(monkeypatch):
         for is_compact in (False, True):
             monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_, answer=is_compact: answer)
             results.append(pump.current(*arguments, temperature=temperature, **options))
-        assert_close(*(components(result, 1) for result in results), 1e-6)
+        for harmonic in range(options.get("harmonics", 0) + 1):
+            assert_close(*(components(result, 1, harmonic) for result in results), 1e-6)
         assert_close(*(result.absorbed_power for result in results), 1e-6)
         return sum(served)
 
@@ -124,8 +125,10 @@ def test_levels_that_exceed_the_memory_are_not_sought(compare):
     assert not compare(pump_of(memory_limit=2**22), -0.5, sp.Precession(1e-5, 0.01))
 
 
-def test_harmonics_are_not_projected(compare):
-    assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05), harmonics=1)
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+def test_the_first_harmonic_is_projected_unless_a_lead_precesses(magnetic_lead, compare):
+    served = compare(pump_of(magnetic_lead), -0.5, sp.Precession(1e-5, 0.05), harmonics=1)
+    assert bool(served) != magnetic_lead
 
 
 def test_a_cutoff_that_is_far_too_low_is_raised_in_few_steps(compare, monkeypatch):
