@@ -8,18 +8,20 @@ from .._arrays import Array, adjoint, squared_norms
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .iterative import Iteration, IterativeFloquet
-from .projection import Projection
+from .projection import Projection, ProjectionFailed
 from .snapshots import Snapshots, to_instants
 from .sources import Sources
 from .system import Waves
 
 _SINGLE = 1e-6  # The rounding of `Projection.quanta`, whose errors add at random.
+_SAVED = 7  # At each energy, in the unit of `Projection.savings`.
 
 
 class ProjectedFloquet(IterativeFloquet):
     """Its waves are right only in the leads' channels. Random sums stand for those on the magnet.
 
-    After `exact`, `errors` holds those of the outgoing amplitudes at each energy.
+    After `exact`, `errors` holds two numbers for each energy: the error of the outgoing amplitudes,
+    and the part of it that comes from Ω, which more levels would hardly lower.
     """
 
     def __init__(
@@ -29,7 +31,8 @@ class ProjectedFloquet(IterativeFloquet):
         self._projection, self._instants, self._rows = projection, self.count, projection.size
         self._offsets = energies[:, self.count // 2] - projection.energy
         self._numbers = np.arange(self.count) - self.count // 2
-        self.errors = np.zeros(self.batch)
+        self.errors = np.zeros((self.batch, 2))
+        projection.savings += _SAVED * self.batch
 
     @property
     def driven(self) -> Array:
@@ -49,7 +52,7 @@ class ProjectedFloquet(IterativeFloquet):
         known = np.concatenate([waves[:, :, : len(self.reduction.ports)], on_magnet], axis=2)
         return Waves.known(sources, lambda: stirred, known)
 
-    def _error(self, offset: float, frozen: Array) -> float:
+    def _error(self, offset: float, frozen: Array) -> tuple[float, float]:
         """From the waves at each instant. It is of second order in what leaves the levels."""
         projection = self._projection
         residuals = projection.levels.residuals(offset, frozen)
@@ -61,7 +64,8 @@ class ProjectedFloquet(IterativeFloquet):
         leak = abs(self.motion.frequency) * np.linalg.norm(projection.lost_quanta @ inside)
         dynamic = leak * (2 * _rms(residuals) + projection.largest_lost_pole * leak)
         rounding = _SINGLE * squared_norms(inside).sum() / self.count / np.sqrt(len(inside))
-        return float(static + dynamic + abs(self.motion.frequency) * rounding)
+        dynamic += abs(self.motion.frequency) * rounding
+        return static + dynamic, dynamic
 
     def resting_trace(self, sidebands: Array, orbitals: Array) -> Array:
         """At the first instant, which has the same levels."""
@@ -88,6 +92,9 @@ class ProjectedFloquet(IterativeFloquet):
 
     def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         """The limit of the series, from the matrix of its step."""
+        self._projection.savings -= self.count**2 * (self._rows**3 / self.reduction.plan.work - 1)
+        if self._projection.savings < 0:  # Copies of the device would have been cheaper.
+            raise ProjectionFailed
         size, solve = self.count * self._rows, snapshots.resolvent.respond
         identity = np.eye(size, dtype=complex)
         rest = self._rest(snapshots, item, identity.reshape(self.count, -1, size), of_leads=True)

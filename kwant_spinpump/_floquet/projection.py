@@ -43,7 +43,7 @@ def probability_error(probability: Array | float, error: Array) -> Array:
 
 
 class Projection:
-    """Each instant has its own levels, since a common basis would be three times as large.
+    """Each instant has its own levels, since a common basis would be far larger.
 
     Waves are mixed into sidebands as if the basis were common. That has no meaning on the levels,
     but `quanta` allows for it.
@@ -55,6 +55,7 @@ class Projection:
         """For `count` instants with at most `capacity` levels."""
         self.reduction, self._motion, self.goal = reduction, motion, goal
         self.energy = float(goal.weights @ goal.energies / goal.weights.sum())
+        self.savings = 0.0  # So far, in dense products with the work of eliminating all instants.
         resting = [lead.surface(goal.energies) for lead in motion.system.leads]
         parts, bases, samples = [], [], []
         for tau in instants(count):

@@ -14,6 +14,7 @@ from .._floquet.iterative import SMALL_AMPLITUDE
 from .._floquet.projected import ProjectedFloquet
 from .._floquet.projection import Goal, Projection, ProjectionFailed, probability_error
 from .._floquet.states import FloquetStates
+from .._motion.motion import Motion
 from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral, thermal_reach
 from .._quadrature.panels import Nodes
@@ -63,6 +64,7 @@ class _ProjectedWindow(FermiWindow):
         allowed = self._allowed(trial)
         if not allowed > probability_error(probability, np.array(_FINEST)):
             raise ProjectionFailed
+        self._whole_range = window.bounds(cutoff)
         self._hopeless = _HOPELESS * allowed
         self._depth = self._reach(trial) + 1  # The result may be smaller than the trial.
         self._thermal = self._depth * self.request.temperature
@@ -73,6 +75,10 @@ class _ProjectedWindow(FermiWindow):
         self._projection = Projection(
             reduction, self.motion, count, goal, self._capacity(reduction, count)
         )
+
+    def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
+        """A narrow range is searched at its ends alone, which would miss a gap in the middle."""
+        return super()._edges(motion, cutoff, *self._whole_range)
 
     def _trial_energies(self) -> tuple[Array, Array]:
         """Evenly spaced ones, with their weights."""
@@ -115,13 +121,16 @@ class _ProjectedWindow(FermiWindow):
         assert isinstance(states.floquet, ProjectedFloquet)
         terms = super()._terms_of(states, nodes, inside=inside)
         weights = self._per_probability * np.abs(nodes.thermal_weights).sum(0)
-        probabilities = terms.flow[..., 0].sum(0) / (weights + TINY)
-        neglected = nodes.thermal_shares * probability_error(probabilities, states.floquet.errors)
-        if not neglected.sum() < self._hopeless:
+        probabilities = terms.flow.sum(0) / (weights[:, None] + TINY)
+        errors = probability_error(probabilities, states.floquet.errors)
+        neglected = nodes.thermal_shares[:, None] * errors
+        if not neglected[:, 0].sum() < self._hopeless:
             raise ProjectionFailed
-        return replace(terms, neglected=np.ones((2, 1, 1)) * neglected[:, None])
+        return replace(terms, neglected=np.array([neglected, neglected]))
 
     def suffices(self, values: Pumped) -> bool:
         """Whether the levels and the width of the window are enough for this result."""
-        is_accurate = values.neglected.item() <= self._allowed(values)
-        return is_accurate and self._reach(values) <= self._depth
+        (error, lasting), allowed = values.neglected, self._allowed(values)
+        if lasting > allowed:
+            raise ProjectionFailed
+        return bool(error <= allowed and self._reach(values) <= self._depth)

@@ -87,7 +87,8 @@ class Pumped(Sums):
     outermost: Array = ABSENT
     outermost_weight: Array = ABSENT
 
-    neglected: Array = ABSENT  # (1,): what a projection on levels may change in a probability.
+    # (2,): what a projection on levels may change in a probability, and the part that is due to Ω.
+    neglected: Array = ABSENT
 
     on_anchors: Array = ABSENT  # (harmonic, anchor, port, port): the sources of `density`.
 
