@@ -36,6 +36,16 @@ def padded_to(array: Array, shape: Iterable[int]) -> Array:
     return np.pad(array, [(0, new - old) for new, old in zip(shape, array.shape, strict=True)])
 
 
+def even_angles(count: int) -> Array:
+    """Equally spaced around the circle, from 0."""
+    return 2 * np.pi * np.arange(count) / count
+
+
+def random_phases(*shape: int) -> Array:
+    """Numbers of size 1, the same at every call."""
+    return np.exp(2j * np.pi * np.random.default_rng(0).random(shape))
+
+
 def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 

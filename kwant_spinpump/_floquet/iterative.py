@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, squared_norms, times
+from .._arrays import Array, even_angles, squared_norms, times
 from .._leads.sidebands import LeadSidebands
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._tolerances import TINY
 from .film import FilmFloquet
-from .snapshots import RootSolver, Snapshots, instants
+from .snapshots import RootSolver, Snapshots
 from .system import apply_bands
 
 _MOST_STEPS = 30
@@ -121,17 +121,16 @@ class IterativeFloquet(FilmFloquet):
             }
             for lead in self.leads
         ]
-        taus = instants(self._instants)
+        taus = even_angles(self._instants)
         leads = [np.concatenate([_at(own, tau) for tau in taus]) for own in selfenergies]
         known[self._instants] = Snapshots(energy, self._frozen(energy, leads), selfenergies)
         return known[self._instants]
 
     def _frozen(self, energy: float, selfenergies: list[Array]) -> Resolvent:
         """G at each instant."""
-        changes = np.array([_at(self._drive, tau) for tau in instants(self._instants)])
-        return self.reduction.resolvent(
-            np.array([energy]), selfenergies, changes if self._instants > 1 else None
-        )
+        taus = even_angles(self._instants)
+        changes = np.array([_at(self._drive, tau) for tau in taus]) if len(taus) > 1 else None
+        return self.reduction.resolvent(np.array([energy]), selfenergies, changes)
 
     def _series(
         self, snapshots: Snapshots, item: int, on_ports: Array, exact: RootSolver | None = None

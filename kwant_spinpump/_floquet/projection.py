@@ -7,14 +7,14 @@ from itertools import combinations
 
 import numpy as np
 
-from .._arrays import Array, adjoint, padded_to
+from .._arrays import Array, adjoint, even_angles, padded_to, random_phases
 from .._leads.surface import Surface
 from .._linalg.krylov import Krylov, Levels
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._tolerances import TINY
-from .snapshots import instants, to_instants
+from .snapshots import to_instants
 
 _SAMPLES = 8  # So many random sums stand for a wave where only its norm is needed.
 # One step takes in the directions whose errors are within this share of the worst.
@@ -58,7 +58,7 @@ class Projection:
         self.savings = 0.0  # So far, in dense products with the work of eliminating all instants.
         resting = [lead.surface(goal.energies) for lead in motion.system.leads]
         parts, bases, samples = [], [], []
-        for tau in instants(count):
+        for tau in even_angles(count):
             change = motion.at(tau)[0]
             levels, (vectors, states) = self._project(change, motion.turned(resting, tau), capacity)
             rows = self._random_sums(change)
@@ -76,10 +76,9 @@ class Projection:
         self, change: Array, surfaces: list[Surface], capacity: int
     ) -> tuple[Levels, tuple[Array, Array]]:
         """The levels of one instant, and two factors of their waves on the device."""
-        reduction, drive = self.reduction, self.reduction.device.drive
-        pencil = reduction.system.pencil(reduction.plan)
-        pencil = pencil.changed(drive.rows, drive.columns, change[None])
-        krylov = Krylov(pencil.eliminate(np.array([self.energy]), keep=True), capacity)
+        reduction = self.reduction
+        elimination = reduction.eliminate_changed(np.array([self.energy]), change[None])
+        krylov = Krylov(elimination, capacity)
         if not krylov.is_regular:
             raise ProjectionFailed
         selfenergies = reduction.on_ports([surface.selfenergy for surface in surfaces])
@@ -113,8 +112,7 @@ class Projection:
     def _random_sums(self, change: Array) -> Array:
         """Rows that sample ψ on the magnet, Vψ, and ψ anywhere."""
         reduction = self.reduction
-        angles = 2 * np.pi * np.random.default_rng(0).random((_SAMPLES, reduction.active))
-        anywhere = np.exp(1j * angles) / np.sqrt(_SAMPLES)
+        anywhere = random_phases(_SAMPLES, reduction.active) / np.sqrt(_SAMPLES)
         on_magnet = anywhere * np.isin(np.arange(reduction.active), reduction.driven)
         moving = reduction.drive_matrix(change - self._motion.harmonics[0])
         return np.array([on_magnet, anywhere @ moving, anywhere])

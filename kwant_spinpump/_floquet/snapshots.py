@@ -8,21 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from .._arrays import Array
+from .._arrays import Array, even_angles
 from .._linalg.resolvent import Resolvent
 
 # From sources on the root to the waves there.
 RootSolver = Callable[[Array], Array]
 
 
-def instants(count: int) -> Array:
-    """The phases Ωt of so many snapshots."""
-    return 2 * np.pi * np.arange(count) / count
-
-
 def to_instants(count: int) -> Array:
     """The matrix that mixes sidebands into instants."""
-    return np.exp(-1j * np.outer(instants(count), np.arange(count)))
+    return np.exp(-1j * np.outer(even_angles(count), np.arange(count)))
 
 
 @dataclass(frozen=True)

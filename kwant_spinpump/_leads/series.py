@@ -12,14 +12,13 @@ import numpy as np
 from scipy.linalg import lapack, schur
 
 from .._arrays import Array, adjoint, largest
-from .._linalg.dense import inverse_or_nan
+from .._linalg.dense import LARGEST_INVERSE, inverse_or_nan
 from .._tolerances import EPSILON
 from .modes import Modes
 from .transfer import Hopping
 
 _MOST_ORDERS = 12
 _TURN = np.exp(0.7j)  # Any phase that no mode is likely to have.
-_MOST_GAIN = 1e3  # Of an inverse, which amplifies rounding by as much.
 # A channel with less than this share of X is lost in its rounding, and needs the modes themselves.
 _FAINTEST = 1e-4
 
@@ -32,7 +31,7 @@ def by_series(
     `cell` is H − E at the energy that was `solved`.
     """
     green = inverse_or_nan(-(cell + solved.selfenergy)[None])[0]
-    if not largest(green) < _MOST_GAIN:
+    if not largest(green) < LARGEST_INVERSE:
         return {}
     left, right, step = hopping.left[0], hopping.right[0], largest(offsets)
     terms = _terms(green, left, right, step)
@@ -69,7 +68,7 @@ def _stein(first: Array, second: Array) -> Callable[[Array], Array]:
     """The solver of X − first · X · second = C. Cayley's transform makes that Sylvester's form."""
     identity = np.eye(len(first))
     inverses = inverse_or_nan(identity + np.array([_TURN * first, second / _TURN]))
-    if not largest(inverses) < _MOST_GAIN:
+    if not largest(inverses) < LARGEST_INVERSE:
         return lambda known: np.full_like(known, np.nan)
     (a, u), (b, v) = (schur(2 * own - identity, check_finite=False) for own in inverses)
     before, after = 2 * adjoint(u) @ inverses[0], inverses[1] @ v

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from .._arrays import Array
+from .._arrays import Array, random_phases
 from .._tolerances import TINY
 
 _SIDE = 16
@@ -26,8 +26,7 @@ class Sketch:
         self._weights: Array | None = None
         self._left = self._right = np.eye(len(blocks))
         if len(blocks) > _SIDE:
-            angles = 2 * np.pi * np.random.default_rng(0).random((2, _SIDE, len(blocks)))
-            self._left, self._right = np.exp(1j * angles) / np.sqrt(_SIDE)
+            self._left, self._right = random_phases(2, _SIDE, len(blocks)) / np.sqrt(_SIDE)
         self.size = len(self._left) ** 2
 
     def __call__(self, matrices: Array) -> Array:

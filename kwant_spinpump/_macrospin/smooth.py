@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from .._arrays import Array, frames_of, largest
+from .._arrays import Array, even_angles, frames_of, largest
 from .._quadrature.records import Record, stack
 from .._tolerances import TINY
 from .._warnings import warn_unless_converged
@@ -58,8 +58,8 @@ class SphereTable:
         while True:
             values = np.array(
                 [
-                    [self._sample(t, p, azimuthal) for p in _angles(azimuthal)]
-                    for t in _angles(polar)
+                    [self._sample(t, p, azimuthal) for p in even_angles(azimuthal)]
+                    for t in even_angles(polar)
                 ]
             )
             self._series = np.fft.fft2(values, axes=(0, 1)) / (polar * azimuthal)
@@ -98,10 +98,6 @@ class SphereTable:
         phases = np.outer(np.exp(1j * theta * self._orders[0]), np.exp(1j * phi * self._orders[1]))
         value = phases.ravel() @ self._series.reshape(phases.size, -1)
         return _in_axes(value.real.reshape(self._series.shape[2:]), self._axes(phi).T)
-
-
-def _angles(count: int) -> Array:
-    return 2 * np.pi * np.arange(count) / count
 
 
 def _in_axes(value: Array, axes: Array) -> Array:

@@ -16,6 +16,7 @@ from .._floquet.projection import Goal, Projection, ProjectionFailed, probabilit
 from .._floquet.states import FloquetStates
 from .._motion.motion import Motion
 from .._observables.records import Pumped
+from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, thermal_reach
 from .._quadrature.panels import Nodes
 from .._static.reduction import Reduction
@@ -82,9 +83,8 @@ class _ProjectedWindow(FermiWindow):
 
     def _trial_energies(self) -> tuple[Array, Array]:
         """Evenly spaced ones, with their weights."""
-        temperature = self.request.temperature
         x = np.linspace(*self.bounds(self._cutoff), int(2 * self._depth / _TRIAL_SPACING) + 1)
-        weights = np.cosh(x / (2 * temperature)) ** -2
+        weights = fermi.bell(x, self.request.temperature)
         return self.energy + x, weights / weights.sum()
 
     def _capacity(self, reduction: Reduction, count: int) -> int:

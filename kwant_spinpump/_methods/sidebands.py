@@ -50,14 +50,16 @@ def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
             continue
         if not promising:
             panel = Panel(*window.bounds(cutoff), power=1, level=0)
-            missed = ratio(cutoff, rough := window.rough_sum(cutoff, [panel]))
+            latest = window.rough_sum(cutoff, [panel])
+            missed = ratio(cutoff, latest)
             if not (promising := trial.ends(cutoff, missed)):
                 promising = missed * min(1, window.motion.amplitude) ** 2 < 1  # The next will do.
                 continue
-        integral = by_projection(window, cutoff, rough) or window.integrate(
+        integral = by_projection(window, cutoff, latest) or window.integrate(
             cutoff, window.panels(cutoff, cutoff)
         )
-        if final.ends(cutoff, missed := ratio(cutoff, rough := integral.values)):
+        latest = integral.values
+        if final.ends(cutoff, missed := ratio(cutoff, latest)):
             break
         least = likely_cutoff(cutoff, missed, window.request.rtol)
     return cutoff, integral, window.tail(cutoff, integral.values)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, as_slice, chunks, times
+from .._arrays import Array, as_slice, chunks, even_angles, times
 from .._floquet.anchors import Anchors
 from .._floquet.states import FloquetStates
 from .._floquet.system import shared_sidebands
@@ -100,7 +100,7 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
 
     Its charge changes as it turns, at the rate of (m × ṁ)·torque per unit of energy.
     """
-    floquet, instants = states.floquet, 2 * np.pi * np.arange(3) / 3
+    floquet = states.floquet
     charging = np.zeros((2, floquet.batch, harmonics + 1, len(floquet.leads)), complex)
     for lead, cones in floquet.motion.leads.items() if harmonics else ():
         slope = states.by_column(states.slope)[:, :, None]
@@ -108,7 +108,7 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
         torque = _arriving(states, lead, floquet.leads[lead], weights, by_charge=True).sum(3)[
             ..., 1:
         ]
-        turns = [np.cross(m[:, 0], velocity[:, 0]) for m, velocity in map(cones.at, instants)]
+        turns = [np.cross(m[:, 0], velocity[:, 0]) for m, velocity in map(cones.at, even_angles(3))]
         series = np.fft.ifft(turns, axis=0) @ floquet.reduction.device.frame
         for k in (-1, 0, 1):
             charging[:, :, 1:, lead] += torque[:, :, 1 - k : harmonics + 1 - k] @ series[k]

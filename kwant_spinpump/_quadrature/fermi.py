@@ -21,6 +21,11 @@ _GROWTH, _SEED = 0.45, 1e-10
 _LAST_POLE, _TAIL = 1e4, 1e16
 
 
+def bell(x: Array, temperature: float) -> Array:
+    """−df/dE as a share of its peak, which is 1/(4T)."""
+    return np.cosh(x / (2 * temperature)) ** -2
+
+
 def window(energy: Array, width: Array, temperature: float) -> Array:
     """f(energy) − f(energy + width)."""
     low, high = energy + np.minimum(width, 0), energy + np.maximum(width, 0)

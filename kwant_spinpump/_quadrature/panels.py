@@ -212,7 +212,7 @@ class Nodes:
         anchor, end, power = self.shapes[self.panel, :3].T
         v = ((self.x - anchor) / (end - anchor)) ** (1 / power)
         stretch = np.abs(end - anchor) * power * v ** (power - 1)
-        slope = np.cosh(self.x / (2 * self.temperature)) ** -2 / (4 * self.temperature)
+        slope = fermi.bell(self.x, self.temperature) / (4 * self.temperature)
         return np.asarray(self.lagrange[0, :, 0] * stretch * slope)
 
     @property
@@ -224,7 +224,7 @@ class Nodes:
 
     def with_slack_in_tails(self) -> Nodes:
         weights = np.abs(self.thermal_weights[0]) / _LIGHT_NODE
-        depths = np.cosh(self.x / (2 * self.temperature)) ** -2
+        depths = fermi.bell(self.x, self.temperature)
         return replace(self, slack=1 / np.maximum(weights, depths).clip(ROUNDING, 1))
 
     def weights(

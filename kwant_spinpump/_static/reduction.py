@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, Sparse, add_block, adjoint, chunks
+from .._arrays import Array, Sparse, add_block, adjoint, chunks, random_phases
 from .._linalg.elimination import Elimination
 from .._linalg.interpolation import BEST_TOLERANCE
 from .._linalg.plan import Located
@@ -89,6 +89,12 @@ class Reduction:
             return self._sweep.eliminate(energies)
         return self.system.pencil(self.plan).eliminate(energies, keep=keep or not self.compact)
 
+    def eliminate_changed(self, energies: Array, changes: Array) -> Elimination:
+        """A film with `changes` of H, (batch or 1, drive's entry). The factors are kept."""
+        drive = self.device.drive
+        pencil = self.system.pencil(self.plan).changed(drive.rows, drive.columns, changes)
+        return pencil.eliminate(energies, keep=True)
+
     def on_ports(self, selfenergies: Sequence[Array]) -> Array:
         """The sum of the leads' matrices."""
         total = np.zeros((*selfenergies[0].shape[:-2], len(self.ports), len(self.ports)), complex)
@@ -106,8 +112,7 @@ class Reduction:
         """G with `changes` of H, (batch or 1, drive's entry). It reuses `resting` where it can."""
         on_ports, drive = self.on_ports(selfenergies), self.device.drive
         if changes is not None and not self.compact:
-            pencil = self.system.pencil(self.plan).changed(drive.rows, drive.columns, changes)
-            return Resolvent(pencil.eliminate(energies, keep=True), on_ports)
+            return Resolvent(self.eliminate_changed(energies, changes), on_ports)
         if changes is not None:
             on_ports[:, self.port_of[drive.rows], self.port_of[drive.columns]] += changes
         resolvent = Resolvent(resting := resting or self.eliminate(energies), on_ports)
@@ -130,8 +135,7 @@ class Reduction:
         if self.compact:
             return resolvent.root[:, orbitals, orbitals].sum(1, keepdims=True)
         probes = np.zeros((len(resolvent.root), self.active, 2), complex)
-        angles = 2 * np.pi * np.random.default_rng(0).random((len(orbitals), 2))
-        probes[:, orbitals] = np.exp(1j * angles) / np.sqrt(2)
+        probes[:, orbitals] = random_phases(len(orbitals), 2) / np.sqrt(2)
         return np.einsum("bic,bic->b", probes.conj(), resolvent.solve(probes))[:, None]
 
     @cached_property

@@ -21,7 +21,7 @@ def is_covered(site):
     return site.tag[0] < COVERED
 
 
-def device(J=0.8, disorder=0.4, barrier=1.0, magnetic_lead=False):
+def device(J=0.8, disorder=0.4, magnetic_lead=False):
     syst, rng = kwant.Builder(), np.random.default_rng(3)
 
     def gates(site, V, U):
@@ -32,9 +32,6 @@ def device(J=0.8, disorder=0.4, barrier=1.0, magnetic_lead=False):
     syst[(lat(COVERED + x, y) for x in (0, 5) for y in range(WIDTH))] = gates
     syst[kwant.HoppingKind((1, 0), lat)] = -s0 + 0.1j * sy
     syst[kwant.HoppingKind((0, 1), lat)] = -s0 - 0.1j * sx
-    syst[((lat(x, y), lat(x + 1, y)) for x in (1, LENGTH - 3) for y in range(WIDTH))] = (
-        -barrier * s0
-    )
     syst.attach_lead(square_lead(-1, WIDTH, -magnetic_lead * J / 2 * dot(AXIS)))
     syst.attach_lead(square_lead(1, WIDTH))
     return syst.finalized()
