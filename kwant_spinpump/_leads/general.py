@@ -206,7 +206,9 @@ class GeneralBlock:
         bound = self._scale * (np.abs(self._cell) + 2 * np.abs(self._hopping)).sum(1).max()
         if self._overlap is None:
             low, high = np.clip([low, high], -2 * bound, 2 * bound)
-        points = np.linspace(low, high, 2 + min(int(10 * (high - low) / self._scale), 200))
+        # The middle counts too, since a gap may lie there, as a superconductor's does.
+        span = (high - low) / self._scale
+        points = np.linspace(low, high, 3 + 2 * min(int(5 * span), 100) - (span < _NEWTON_RANGE))
         edges: list[float] = []
         todo = list(zip(pairwise(points), pairwise(counts(points)), strict=True))
         while todo:

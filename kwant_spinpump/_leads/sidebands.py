@@ -118,13 +118,16 @@ class PrecessingLead:
 
     def band_edges(self, low: float, high: float) -> Array:
         """Laboratory energies at which a sideband's self-energy has a branch point."""
-        # Those of the main part of each mode come first.
-        step = self._frequency
+        step, main, other = self._frequency, [], []
         if isinstance(self._block, GeneralBlock):
-            shifts = [-step / 2, step / 2]
+            pairs = [(-step / 2, step / 2)]
         else:
-            shifts = [self._offset, -self._offset, self._offset + step, -self._offset - step]
-        return np.concatenate([self._block.band_edges(low + s, high + s) - s for s in shifts])
+            pairs = [(sign * self._offset, sign * (self._offset + step)) for sign in (1, -1)]
+        for shifts in pairs:
+            found = self._block.band_edges(low + min(shifts), high + max(shifts))
+            main.append(found - shifts[0])
+            other.append(found - shifts[1])
+        return np.concatenate(main + other)  # Those of the main part of each mode come first.
 
     def _up(self, stack: Array, sign: int = 1) -> Array:
         return (stack + sign * times(self._sigma, stack)) / 2

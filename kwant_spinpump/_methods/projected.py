@@ -14,7 +14,6 @@ from .._floquet.iterative import SMALL_AMPLITUDE
 from .._floquet.projected import ProjectedFloquet
 from .._floquet.projection import Goal, Projection, ProjectionFailed, probability_error
 from .._floquet.states import FloquetStates
-from .._motion.motion import Motion
 from .._observables.records import Pumped
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, thermal_reach
@@ -65,7 +64,6 @@ class _ProjectedWindow(FermiWindow):
         allowed = self._allowed(trial)
         if not allowed > probability_error(probability, np.array(_FINEST)):
             raise ProjectionFailed
-        self._whole_range = window.bounds(cutoff)
         self._hopeless = _HOPELESS * allowed
         self._depth = self._reach(trial) + 1  # The result may be smaller than the trial.
         self._thermal = self._depth * self.request.temperature
@@ -76,10 +74,6 @@ class _ProjectedWindow(FermiWindow):
         self._projection = Projection(
             reduction, self.motion, count, goal, self._capacity(reduction, count)
         )
-
-    def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
-        """A narrow range is searched at its ends alone, which would miss a gap in the middle."""
-        return super()._edges(motion, cutoff, *self._whole_range)
 
     def _trial_energies(self) -> tuple[Array, Array]:
         """Evenly spaced ones, with their weights."""

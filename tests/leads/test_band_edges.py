@@ -23,6 +23,7 @@ from systems import (
 )
 
 import kwant_spinpump as sp
+from kwant_spinpump._leads.general import GeneralBlock
 
 
 def kwant_limit(syst, energy, side, power, step=1e-7):
@@ -177,3 +178,11 @@ def test_a_flat_band_at_the_energy():
     )
     pump = sp.SpinPump(syst, sp.Magnet(lead=0), spin="last")
     assert_close(pump.mixing_conductance(0), 1 - up[1] * np.conj(down[1]), 1e-7)
+
+
+@pytest.mark.parametrize("reach", [0.02, 0.08, 0.15, 0.36])
+def test_a_gap_in_the_middle_of_a_range_is_found(reach):
+    """A superconducting chain has as many channels below its gap as above."""
+    lead = GeneralBlock(0.4 * sz + 0.01 * sx, -sz, 2)
+    edges = np.unique(lead.band_edges(-reach, 1.01 * reach).round(12))
+    assert_close(edges, [-0.01, 0.01], 1e-9)
