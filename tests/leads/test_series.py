@@ -50,3 +50,19 @@ def test_the_series_does_not_cross_a_band_edge(ribbon, distance, monkeypatch):
         channels = kwant.physics.modes(shifted, hopping)[1].nmodes
         assert surface.incoming[n].any(0).sum() == channels
     assert (sum(solved) == 1) == (abs(distance) > 1e-4)
+
+
+@pytest.mark.parametrize("steps", [STEPS, STEPS + 2])
+def test_a_run_through_the_point_where_all_bands_of_a_zigzag_lead_cross(steps):
+    """Kwant errs by 1e-7 this close to it. test_ribbons.py checks single energies."""
+    honeycomb = kwant.lattice.honeycomb(norbs=1)
+    lead = kwant.Builder(kwant.TranslationalSymmetry((1, 0)))
+    lead[(family(0, y) for y in range(13) for family in honeycomb.sublattices)] = 0
+    lead[honeycomb.neighbors()] = -1
+    cell, hopping = (lead := lead.finalized()).cell_hamiltonian(), lead.inter_cell_hopping()
+    hopping, energies = np.pad(hopping, [(0, 0), (0, 26 - hopping.shape[1])]), 1 + 1e-5 * steps
+    together = GeneralBlock(cell, hopping, 26).surface(energies)
+    for n, energy in enumerate(energies):
+        alone = GeneralBlock(cell, hopping, 26).surface(np.array([energy]))
+        assert_close(together.selfenergy[n], alone.selfenergy[0], 1e-9)
+        assert together.incoming[n].any(0).sum() == alone.incoming.shape[2]
