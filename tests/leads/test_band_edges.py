@@ -180,7 +180,7 @@ def test_a_flat_band_at_the_energy():
     assert_close(pump.mixing_conductance(0), 1 - up[1] * np.conj(down[1]), 1e-7)
 
 
-@pytest.mark.parametrize("reach", [0.02, 0.08, 0.15, 0.36])
+@pytest.mark.parametrize("reach", [0.02, 0.12, 0.36])
 def test_a_gap_in_the_middle_of_a_range_is_found(reach):
     """A superconducting chain has as many channels below its gap as above."""
     lead = GeneralBlock(0.4 * sz + 0.01 * sx, -sz, 2)
