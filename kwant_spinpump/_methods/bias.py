@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -30,6 +31,9 @@ _UNEVEN = 0.0137  # It keeps the nodes off the Fermi energy under a symmetric bi
 # Where less than this share of the incoming flow is left, waves get a smaller rtol in proportion.
 _TRANSPARENT = 0.1
 _OPAQUE = 1e-5  # The smallest such factor. By default it already rules out interpolation.
+# A warm window may have potentials of so many temperatures, and a lead that is so much warmer.
+_SLIGHT_SHIFT, _SLIGHT_HEATING = 2, 1.1
+_DEEP = 20  # In temperatures. There a change of the temperature acts like this times a potential.
 
 
 class BiasWindow(FermiWindow):
@@ -52,6 +56,27 @@ class BiasWindow(FermiWindow):
             for t in terms
         ]
         self._noise = ROUNDING * np.maximum(np.sum(gains, axis=0), ROUNDING)
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether the tails of all weights fall like that of −df/dE."""
+        temperature = self.request.temperature
+        return temperature > abs(self.motion.frequency) and all(
+            abs(share.potential) <= _SLIGHT_SHIFT * temperature
+            and share.temperature <= _SLIGHT_HEATING * temperature
+            for share in chain(*self._shares)
+        )
+
+    @property
+    def _typical(self) -> Pumped:
+        """What one open channel gives in the tails of a warm window."""
+        shifts = [
+            abs(share.potential) + _DEEP * abs(share.temperature - self.request.temperature)
+            for share in chain(*self._shares)
+        ]
+        flow = np.array(max(shifts) / (2 * np.pi))
+        power = flow * abs(self.motion.frequency) * self.motion.amplitude**2
+        return Pumped(dc=flow, inflow=flow, density=flow, on_magnet=flow, power=np.array(power))
 
     def response(self) -> Response | None:
         """None if no lead is out of equilibrium."""
@@ -101,7 +126,7 @@ class BiasWindow(FermiWindow):
         return total(parts)
 
     def bounds(self, cutoff: int) -> tuple[float, float]:
-        shares = [share for shares in self._shares for share in shares]
+        shares = [*chain(*self._shares)]
         warmest = max(self.request.temperature, *(share.temperature for share in shares))
         steps = [0, *(share.potential for share in shares)]
         reach = fermi.THERMAL_REACH * warmest + bool(self.motion.leads) * abs(self.motion.frequency)
@@ -139,7 +164,8 @@ class BiasWindow(FermiWindow):
             for part in parts:
                 part.expect(nodes)
 
-        return Integrand(terms, self.request.temperature, min(p.batch for p in parts), expect)
+        batch, typical = min(part.batch for part in parts), self._typical if self.is_warm else None
+        return Integrand(terms, self.request.temperature, batch, expect, typical=typical)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         """`gross` is what enters, and sets the rounding of all that leaves."""

@@ -19,9 +19,8 @@ def charged(contact: Contact, waves: Array) -> Array:
 
 def spin_resolved(contact: Contact, waves: Array) -> Array:
     """Oψ for the charge and O = Sx, Sy, Sz, along a new first axis."""
-    return np.array(
-        [charged(contact, waves), *(times(sigma / 2, waves) for sigma in contact.pauli)]
-    )
+    half = waves / 2
+    return np.array([charged(contact, waves), *(times(sigma, half) for sigma in contact.pauli)])
 
 
 def into_leads(system: OpenSystem, inflow: Array) -> Array:

@@ -47,6 +47,30 @@ def test_landauer(bias, temperature):
     assert_close([result.charge(1), result.charge(0)], [expected, -expected], 1e-6)
 
 
+@pytest.mark.parametrize("depth", [-30, -12, 0.3, 8, 17, 22])
+@pytest.mark.parametrize(("shift", "heating"), [(1e-3, 1), (-2, 1), (2, 1.1), (0, 1.1), (0, 0.4)])
+def test_a_slight_warm_bias_over_a_band_edge(depth, shift, heating):
+    """The band of a clean wire begins `depth` temperatures above the Fermi energy."""
+    temperature, pump = 0.01, sp.SpinPump(wire([0 * s0] * 2, 0 * s0, 0 * s0))
+    bias = sp.Bias(shift * temperature, temperature=heating * temperature)
+    biased = heating * np.logaddexp(0, (shift - depth) / heating)
+    expected = temperature / np.pi * (biased - np.logaddexp(0, -depth))
+    result = pump.current(-2 - depth * temperature, bias={0: bias}, temperature=temperature)
+    assert_close(result.charge(1), expected, 1e-6, 1e-15 * (depth < 0))
+
+
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+@pytest.mark.parametrize("depth", [-9, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_slight_common_bias_shifts_a_warm_window_beside_a_band_edge(depth, magnetic_lead, ports):
+    pump, motion = hybrid(**UNTIDY, magnetic_lead=magnetic_lead), sp.Precession(1e-4, 0.1)
+    temperature, voltage = 2e-3, 3e-3
+    energy = -1 - depth * temperature
+    biased = pump.current(energy, motion, bias={0: voltage, 1: voltage}, temperature=temperature)
+    shifted = pump.current(energy + voltage, motion, temperature=temperature)
+    assert_close(components(biased, 1), components(shifted, 1), 1e-5)
+    assert_close(biased.absorbed_power, shifted.absorbed_power, 1e-5)
+
+
 def test_a_tunnel_junction_keeps_its_digits():
     pump = sp.SpinPump(wire([9 * s0] * 9, 0 * s0, 0 * s0))
     expected = 1e-6 * kwant.smatrix(pump.syst, 0.3 + 5e-7).transmission(1, 0) / (2 * np.pi)
