@@ -7,15 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, adjoint, chunks, largest
+from .._arrays import Array, adjoint, largest
 from .._device.lead_data import PeriodicLead
 from .._floquet.factory import FloquetFactory
 from .._floquet.system import FloquetSystem, Pairs
 from .._leads.sidebands import LeadSidebands
 from .._leads.surface import Surface
 from .._motion.motion import Motion
-from .._quadrature import fermi
-from .._quadrature.records import total
+from .._quadrature.poles import imaginary_poles, sum_over_poles, without_constant
 from .._static.open_system import OpenSystem
 from .fields import fields
 from .inflow import into_leads, spin_resolved, with_mulliken_inflow, with_torque_on_leads
@@ -32,9 +31,9 @@ def fermi_sea(
     system, harmonics = motion.system, request.computed_harmonics
     sidebands = np.arange(-cutoff, cutoff + 1)
     bandwidth = _bandwidth(system) + abs(energy) + cutoff * abs(motion.frequency)
-    heights, weights = fermi.imaginary_poles(request.temperature, bandwidth)
+    poles = imaginary_poles(request.temperature, bandwidth)
     if has_overlap := system.device.overlap is not None:
-        heights, weights = fermi.without_constant(heights, weights)
+        poles = without_constant(*poles)
     blocks = [
         pair for k in range(harmonics + 1) for pair in ((cutoff + k, cutoff), (cutoff, cutoff - k))
     ]
@@ -51,30 +50,30 @@ def fermi_sea(
         both = [by_pair[a, b] + system.pattern_adjoint(by_pair[b, a]) for a, b in blocks]
         return harmonics_of(np.array(both))
 
-    def terms(part: slice) -> Pumped:
-        energies = energy + 1j * heights[part, None] + sidebands * motion.frequency
+    def terms(heights: Array, weights: Array) -> Pumped:
+        energies = energy + 1j * heights[:, None] + sidebands * motion.frequency
         floquet = builder.build(motion, energies)
         on_ports = floquet.green_on_ports(columns)
-        inflow = partial(_inflow, floquet, on_ports, weights[part], blocks, columns)
+        inflow = partial(_inflow, floquet, on_ports, weights, blocks, columns)
         values = Pumped(inflow=harmonics_of(inflow(floquet.leads, floquet.leads)))
         if has_overlap:
             left = floquet.seen_as(Surface.sharing)
             right = floquet.seen_as(partial(Surface.sharing, mirrored=True))
             values = replace(values, shared=harmonics_of(inflow(left, right)))
         if request.torque:
-            green = np.tensordot(weights[part], _on_drive(floquet, on_ports, pairs, columns), 1)
+            green = np.tensordot(weights, _on_drive(floquet, on_ports, pairs, columns), 1)
             traces = dict(zip(pairs, np.inner(green, system.on_magnet), strict=True))
             both = [traces[a, b] + traces[b, a].conj() for a, b in blocks]
             values = replace(values, on_magnet=harmonics_of(np.array(both)))
         if request.local:
-            green = floquet.green_on_pattern(pairs) * weights[part, None, None]
+            green = floquet.green_on_pattern(pairs) * weights[:, None, None]
             values = replace(values, density=density(green.sum(0)))
             if has_overlap:
                 means = energies[:, np.array(pairs)].mean(2)[..., None]
                 values = replace(values, energy_density=density((green * means).sum(0)))
         return values
 
-    values = total(map(terms, chunks(len(heights), builder.batch)))
+    values = sum_over_poles(terms, *poles, builder.batch)
     values = with_mulliken_inflow(values, motion.frequency)
     leads = into_leads(system, values.inflow[: request.harmonics + 1])
     leads[0, ~system.paired] = 0  # Into a normal lead, the pumped part is the whole dc current.
