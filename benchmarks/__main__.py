@@ -24,6 +24,7 @@ ROWS = {
         laboratory.warm_film,
         laboratory.edge,
         laboratory.sweep,
+        laboratory.warm_sweep,
         laboratory.zone,
         hybrids.torkance,
         hybrids.line,

@@ -84,6 +84,32 @@ def sweep():
     )
 
 
+def warm_sweep():
+    """100 Fermi energies within 20 temperatures, against one of them."""
+    offsets = np.linspace(-0.1, 0.1, 100)
+
+    def mixing(pump, energies, lead):
+        return pump.mixing_conductance(energies, lead, temperature=ROOM)
+
+    def spin(pump, energies, lead):
+        return pump.current(energies, PRECESSION, temperature=ROOM).spin(lead)
+
+    for name, work, question in (
+        ("sheet", "g↑↓", mixing),
+        ("ribbon", "g↑↓", mixing),
+        ("sheet", "current", spin),
+    ):
+        (every, time, _), (one, single, _) = (
+            _timed(name, lambda pump, energy, lead, x=x, ask=question: ask(pump, energy + x, lead))
+            for x in (offsets, offsets[40])
+        )
+        print(
+            f"{f'warm {work}, {name}, 100 energies':<34}{time:8.3f} s  {time / single:6.1f} × one "
+            f"of them  deviation {check(every[40], one, 1e-5):.0e}",
+            flush=True,
+        )
+
+
 def zone(points=1152, energy=-2.0):
     syst = systems.cubic_interface()
     momenta = []

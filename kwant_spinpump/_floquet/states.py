@@ -35,7 +35,7 @@ class FloquetStates:
         born_order: int | None,
     ) -> None:
         self.floquet, self.entries, self._nodes = floquet, entries, nodes
-        self.born_order = born_order
+        self.born_order, self.shape = born_order, (nodes.rules, floquet.batch)
         self.groups: list[tuple[int, slice]] = []  # The lead and the channels of each.
         shifts, width = [np.zeros((1, floquet.count))], 0
         for lead, solved in enumerate(floquet.leads):

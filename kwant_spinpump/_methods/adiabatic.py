@@ -35,8 +35,9 @@ class Adiabatic(Method):
         batch = system.batch(numbers, "The adiabatic response", NO_CHEAPER_METHOD)
         over_period = PeriodAverage(reduction, motion, request, self._tolerance)
         tolerance = over_period.tolerance_with_rounding
+        typical, size = one_channel(motion), request.result_size(len(system.contacts))
         average = FermiAverage(
-            reduction, over_period, tolerance, request.rtol, batch, one_channel(motion)
+            reduction, over_period, tolerance, request.rtol, batch, typical, size
         )
         estimate = average.at(energies, request.temperature)
         values, errors = estimate.values, estimate.errors

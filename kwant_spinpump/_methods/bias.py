@@ -18,6 +18,7 @@ from .._observables.inflow import into_leads, with_torque_on_leads
 from .._observables.records import Harmonics, Pumped, Request, Response
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integrand, fixed_sum
+from .._quadrature.centres import Centres
 from .._quadrature.panels import Nodes, Panel
 from .._quadrature.records import ABSENT, allowed_by_row, error_ratio, total
 from .._tolerances import ROUNDING, TINY
@@ -46,7 +47,7 @@ class BiasWindow(FermiWindow):
 
     def __init__(self, terms: Sequence[Term], request: Request, energy: float) -> None:
         assert request.bias is not None
-        super().__init__(max((term.motion for term in terms), key=_size), request, energy)
+        super().__init__(max((term.motion for term in terms), key=_size), request, Centres(energy))
         self._terms = terms
         contacts = [lead.contact for lead in self.motion.system.leads]
         self._shares = [request.bias.shares(contact, request.temperature) for contact in contacts]

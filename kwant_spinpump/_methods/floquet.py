@@ -8,7 +8,9 @@ import numpy as np
 
 from .._arrays import Array
 from .._observables.records import Response
+from .._quadrature.centres import WIDE, Centres
 from .method import Method
+from .projected import WIDEST_GROUP, may_project
 from .sidebands import converge
 from .terms import Term
 from .validity import check_rotating_frames
@@ -20,13 +22,15 @@ class Floquet(Method):
 
     def pumped(self, energies: Array) -> list[Response]:
         check_rotating_frames(self.motion)
-        return [self._at(energy) for energy in energies]
+        widest = WIDEST_GROUP if may_project(self.motion, self.request) else WIDE
+        return self._by_window(self._at, energies, widest)
 
     def exact_terms(self) -> list[Term]:
         return [Term(self.motion, np.ones(self.request.computed_harmonics + 1))]
 
-    def _at(self, energy: float) -> Response:
-        window = FermiWindow(self.motion, self.request, energy)
-        estimate, conductance_ratio = window.finish(*converge(window))
-        response = self.response(estimate, self.motion, self.motion.frequency)
-        return replace(response, conductance_ratio=conductance_ratio)
+    def _at(self, centres: Centres) -> list[Response]:
+        motion, window = self.motion, FermiWindow(self.motion, self.request, centres)
+        return [
+            replace(self.response(estimate, motion, motion.frequency), conductance_ratio=ratio)
+            for estimate, ratio in window.finish(*converge(window))
+        ]

@@ -148,6 +148,8 @@ def _averaged(
     channels = len(system.contacts) if reduction.compact else system.channel_count(energies[0]) + 1
     numbers = reduction.numbers_per_energy() + waves * reduction.active * channels + more
     batch = system.batch(numbers, "The linear response", NO_CHEAPER_METHOD)
-    average = FermiAverage(reduction, evaluate, tolerance, request.rtol, batch, _ONE_CHANNEL)
+    average = FermiAverage(
+        reduction, evaluate, tolerance, request.rtol, batch, _ONE_CHANNEL, more + waves**2
+    )
     values = average.at(energies, request.temperature).values
     return values.map(lambda array: system.device.weight * array[:, 0])

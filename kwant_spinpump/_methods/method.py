@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._observables.inflow import with_condensate, with_torque_on_leads
 from .._observables.records import Harmonics, Pumped, Request, Response
 from .._observables.sea import fermi_sea
 from .._progress import counting_energies
+from .._quadrature.centres import WIDE, Centres, in_groups
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, error_ratio, row_sizes, total
 from .._tolerances import RESIDUE
 from .bias import BiasWindow
@@ -62,6 +64,15 @@ class Method(ABC):
         if with_sea and shows_sea:
             return [self._with_sea(*pair) for pair in zip(responses, energies, strict=True)]
         return responses
+
+    def _by_window(
+        self, solve: Callable[[Centres], list[Response]], energies: Array, widest: float = WIDE
+    ) -> list[Response]:
+        """Fermi energies share a `FermiWindow` if it is warm."""
+        temperature = self.request.temperature
+        temperature *= temperature > abs(self.motion.frequency)
+        size = self.request.result_size(len(self.motion.system.contacts))
+        return in_groups(solve, energies, temperature, size, widest)
 
     def biased(self, energy: float, bias: Reservoirs) -> Response | None:
         return BiasWindow(self._terms(), replace(self.request, bias=bias), energy).response()

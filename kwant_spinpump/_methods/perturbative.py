@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._observables.records import Pumped, Response
+from .._quadrature.centres import Centres
 from .method import Method
 from .terms import Term
 from .validity import check_perturbative, check_rotating_frames
@@ -23,7 +24,7 @@ class Perturbative(Method):
 
     def pumped(self, energies: Array) -> list[Response]:
         check_rotating_frames(self.motion)
-        return [self._at(energy) for energy in energies]
+        return self._by_window(self._at, energies)
 
     def exact_terms(self) -> list[Term]:
         """The resting result, and small amplitudes that cancel the next orders."""
@@ -58,19 +59,23 @@ class Perturbative(Method):
         highest = min(self.request.computed_harmonics, self.request.harmonics + 2)
         return max(1, highest * by_order)
 
-    def _at(self, energy: float) -> Response:
-        first, *others = (self._expanded(energy, *expansion) for expansion in self._expansions())
-        return sum((replace(own, conductance=0 * own.conductance) for own in others), first)
+    def _at(self, centres: Centres) -> list[Response]:
+        parts = (self._expanded(centres, *expansion) for expansion in self._expansions())
+        return [
+            sum((replace(own, conductance=0 * own.conductance) for own in others), first)
+            for first, *others in zip(*parts, strict=True)
+        ]
 
-    def _expanded(self, energy: float, by_order: bool, chosen: Array) -> Response:
+    def _expanded(self, centres: Centres, by_order: bool, chosen: Array) -> list[Response]:
         factor, order = _TINY_AMPLITUDE / self.motion.amplitude, self._order(by_order)
         tiny, scales = self.motion.scaled(factor, by_order=by_order), self._scales(factor, by_order)
         cutoff = order if by_order else self.motion.highest_linear
-        window = FermiWindow(tiny, self.request, energy, order, scales)
+        window, responses = FermiWindow(tiny, self.request, centres, order, scales), []
         integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
-        estimate, conductance_ratio = window.finish(cutoff, integral, Pumped())
-        if chosen[0]:
-            scattered = estimate.values.scattered_weight[0] / (estimate.values.weight[0] or np.inf)
-            check_perturbative(self.motion, scales[0] * scattered)
-        response = self.response(estimate, tiny, tiny.frequency).scaled(scales * chosen)
-        return replace(response, conductance_ratio=conductance_ratio)
+        for estimate, conductance_ratio in window.finish(cutoff, integral, Pumped()):
+            if chosen[0]:
+                scattered, whole = estimate.values.scattered_weight[0], estimate.values.weight[0]
+                check_perturbative(self.motion, scales[0] * scattered / (whole or np.inf))
+            response = self.response(estimate, tiny, tiny.frequency).scaled(scales * chosen)
+            responses.append(replace(response, conductance_ratio=conductance_ratio))
+        return responses

@@ -14,7 +14,8 @@ from .._floquet.iterative import SMALL_AMPLITUDE
 from .._floquet.projected import ProjectedFloquet
 from .._floquet.projection import Goal, Projection, ProjectionFailed, probability_error
 from .._floquet.states import FloquetStates
-from .._observables.records import Pumped
+from .._motion.motion import Motion
+from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, thermal_reach
 from .._quadrature.panels import Nodes
@@ -30,20 +31,24 @@ _FINEST = 1e-11  # Rounding keeps amplitudes from being more accurate.
 # Levels may cost so many times the work of eliminating the device. Their products run ten times as
 # fast, so that is a third of its time.
 _MOST_WORK = 3
+WIDEST_GROUP = 10  # Fermi energies within so many temperatures share their levels.
 
 
-def by_projection(window: FermiWindow, cutoff: int, trial: Pumped) -> Integral[Pumped] | None:
-    """The integral of `window`, or None. `trial` is a rough value, to set the accuracy."""
-    motion, request = window.motion, window.request
-    if not (
-        window.iterates
-        and window.is_warm
+def may_project(motion: Motion, request: Request) -> bool:
+    """If the window is warm and the drive is slow."""
+    return (
+        not motion.system.prefers_ports()
         and motion.amplitude > SMALL_AMPLITUDE
         and motion.system.device.overlap is None
         and not (request.local or request.torque or request.needs_bonds)
         # Higher harmonics are too faint, and the charging of a precessing lead needs its bonds.
         and request.harmonics <= (0 if motion.leads else 1)
-    ):
+    )
+
+
+def by_projection(window: FermiWindow, cutoff: int, trial: Pumped) -> Integral[Pumped] | None:
+    """The integral of `window`, or None. `trial` is a rough value, to set the accuracy."""
+    if not (window.iterates and window.is_warm and may_project(window.motion, window.request)):
         return None
     with suppress(ProjectionFailed):
         for aim in _AIMS:
@@ -58,11 +63,11 @@ class _ProjectedWindow(FermiWindow):
     """It ends where the tails stop to matter, since the levels do not reach further."""
 
     def __init__(self, window: FermiWindow, cutoff: int, trial: Pumped, aim: float) -> None:
-        super().__init__(window.motion, window.request, window.energy)
+        super().__init__(window.motion, window.request, window.centres)
         self._cutoff, self._per_probability = cutoff, abs(self.motion.frequency) / (2 * np.pi)
-        probability = trial.flow.item() / self._per_probability
+        probability = trial.flow.max() / self._per_probability
         allowed = self._allowed(trial)
-        if not allowed > probability_error(probability, np.array(_FINEST)):
+        if not allowed.min() > probability_error(probability, np.array(_FINEST)):
             raise ProjectionFailed
         self._hopeless = _HOPELESS * allowed
         self._depth = self._reach(trial) + 1  # The result may be smaller than the trial.
@@ -70,16 +75,18 @@ class _ProjectedWindow(FermiWindow):
         self.first_panels = self.panels(cutoff, cutoff)
         energies, weights = self._trial_energies()
         reduction, count = Reduction(self.motion.system), 2 * cutoff + 1
-        goal = Goal(energies, weights, probability, aim * allowed)
+        goal = Goal(energies, weights, probability, aim * allowed.min())
         self._projection = Projection(
             reduction, self.motion, count, goal, self._capacity(reduction, count)
         )
 
     def _trial_energies(self) -> tuple[Array, Array]:
         """Evenly spaced ones, with their weights."""
-        x = np.linspace(*self.bounds(self._cutoff), int(2 * self._depth / _TRIAL_SPACING) + 1)
-        weights = fermi.bell(x, self.request.temperature)
-        return self.energy + x, weights / weights.sum()
+        temperature = self.request.temperature
+        count = int(2 * (self._depth + self.centres.reach / temperature) / _TRIAL_SPACING) + 1
+        x = np.linspace(*self.bounds(self._cutoff), count)
+        weights = fermi.bell(x - self.centres.offsets[:, None], temperature)
+        return self.energy + x, (weights / weights.sum(1, keepdims=True)).max(0)
 
     def _capacity(self, reduction: Reduction, count: int) -> int:
         """The most levels that pay, both to find and to use, and that fit in the memory."""
@@ -95,9 +102,12 @@ class _ProjectedWindow(FermiWindow):
         """In temperatures."""
         return thermal_reach(one_channel(self.motion), self.tolerance(values))
 
-    def _allowed(self, values: Pumped) -> float:
-        """The mean error of a probability that the faintest result tolerates."""
-        allowed, frequency = self.tolerance(values), abs(self.motion.frequency)
+    def _allowed(self, values: Pumped) -> Array:
+        """At each Fermi energy, the mean error of a probability that all results tolerate."""
+        return np.array([*map(self._allowed_at_one, self.centres.split(values))])
+
+    def _allowed_at_one(self, values: Pumped) -> float:
+        allowed, frequency = self._tolerance(1, values), abs(self.motion.frequency)
         flows = np.abs([*values.gross[0], frequency * largest(values.conductance)])
         limits = [allowed.dc, 2 * allowed.power / frequency, self.request.rtol * flows[flows > 0]]
         if self.request.harmonics:  # There an error beats with all that is not scattered.
@@ -117,14 +127,14 @@ class _ProjectedWindow(FermiWindow):
         weights = self._per_probability * np.abs(nodes.thermal_weights).sum(0)
         probabilities = terms.flow.sum(0) / (weights[:, None] + TINY)
         errors = probability_error(probabilities, states.floquet.errors)
-        neglected = nodes.thermal_shares[:, None] * errors
-        if not neglected[:, 0].sum() < self._hopeless:
+        neglected = nodes.thermal_shares[..., None] * errors
+        if not (neglected[..., 0].sum(1) < self._hopeless).all():
             raise ProjectionFailed
-        return replace(terms, neglected=np.array([neglected, neglected]))
+        return replace(terms, neglected=np.concatenate([neglected, neglected]))
 
     def suffices(self, values: Pumped) -> bool:
         """Whether the levels and the width of the window are enough for this result."""
-        (error, lasting), allowed = values.neglected, self._allowed(values)
-        if lasting > allowed:
+        (error, lasting), allowed = values.neglected.reshape(-1, 2).T, self._allowed(values)
+        if (lasting > allowed).any():
             raise ProjectionFailed
-        return bool(error <= allowed and self._reach(values) <= self._depth)
+        return bool((error <= allowed).all() and self._reach(values) <= self._depth)

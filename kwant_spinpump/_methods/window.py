@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._observables.inflow import into_leads, with_mulliken_inflow
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
+from .._quadrature.centres import Centres
 from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover, cover_zone
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
 from .._static.reduction import Reduction
@@ -37,10 +39,11 @@ _FAINT = 1e-22
 # Of the singularity that a band edge has in the first sideband. A cold window, where an edge weighs
 # far more, takes rtol in its place.
 _FAINT_EDGE = 0.01
+Finished = tuple[Estimate[Pumped], float]  # With the error ratio of the conductance.
 
 
 class FermiWindow:
-    """One Fermi energy. Quadrature nodes count from it."""
+    """One Fermi energy, or in a warm window several."""
 
     _is_centred = True  # Whether the weights lie around the Fermi energy.
 
@@ -48,7 +51,7 @@ class FermiWindow:
         self,
         motion: Motion,
         request: Request,
-        energy: float,
+        centres: Centres,
         born_order: int | None = None,
         scales: Array | None = None,
     ) -> None:
@@ -56,7 +59,8 @@ class FermiWindow:
 
         `scales[k]` multiplies harmonic k later, which its tolerance allows for.
         """
-        self.motion, self.request, self.energy = motion, request, energy
+        self.motion, self.request, self.centres = motion, request, centres
+        self.energy = energy = centres.origin
         self._born_order, self._has_edge = born_order, False
         self._scales = np.ones(request.computed_harmonics + 1) if scales is None else scales
         self._is_slow = abs(motion.frequency) < _SLOW
@@ -120,7 +124,9 @@ class FermiWindow:
         frequency = self.motion.frequency
         if self.folded:
             return min(0, frequency), max(0, frequency)
-        return around_fermi_level(self._thermal + (cutoff + 1) * abs(frequency))
+        return around_fermi_level(
+            self._thermal + (cutoff + 1) * abs(frequency) + self.centres.reach
+        )
 
     def panels(self, cutoff: int, widest: int) -> list[Panel]:
         """Wide enough for the cutoff `widest`, and split at the band edges that `cutoff` meets."""
@@ -135,7 +141,8 @@ class FermiWindow:
             share = _FAINT_EDGE if self.is_warm else self.request.rtol
             faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < share
             temperature = self.request.temperature * self.is_warm
-            panels = cover(low, high, ranked, temperature, faint.repeat(edges.shape[1]))
+            faint = faint.repeat(edges.shape[1])
+            panels = cover(low, high, ranked, temperature, faint, self.centres.reach)
         if self.iterates and self._is_centred and not self.is_warm:
             # Three nodes seldom do for an edge in the nearest quantum, and a film's are dear.
             near = [p.power == 2 and p.distance < 0.9 * abs(self.motion.frequency) for p in panels]
@@ -170,7 +177,9 @@ class FermiWindow:
         leeway = APPROXIMATION_SHARE * request.rtol * builder.approximates
         typical = one_channel(motion) if self.is_warm else None
         noise = self._most_noise() if self._has_edge else None
-        return Integrand(terms, request.temperature, builder.batch, expect, leeway, typical, noise)
+        return Integrand(
+            terms, request.temperature, builder.batch, expect, leeway, typical, noise, self.centres
+        )
 
     def _builder(self, count: int, columns: int, outputs: int) -> FloquetBuilder:
         exact = self._born_order is None
@@ -200,6 +209,9 @@ class FermiWindow:
         return _FAINT * float(self._indicator_of_channel)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
+        return self.centres.each(partial(self._tolerance, share), values)
+
+    def _tolerance(self, share: float, values: Pumped) -> Pumped:
         motion, rtol = self.motion, share * self.request.rtol
         floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
@@ -234,7 +246,11 @@ class FermiWindow:
         return rough_sum(self._integrand(cutoff), panels)
 
     def tail(self, cutoff: int, values: Pumped) -> Pumped:
-        """The errors from the cutoff, by what the outermost sidebands hold.
+        """The errors from the cutoff."""
+        return self.centres.each(partial(self._tail, cutoff), values)
+
+    def _tail(self, cutoff: int, values: Pumped) -> Pumped:
+        """By what the outermost sidebands hold.
 
         Under a slow drive the sidebands are the Fourier series of a smooth function of time. The
         first one left out, which is smaller by `step`, interferes with the last one kept. A direct
@@ -274,10 +290,8 @@ class FermiWindow:
         holds = (errors.density <= self.tolerance(values, _QUADRATURE_SHARE).density).all()
         return replace(integral, values=values, errors=errors) if holds else None
 
-    def finish(
-        self, cutoff: int, integral: Integral[Pumped], truncation: Pumped
-    ) -> tuple[Estimate[Pumped], float]:
-        """Add what is local, and judge the errors. The number is the conductance's error ratio."""
+    def finish(self, cutoff: int, integral: Integral[Pumped], truncation: Pumped) -> list[Finished]:
+        """Add what is local, and judge the errors at each Fermi energy."""
         if self.request.local:
             anchored = self._anchored(integral)
             integral = anchored or self.integrate(cutoff, integral.panels, inside=True)
@@ -288,6 +302,10 @@ class FermiWindow:
         allowed = self.tolerance(at_least(values, typical)).overlaid(np.add, integral.noise)
         ratio = error_ratio(errors, replace(allowed, conductance=ABSENT))
         warn_unless_converged(ratio, "The sum over energies and sidebands", REMEDY)
+        parts = (self.centres.split(record) for record in (values, errors, allowed))
+        return [self._finished(*own) for own in zip(*parts, strict=True)]
+
+    def _finished(self, values: Pumped, errors: Pumped, allowed: Pumped) -> Finished:
         values = with_mulliken_inflow(values, self.motion.frequency)
         if values.inflow is not ABSENT:
             values = replace(values, ac=into_leads(self.motion.system, values.inflow[1:]))

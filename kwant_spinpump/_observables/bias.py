@@ -43,7 +43,7 @@ def _transferred(states: BiasedStates) -> tuple[Array, Array]:
     """
     floquet = states.floquet
     sources = states.lead_of_group
-    charge, power = np.zeros((2, floquet.batch, len(floquet.leads))), np.zeros((2, floquet.batch))
+    charge, power = np.zeros((*states.shape, len(floquet.leads))), np.zeros(states.shape)
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)
         for group in sidebands.outgoing:

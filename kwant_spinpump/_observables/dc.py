@@ -23,10 +23,10 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
     """Weighted terms (rule, node, 1, …) of the "dc current" of docs/theory.md."""
     conserved = request.conserved
     floquet, count = states.floquet, len(conserved)
-    current = np.zeros((2, floquet.batch, 1, count, 4))
-    conductance = np.zeros((2, floquet.batch, 1, count, count))
-    power, outermost = np.zeros((2, 2, floquet.batch, 1))
-    gross = np.zeros((2, floquet.batch, 1, count))
+    current = np.zeros((*states.shape, 1, count, 4))
+    conductance = np.zeros((*states.shape, 1, count, count))
+    power, outermost = np.zeros((2, *states.shape, 1))
+    gross = np.zeros((*states.shape, 1, count))
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)
         contact = floquet.reduction.system.leads[lead].contact
@@ -71,7 +71,7 @@ def _charge_flows(states: FloquetStates, contact: Contact, waves: Array, group: 
 
 def _own_current(states: FloquetStates, lead: LeadSidebands, contact: Contact) -> Array:
     """Σ f_out − Σ f_in of a precessing lead, whose modes at k and −k may be filled differently."""
-    total, unmatched = np.zeros((2, states.floquet.batch)), np.zeros(())
+    total, unmatched = np.zeros(states.shape), np.zeros(())
     for sign, groups in ((1, lead.outgoing), (-1, lead.incoming)):
         for group in (group for group in groups if group.waves):
             mode = group.parts[0][:, states.entries]

@@ -32,7 +32,7 @@ def floquet_terms(
     doubtful = np.any([lead.doubtful for lead in states.floquet.leads], axis=0)
     terms = replace(
         dc_terms(states, request, on_bonds),
-        doubtful=np.ones((2, 1, 1)) * doubtful[:, None],
+        doubtful=np.ones((*states.shape, 1)) * doubtful[:, None],
         resonance_indicator=states.near_fermi_level(states.stirred),
         outermost_weight=states.near_fermi_level(states.stirred, states.outermost[:, None]),
     )
@@ -83,7 +83,7 @@ def magnet_terms(states: FloquetStates, harmonics: int) -> Array:
     place, drive = np.zeros(system.device.size, int), system.device.drive
     place[system.driven] = np.arange(len(system.driven))
     waves = states.waves.on(floquet.reduction.driven)
-    terms = np.zeros((2, floquet.batch, harmonics + 1, 2, 3), complex)
+    terms = np.zeros((*states.shape, harmonics + 1, 2, 3), complex)
     for index in filter(lambda index: system.on_magnet[index].any(), np.ndindex(2, 3)):
         changed = times(drive.matrix(system.on_magnet[index], place, waves.shape[2]), waves)
         for order in range(harmonics + 1):
@@ -101,7 +101,7 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
     Its charge changes as it turns, at the rate of (m × ṁ)·torque per unit of energy.
     """
     floquet = states.floquet
-    charging = np.zeros((2, floquet.batch, harmonics + 1, len(floquet.leads)), complex)
+    charging = np.zeros((*states.shape, harmonics + 1, len(floquet.leads)), complex)
     for lead, cones in floquet.motion.leads.items() if harmonics else ():
         slope = states.by_column(states.slope)[:, :, None]
         weights = [slope] * (harmonics + 2)
@@ -146,14 +146,14 @@ def _arriving(
     source = states.lead_source(lead, solved)
     contact = floquet.reduction.system.leads[lead].contact
     waves = charged(contact, waves) if by_charge else waves
-    total = np.zeros((2, floquet.batch, len(weights), len(contact.orbitals), 4), complex)
+    total = np.zeros((*states.shape, len(weights), len(contact.orbitals), 4), complex)
     # A few sidebands at a time, since the products are four times as large as the waves.
     for part in chunks(floquet.count, max(1, _PRODUCTS_AT_ONCE // max(1, waves[:, 0].size))):
         resolved = spin_resolved(contact, waves[:, part]).conj()
         here = np.arange(floquet.count)[part]
         for order, weight in enumerate(weights):
             weight = np.broadcast_to(
-                weight, (2, floquet.batch, max(floquet.count - order, 0), waves.shape[3])
+                weight, (*states.shape, max(floquet.count - order, 0), waves.shape[3])
             )
             # Pairs (m + order, m) have their wave in the lower sideband, or else in the upper one.
             for other, pair in ((here + order, here), (here - order, here - order)):

@@ -40,6 +40,11 @@ class Request:
     def computed_harmonics(self) -> int:
         return self.harmonics + self.extra_harmonics
 
+    def result_size(self, contacts: int) -> int:
+        """About how many numbers a `Pumped` without a map holds, for so many contact orbitals."""
+        has_inflow = bool(self.harmonics or self.needs_bonds)
+        return (self.harmonics + 1) * (100 + 4 * contacts * has_inflow)
+
     def lead_currents(self, in_channels: Array, on_bonds: Array | None) -> Array:
         """Each component from the array (…, lead, 4) that has it."""
         spin = np.einsum("lij,...lj->...li", self.conserved, in_channels[..., 1:])

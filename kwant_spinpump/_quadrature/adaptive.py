@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Generic
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import Array, chunks
 from .._progress import advance
 from .._tolerances import ENERGY_RESOLUTION, STALLED, TINY
+from .centres import Centres
 from .panels import Nodes, Panel
 from .records import ABSENT, Estimate, S, error_ratio, row_sizes, stack, total
 from .resonances import panel_errors
@@ -22,6 +23,7 @@ _EXCESS_FOR_MORE_PIECES = (10, 300)
 _MOST_SLACK = 60
 # Beyond so many temperatures, a panel waits unless so many channels would matter in it.
 _FAR, _MANY_CHANNELS = 15, 1e3
+_TERMS_AT_ONCE = 2**12  # Pairs of a node and a centre, if there are several centres.
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,23 @@ class Integrand(Generic[S]):
     typical: S | None = None
     # What doubtful nodes add is noise, which no refinement lowers. So much of it is tolerated.
     most_noise: S | None = None
+    centres: Centres = field(default_factory=Centres)
 
     @property
     def has_slack(self) -> bool:
         return bool(self.leeway) and self.typical is not None
+
+    def nodes(self, panels: Sequence[Panel]) -> Nodes:
+        return Nodes.of(panels, self.temperature, self.centres.offsets)
+
+    def in_batches(self, nodes: Nodes) -> Iterator[tuple[Nodes, S]]:
+        """Some nodes at a time, with their terms."""
+        self.expect(nodes)
+        batch = self.batch
+        if len(self.centres) > 1:
+            batch = min(batch, _TERMS_AT_ONCE // len(self.centres))
+        for part in chunks(len(nodes.x), batch):
+            yield (own := nodes[part]), self.centres.as_rows(self.terms(own))
 
 
 @dataclass(frozen=True)
@@ -64,6 +79,7 @@ def integrate(
 ) -> Integral[S]:
     """Refine `panels` until no progress is left, or the errors are within `tolerance(values)`."""
     far = np.inf if integrand.typical is None else _FAR * integrand.temperature
+    far += integrand.centres.reach
     waiting = [panel for panel in panels if panel.distance > far]
     parts = _evaluate(integrand, [panel for panel in panels if panel.distance <= far])
     budget = _MOST_PANELS + 4 * len(panels)
@@ -103,12 +119,9 @@ def fixed_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
 
 def rough_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
     """The integral by the lesser rule of each panel, from that rule's nodes alone."""
-    nodes = Nodes.of(panels, integrand.temperature)
-    integrand.expect(nodes := nodes[nodes.lagrange[1].any(-1)])
-    return total(
-        integrand.terms(nodes[part]).map(lambda terms: terms[1].sum(0))
-        for part in chunks(len(nodes.x), integrand.batch)
-    )
+    nodes = integrand.nodes(panels)
+    batches = integrand.in_batches(nodes[nodes.lagrange[1].any(-1)])
+    return total(terms.map(lambda array: array[1].sum(0)) for _, terms in batches)
 
 
 def thermal_reach(typical: S, allowed: S) -> float:
@@ -119,8 +132,8 @@ def thermal_reach(typical: S, allowed: S) -> float:
 def _due(waiting: list[Panel], integrand: Integrand[S], allowed: S) -> list[Panel]:
     if integrand.typical is None:
         return []
-    reach = thermal_reach(integrand.typical, allowed)
-    return [panel for panel in waiting if panel.distance < reach * integrand.temperature]
+    reach = thermal_reach(integrand.typical, allowed) * integrand.temperature
+    return [panel for panel in waiting if panel.distance < integrand.centres.reach + reach]
 
 
 def _tails_matter(sizes: S, leeway: float, allowed: S) -> bool:
@@ -147,12 +160,11 @@ def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[A
 
 
 def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _Part[S]]:
-    nodes = Nodes.of(panels, integrand.temperature)
-    integrand.expect(nodes := nodes.with_slack_in_tails() if integrand.has_slack else nodes)
+    nodes = integrand.nodes(panels)
+    nodes = nodes.with_slack_in_tails() if integrand.has_slack else nodes
     sums: dict[int, S] = {}
     sizes: dict[int, S] = {}
-    for part in chunks(len(nodes.x), integrand.batch):
-        terms = integrand.terms(own := nodes[part])
+    for own, terms in integrand.in_batches(nodes):
         advance(len(own.x))
         indices, firsts = np.unique(own.panel, return_index=True)
         measures = integrand.leeway or integrand.most_noise

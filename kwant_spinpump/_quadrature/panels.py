@@ -15,13 +15,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._arrays import Array
+from .._arrays import Array, chunks
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE, ROUNDING
 from . import fermi
 
 Kernel = Callable[[Array, Array, float], Array]
 _TOP_LEVEL = 3
-_MOMENTS_KEPT = 32
+_MOMENTS_KEPT, _KERNELS_AT_ONCE = 32, 2000
+_ONE_CENTRE = np.zeros(1)
 # Panels wider than these skip the first and the second rule, which would stand no chance.
 _WIDE, _VERY_WIDE, _VERY_WIDE_IF_WARM = 1e-4, 5e-2, 1e-2
 # Beyond so many temperatures, the third and the second rule give way to about one node for each.
@@ -125,18 +126,24 @@ def around_fermi_level(width: float) -> tuple[float, float]:
 
 
 def cover(
-    low: float, high: float, edges: Array, temperature: float = 0, faint: Array | bool = False
+    low: float,
+    high: float,
+    edges: Array,
+    temperature: float = 0,
+    faint: Array | bool = False,
+    core: float = 0,
 ) -> list[Panel]:
     """Panels from `low` to `high` for a function with square-root singularities at `edges`.
 
     With a `temperature`, the function is to be averaged over −df/dE, whose tails get fewer nodes.
     Edges there, and those in the mask `faint`, may count as one with an edge that comes earlier.
+    Fermi energies may lie as far out as `core`.
     """
     close = max(RESIDUE * (high - low), ENERGY_RESOLUTION / 10)
     singular, clustered = {low: False, high: False}, []
     reach = _CLUSTER * temperature or np.inf
     within = (edges > low - close) & (edges < high + close)
-    is_minor = faint | (np.abs(edges) > (_TAIL * temperature or np.inf))
+    is_minor = faint | (np.abs(edges) - core > (_TAIL * temperature or np.inf))
     for edge, minor in zip(edges[within].tolist(), is_minor[within], strict=True):
         nearest = min(singular, key=lambda point: abs(point - edge))
         if abs(nearest - edge) <= close:
@@ -154,7 +161,7 @@ def cover(
         for anchor, end in spans:
             inside = tuple(e for e in clustered if min(anchor, end) < e < max(anchor, end))
             panels.append(Panel(anchor, end, 1 + singular[anchor], level, inside))
-    return [_thinned(panel, temperature) for panel in panels] if temperature else panels
+    return [_thinned(panel, temperature, core) for panel in panels] if temperature else panels
 
 
 def cover_zone(low: float, high: float, edges: Array) -> list[Panel]:
@@ -166,17 +173,21 @@ def cover_zone(low: float, high: float, edges: Array) -> list[Panel]:
     return [replace(panel, limits=(low, high)) for panel in panels]
 
 
-def _thinned(panel: Panel, temperature: float) -> Panel:
-    depth, width = panel.distance / temperature, panel.width / temperature
+def _thinned(panel: Panel, temperature: float, core: float) -> Panel:
+    depth, width = (panel.distance - core) / temperature, panel.width / temperature
     level = max(1 + (width > 4) + (width > 8), _TOP_LEVEL - bisect(_THINNER, depth))
     return replace(panel, level=min(panel.level, level))
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """Quadrature nodes, each with its weight in two rules: the better one first."""
+    """Quadrature nodes, each with its weight in two rules: the better one first.
+
+    With several Fermi energies, the axis of rules holds the pairs (rule, centre).
+    """
 
     temperature: float
+    centres: Array
     x: Array
     panel: Array  # For each node, its row of `shapes`.
     shapes: Array  # Rows of anchor, end, power and the two limits.
@@ -187,7 +198,7 @@ class Nodes:
     _recent: dict[Hashable, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, panels: Sequence[Panel], temperature: float) -> Nodes:
+    def of(cls, panels: Sequence[Panel], temperature: float, centres: Array = _ONE_CENTRE) -> Nodes:
         shapes = np.array([(p.anchor, p.end, p.power, *p.limits) for p in panels])
         rules = [panel.rules for panel in panels]
         v = [(1 + nodes) / 2 for nodes, _ in rules]
@@ -195,11 +206,20 @@ class Nodes:
         anchor, end, power = shapes[index, :3].T
         lagrange = np.concatenate([polynomials for _, polynomials in rules], axis=1)
         x = anchor + (end - anchor) * np.concatenate(v) ** power
-        return cls(temperature, x, index, shapes, lagrange, np.ones(len(x)), bool(panels[0].focus))
+        slack, is_focused = np.ones(len(x)), bool(panels[0].focus)
+        return cls(temperature, centres, x, index, shapes, lagrange, slack, is_focused)
 
     def __getitem__(self, part: slice | Array) -> Nodes:
         own = {name: getattr(self, name)[part] for name in ("x", "panel", "slack")}
         return replace(self, lagrange=self.lagrange[:, part], **own)
+
+    @property
+    def rules(self) -> int:
+        return 2 * len(self.centres)
+
+    @property
+    def _bells(self) -> Array:
+        return fermi.bell(self.x - self.centres[:, None], self.temperature)
 
     @property
     def thermal_weights(self) -> Array:
@@ -208,12 +228,11 @@ class Nodes:
 
     @property
     def thermal_shares(self) -> Array:
-        """Positive weights for the same, which suit an error: it is far from any polynomial."""
+        """Positive weights (centre, node) for the same. They suit an error, which is not smooth."""
         anchor, end, power = self.shapes[self.panel, :3].T
         v = ((self.x - anchor) / (end - anchor)) ** (1 / power)
         stretch = np.abs(end - anchor) * power * v ** (power - 1)
-        slope = fermi.bell(self.x, self.temperature) / (4 * self.temperature)
-        return np.asarray(self.lagrange[0, :, 0] * stretch * slope)
+        return np.asarray(self.lagrange[0, :, 0] * stretch * self._bells / (4 * self.temperature))
 
     @property
     def clearance(self) -> Array:
@@ -223,9 +242,8 @@ class Nodes:
         return np.where(power == 2, np.abs(self.x - anchor) / scale, 1)
 
     def with_slack_in_tails(self) -> Nodes:
-        weights = np.abs(self.thermal_weights[0]) / _LIGHT_NODE
-        depths = fermi.bell(self.x, self.temperature)
-        return replace(self, slack=1 / np.maximum(weights, depths).clip(ROUNDING, 1))
+        weights = np.abs(self.thermal_weights[: len(self.centres)]) / _LIGHT_NODE
+        return replace(self, slack=1 / np.maximum(weights, self._bells).max(0).clip(ROUNDING, 1))
 
     def weights(
         self, base: Array | float, start: Array | float, stop: Array | float, kernel: Kernel
@@ -246,9 +264,9 @@ class Nodes:
         if key not in self._recent:
             if len(self._recent) >= _MOMENTS_KEPT:
                 self._recent.clear()
-            self._recent[key] = self._moments(shapes, *offsets, kernel=kernel)
-        weights = np.einsum("rnk,npk->rnp", self.lagrange, self._recent[key][row])
-        return weights.reshape(2, len(row), *base.shape[1:])
+            self._recent[key] = self._about_centres(shapes, *offsets, kernel=kernel)
+        weights = np.einsum("rnk,ncpk->rcnp", self.lagrange, self._recent[key][row])
+        return weights.reshape(self.rules, len(row), *base.shape[1:])
 
     def slope_weights(self, base: Array | float, start: Array | float, resolution: float) -> Array:
         """Weights for −f′(x + base + start), as a difference over twice `resolution`."""
@@ -256,8 +274,18 @@ class Nodes:
             2 * resolution
         )
 
+    def _about_centres(self, shapes: Array, *offsets: Array, kernel: Kernel) -> Array:
+        """`_moments` in an array (panel, centre, kernel, k)."""
+        (base, start, stop), parts = (offset[:, None] for offset in offsets), []
+        kernels = shapes.shape[1] * base.shape[2]
+        for part in chunks(len(self.centres), max(1, _KERNELS_AT_ONCE // max(1, kernels))):
+            shifted = base - self.centres[part, None, None]
+            own = np.broadcast_arrays(shifted, start, stop)
+            parts.append(self._moments(shapes[..., None], *own, kernel=kernel))
+        return np.concatenate(parts, axis=1)
+
     def _moments(self, shapes: Array, *offsets: Array, kernel: Kernel) -> Array:
-        """∫ dx P_k(2v − 1) · kernel, in an array (panel, kernel, k)."""
+        """∫ dx P_k(2v − 1) · kernel, in an array (…, k)."""
         (anchor, end, power, low, high), (base, start, stop) = shapes, offsets
         temperature, span = self.temperature, end - anchor
         anchor, end = anchor + base, end + base
@@ -284,6 +312,6 @@ class Nodes:
         dx = power * np.abs(span * length) * (v_first + dv) ** (power - 1) * gauss / 2
         values = kernel(energy + start, stop - start, temperature) * dx
         basis = legendre.legvander(2 * (v_first + dv) - 1, self.lagrange.shape[2] - 1)
-        moments = np.zeros((*cuts.shape[:2], basis.shape[2]))
-        np.add.at(moments, pieces[:2], np.einsum("pq,pqk->pk", values, basis))
+        moments = np.zeros((*cuts.shape[:-1], basis.shape[2]))
+        np.add.at(moments, pieces[:-1], np.einsum("pq,pqk->pk", values, basis))
         return moments

@@ -14,6 +14,7 @@ from .._arrays import Array, chunks
 from .._progress import advance
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integrand, integrate
+from .._quadrature.centres import Centres, in_groups
 from .._quadrature.panels import Nodes, around_fermi_level, cover
 from .._quadrature.records import Estimate, S, at_least, concatenate, error_ratio, stack
 from .._warnings import warn_unless_converged
@@ -39,6 +40,7 @@ class FermiAverage(Generic[S]):
     rtol: float
     batch: int
     typical: S  # What one open channel gives.
+    numbers: int  # About so many are in the result at one energy.
 
     @property
     def system(self) -> OpenSystem:
@@ -47,7 +49,8 @@ class FermiAverage(Generic[S]):
     def at(self, energies: Array, temperature: float) -> Estimate[S]:
         """Values and errors with a leading axis for the Fermi energy."""
         if temperature:
-            each = [self._thermal(energy, temperature) for energy in energies]
+            thermal = partial(self._thermal, temperature)
+            each = in_groups(thermal, energies, temperature, self.numbers)
             return Estimate(stack([e.values for e in each]), stack([e.errors for e in each]))
         self.reduction.expect(energies, np.full(len(energies), _SWEEP_SHARE * self.rtol))
         values, singular = self._in_batches(energies)
@@ -66,7 +69,9 @@ class FermiAverage(Generic[S]):
             advance(len(energies[part]))
         return concatenate([values for values, _ in parts]), np.concatenate([s for _, s in parts])
 
-    def _thermal(self, energy: float, temperature: float) -> Estimate[S]:
+    def _thermal(self, temperature: float, centres: Centres) -> list[Estimate[S]]:
+        energy, tolerance = centres.origin, partial(centres.each, self.tolerance)
+
         def terms(nodes: Nodes) -> S:
             values = self.evaluate(energy + nodes.x)[0]
             return values.map(partial(np.einsum, "rb,b...->rb...", nodes.thermal_weights))
@@ -75,17 +80,19 @@ class FermiAverage(Generic[S]):
             self.reduction.expect(energy + nodes.x, leeway * nodes.slack)
 
         leeway = _THERMAL_SHARE * self.rtol * self.reduction.sweeps
-        low, high = around_fermi_level(fermi.THERMAL_REACH * temperature)
+        low, high = around_fermi_level(fermi.THERMAL_REACH * temperature + centres.reach)
         edges = [lead.band_edges(energy + low, energy + high) for lead in self.system.leads]
-        panels = cover(low, high, np.concatenate(edges) - energy, temperature)
-        integrand = Integrand(terms, temperature, self.batch, expect, leeway, self.typical)
-        integral = integrate(integrand, panels, self.tolerance, self.system.narrowest_panel(energy))
+        panels = cover(low, high, np.concatenate(edges) - energy, temperature, core=centres.reach)
+        integrand = Integrand(
+            terms, temperature, self.batch, expect, leeway, self.typical, centres=centres
+        )
+        integral = integrate(integrand, panels, tolerance, self.system.narrowest_panel(energy))
         warn_unless_converged(
-            error_ratio(integral.errors, self.tolerance(integral.values)),
+            error_ratio(integral.errors, tolerance(integral.values)),
             "The thermal average",
             "Raise rtol, or lower the temperature",
         )
-        return integral
+        return [*map(Estimate, centres.split(integral.values), centres.split(integral.errors))]
 
     def _limit(self, energy: float, at_the_point: S) -> Estimate[S]:
         """Extrapolate in the square root of the distance, from the side with fewer channels.

@@ -81,6 +81,12 @@ def test_levels_give_the_current(case, magnetic_lead, compare):
     assert compare(pump_of(magnetic_lead, **options), energy, precession)
 
 
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+def test_close_fermi_energies_share_one_projection(magnetic_lead, compare):
+    energies = np.linspace(-0.505, -0.495, 5)
+    assert compare(pump_of(magnetic_lead), energies, sp.Precession(1e-5, 0.05)) == 1
+
+
 def test_a_series_that_stalls_is_summed_directly(compare, monkeypatch):
     monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: (None, 1))
     monkeypatch.setattr("kwant_spinpump._floquet.projected._SAVED", np.inf)
