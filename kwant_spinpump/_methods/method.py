@@ -14,7 +14,7 @@ from .._floquet.factory import FloquetFactory
 from .._leads.occupation import Reservoirs
 from .._motion.motion import Motion
 from .._observables.fields import fields
-from .._observables.inflow import with_condensate, with_torque_on_leads
+from .._observables.inflow import with_balanced_charge, with_condensate, with_torque_on_leads
 from .._observables.records import Harmonics, Pumped, Request, Response
 from .._observables.sea import fermi_sea
 from .._progress import counting_energies
@@ -84,12 +84,7 @@ class Method(ABC):
         """`frequency` is 0 where time derivatives of the pumped part are of a neglected order."""
         values, errors, highest = estimate.values, estimate.errors, self.request.harmonics
         leads, charging = np.zeros((2, highest + 1, *values.dc.shape[1:]), complex)
-        leads[0] = values.dc[0]
-        if motion.system.device.charge is None:
-            # The busiest lead's charge is a small difference, which a tunnel junction's voltage
-            # cannot afford. The others' have all their digits.
-            busiest = values.gross.argmax()
-            leads[0, busiest, 0] = 0 - np.delete(leads[0, :, 0], busiest).sum()
+        leads[0] = with_balanced_charge(motion.system, values)[0]
         if highest:
             leads[1:] = values.ac[:highest]
             charging[1:, :, 0] = values.surface_charging[1 : highest + 1]

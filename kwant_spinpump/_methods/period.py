@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array
 from .._motion.motion import Motion
 from .._observables.brouwer import instant_terms
+from .._observables.inflow import with_balanced_charge
 from .._observables.records import Pumped, Request
 from .._quadrature.records import ABSENT, error_ratio, row_sizes, total
 from .._slow.instants import Instants
@@ -47,7 +48,8 @@ class PeriodAverage:
 
         def mean(count: int, offset: float) -> Pumped:
             taus = 2 * np.pi * (np.arange(count) + offset) / count
-            return total(map(terms, taus)).map(lambda array: array / count)
+            sums = total(map(terms, taus)).map(lambda array: array / count)
+            return replace(sums, dc=with_balanced_charge(motion.system, sums))
 
         # Doubling must reach new phases of every harmonic that stands out.
         count = max(4, 2 * request.computed_harmonics + 2)

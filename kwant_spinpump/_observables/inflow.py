@@ -29,6 +29,21 @@ def into_leads(system: OpenSystem, inflow: Array) -> Array:
     return -np.stack([part.sum(-2) for part in np.split(inflow, bounds, axis=-2)], axis=-2)
 
 
+def with_balanced_charge(system: OpenSystem, values: Pumped) -> Array:
+    """`values.dc`, in which the busiest lead takes the charge that the others leave.
+
+    Its own is a small difference, whose rounding a tunnel junction's voltage cannot afford. The
+    others' have all their digits.
+    """
+    if system.device.charge is not None:
+        return values.dc
+    currents = values.dc.copy()
+    is_busiest = np.arange(len(system.leads)) == values.gross.argmax(-1)[..., None]
+    others = np.where(is_busiest, 0, currents[..., 0])
+    currents[..., 0] = others - is_busiest * others.sum(-1, keepdims=True)
+    return currents
+
+
 def with_condensate(system: OpenSystem, currents: Array) -> Array:
     """Pumped currents (…, lead, 4), with the charge that a superconductor takes.
 
