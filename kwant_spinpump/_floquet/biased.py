@@ -12,7 +12,7 @@ from .._arrays import Array
 from .._leads.occupation import Share
 from .._leads.sidebands import Channels, LeadSidebands
 from .._quadrature import fermi
-from .._quadrature.panels import Nodes
+from .._quadrature.nodes import Nodes
 from .states import FloquetStates
 from .system import FloquetSystem
 

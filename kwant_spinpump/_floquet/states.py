@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays import Array, squared_norms
 from .._leads.sidebands import Channels, LeadSidebands
 from .._quadrature import fermi
-from .._quadrature.panels import Kernel, Nodes
+from .._quadrature.nodes import Kernel, Nodes
 from .sources import Piece, Sources
 from .system import FloquetSystem, apply_bands, shared_sidebands
 

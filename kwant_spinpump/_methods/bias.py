@@ -19,7 +19,8 @@ from .._observables.records import Harmonics, Pumped, Request, Response
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integrand, fixed_sum
 from .._quadrature.centres import Centres
-from .._quadrature.panels import Nodes, Panel
+from .._quadrature.nodes import Nodes
+from .._quadrature.panels import Panel
 from .._quadrature.records import ABSENT, allowed_by_row, error_ratio, total
 from .._tolerances import ROUNDING, TINY
 from .._warnings import warn_unless_converged

@@ -18,7 +18,7 @@ from .._motion.motion import Motion
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, thermal_reach
-from .._quadrature.panels import Nodes
+from .._quadrature.nodes import Nodes
 from .._static.reduction import Reduction
 from .._tolerances import TINY
 from .accuracy import one_channel

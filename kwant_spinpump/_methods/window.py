@@ -20,7 +20,8 @@ from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
 from .._quadrature.centres import Centres
-from .._quadrature.panels import Nodes, Panel, around_fermi_level, cover, cover_zone
+from .._quadrature.nodes import Nodes
+from .._quadrature.panels import Panel, around_fermi_level, cover, cover_zone
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
 from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, NEGLIGIBLE, RESIDUE, TINY

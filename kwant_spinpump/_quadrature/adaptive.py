@@ -12,7 +12,8 @@ from .._arrays import Array, chunks
 from .._progress import advance
 from .._tolerances import ENERGY_RESOLUTION, STALLED, TINY
 from .centres import Centres
-from .panels import Nodes, Panel
+from .nodes import Nodes
+from .panels import Panel
 from .records import ABSENT, Estimate, S, error_ratio, row_sizes, stack, total
 from .resonances import panel_errors
 

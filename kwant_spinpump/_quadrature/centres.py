@@ -14,7 +14,7 @@ from .records import R, concatenate
 # In temperatures: the widest gap within a group, and the widest group.
 _GAP, WIDE = 10, 60
 # A group has at most so many members, and so many numbers in its results.
-_MOST, _MOST_NUMBERS = 64, 2**15
+_MOST, _MOST_NUMBERS = 128, 2**15
 T = TypeVar("T")
 
 

@@ -15,7 +15,8 @@ from .._progress import advance
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integrand, integrate
 from .._quadrature.centres import Centres, in_groups
-from .._quadrature.panels import Nodes, around_fermi_level, cover
+from .._quadrature.nodes import Nodes
+from .._quadrature.panels import around_fermi_level, cover
 from .._quadrature.records import Estimate, S, at_least, concatenate, error_ratio, stack
 from .._warnings import warn_unless_converged
 from .open_system import OpenSystem

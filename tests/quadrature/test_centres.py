@@ -70,9 +70,9 @@ def test_a_sweep_takes_about_the_nodes_of_one_energy(monkeypatch):
     assert sum(counts) - alone < 2 * alone
 
 
-@pytest.mark.parametrize(("numbers", "largest"), [(1, 64), (2**12, 8), (2**20, 1)])
+@pytest.mark.parametrize(("numbers", "largest"), [(1, 128), (2**12, 8), (2**20, 1)])
 def test_large_results_make_small_groups(numbers, largest):
-    energies = np.random.default_rng(0).uniform(0, T, 100)
+    energies = np.random.default_rng(0).uniform(0, T, 200)
     found = centres.in_groups(
         lambda own: [(own.origin + x, len(own)) for x in own.offsets], energies, T, numbers
     )
