@@ -116,6 +116,11 @@ class PrecessingLead:
             overlap = None if lead.overlap is None else lead.overlap.dense
             self._block = GeneralBlock(cell, hopping, size, overlap, by_mode=True)
 
+    @property
+    def is_by_mode(self) -> bool:
+        """Whether each mode has its own occupation, which also varies with the energy."""
+        return isinstance(self._block, GeneralBlock)
+
     def band_edges(self, low: float, high: float) -> Array:
         """Laboratory energies at which a sideband's self-energy has a branch point."""
         step, main, other = self._frequency, [], []

@@ -68,11 +68,12 @@ class Method(ABC):
     def _by_window(
         self, solve: Callable[[Centres], list[Response]], energies: Array, widest: float = WIDE
     ) -> list[Response]:
-        """Fermi energies share a `FermiWindow` if it is warm."""
-        temperature = self.request.temperature
-        temperature *= temperature > abs(self.motion.frequency)
-        size = self.request.result_size(len(self.motion.system.contacts))
-        return in_groups(solve, energies, temperature, size, widest)
+        """Fermi energies share a warm `FermiWindow`, unless its weights are most of the work."""
+        motion, temperature = self.motion, self.request.temperature
+        by_mode = any(lead.is_by_mode for lead in motion.rotating_leads.values())
+        is_shared = temperature > abs(motion.frequency) and not by_mode
+        size = self.request.result_size(len(motion.system.contacts))
+        return in_groups(solve, energies, temperature * is_shared, size, widest)
 
     def biased(self, energy: float, bias: Reservoirs) -> Response | None:
         return BiasWindow(self._terms(), replace(self.request, bias=bias), energy).response()

@@ -13,7 +13,8 @@ from .._arrays import Array
 
 # Beyond this many temperatures from the Fermi level, f is 0 or 1 to double precision.
 THERMAL_REACH = 40
-_GAUSS = leggauss(6)
+# Rules that are exact to rounding for widths up to a temperature, and up to this share of one.
+_GAUSS, _SHORT_GAUSS, _SLIGHT = leggauss(6), leggauss(3), 0.02
 
 
 def bell(x: Array, temperature: float) -> Array:
@@ -34,10 +35,13 @@ def heat(energy: Array, width: Array, temperature: float) -> Array:
     """The integral of `window` over widths from 0 to `width`. It is never negative."""
     if not temperature:
         return window(energy, width, 0) * (energy + width)
+    is_slight = np.abs(width).max(initial=0) < _SLIGHT * temperature
     narrow = sum(
         weight / 2 * width * window(energy, width * (1 + node) / 2, temperature)
-        for node, weight in zip(*_GAUSS, strict=True)
+        for node, weight in zip(*(_SHORT_GAUSS if is_slight else _GAUSS), strict=True)
     )
+    if is_slight:
+        return np.asarray(narrow)
     # Mirrored into the empty states, where the terms below are small and do not cancel.
     sign = np.where(energy < 0, -1, 1)
     start, end = sign * energy / temperature, sign * (energy + width) / temperature

@@ -19,13 +19,14 @@ from . import fermi
 from .panels import Panel
 
 Kernel = Callable[[Array, Array, float], Array]
-_MOMENTS_KEPT, _KERNELS_AT_ONCE = 32, 2000
+_MOMENTS_KEPT, _NUMBERS_KEPT, _KERNELS_AT_ONCE = 32, 2**22, 2000
 _ONE_CENTRE = np.zeros(1)
 # A node that weighs less than this in the average over −df/dE may be so much less accurate.
 _LIGHT_NODE = 0.01
 # −df/dE is a difference over this share of the temperature, which is exact to its square.
 _SLOPE_STEP = 1e-5
 _THERMAL_CUTS = np.array([-fermi.THERMAL_REACH, -20, -10, -4, 0, 4, 10, 20, fermi.THERMAL_REACH])
+_ONE_STEP = 0.1  # Two Fermi steps within this share of a temperature share their cuts.
 _gauss = cache(legendre.leggauss)
 
 
@@ -112,7 +113,8 @@ class Nodes:
         shapes = self.shapes[panels].T[..., None, None]
         key = kernel, self.temperature, *((a.shape, a.tobytes()) for a in (shapes, *offsets))
         if key not in self._recent:
-            if len(self._recent) >= _MOMENTS_KEPT:
+            numbers = sum(moments.size for moments in self._recent.values())
+            if len(self._recent) >= _MOMENTS_KEPT or numbers > _NUMBERS_KEPT:
                 self._recent.clear()
             self._recent[key] = self._about_centres(shapes, *offsets, kernel=kernel)
         weights = np.einsum("rnk,ncpk->rcnp", self.lagrange, self._recent[key][row])
@@ -141,7 +143,9 @@ class Nodes:
         anchor, end = anchor + base, end + base
         # The kernel is smooth between these cuts, and zero outside them.
         spread = temperature * _THERMAL_CUTS if temperature else np.zeros(1)
-        cuts = np.sort(np.concatenate([spread - start, spread - stop], axis=-1))
+        cuts = spread - start
+        if not np.abs(stop - start).max(initial=0) < _ONE_STEP * temperature:
+            cuts = np.sort(np.concatenate([cuts, spread - stop], axis=-1))
         if np.abs(span).max() <= 4 * temperature:
             cuts = cuts[..., [0, -1]]
         cuts = np.clip(cuts, low + base, high + base)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hybrids import UNTIDY, hybrid
 from scipy.integrate import quad
-from systems import METHODS, assert_close, chain_mixing, components, strip_pump
+from systems import METHODS, assert_close, chain_mixing, components, s0, strip_pump, sz, wire
 
 import kwant_spinpump as sp
 from kwant_spinpump._quadrature import adaptive, centres
@@ -78,3 +78,13 @@ def test_large_results_make_small_groups(numbers, largest):
     )
     assert_close([energy for energy, _ in found], energies, 1e-15)
     assert max(size for _, size in found) == largest
+
+
+def test_a_precessing_lead_whose_modes_have_their_own_occupations():
+    exchange, energies = np.kron(np.diag([0.4, 0.1]), sz), np.array([-0.62, -0.6])
+    level, hop = np.kron([[0, 0.2], [0.2, 0.3]], s0), -np.eye(4)
+    syst = wire([level] * 2, level - exchange, level, hop, hop)
+    pump = sp.SpinPump(syst, sp.Magnet(lead=0, matrix=-exchange), spin="last")
+    spin = pump.current(energies, sp.Precession(1e-8, 1e-3), temperature=T).spin(1)
+    expected = [pump.mixing_conductance(energy, temperature=T).real for energy in energies]
+    np.testing.assert_allclose(spin * 4 * np.pi / 1e-14, expected, rtol=1e-5)
