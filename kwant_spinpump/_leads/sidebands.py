@@ -124,7 +124,7 @@ class PrecessingLead:
     def band_edges(self, low: float, high: float) -> Array:
         """Laboratory energies at which a sideband's self-energy has a branch point."""
         step, main, other = self._frequency, [], []
-        if isinstance(self._block, GeneralBlock):
+        if self.is_by_mode:
             pairs = [(-step / 2, step / 2)]
         else:
             pairs = [(sign * self._offset, sign * (self._offset + step)) for sign in (1, -1)]

@@ -63,7 +63,7 @@ class BiasWindow(FermiWindow):
     def is_warm(self) -> bool:
         """Whether the tails of all weights fall like that of −df/dE."""
         temperature = self.request.temperature
-        return temperature > abs(self.motion.frequency) and all(
+        return self.request.is_warm(self.motion.frequency) and all(
             abs(share.potential) <= _SLIGHT_SHIFT * temperature
             and share.temperature <= _SLIGHT_HEATING * temperature
             for share in chain(*self._shares)

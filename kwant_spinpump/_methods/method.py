@@ -71,7 +71,7 @@ class Method(ABC):
         """Fermi energies share a warm `FermiWindow`, unless its weights are most of the work."""
         motion, temperature = self.motion, self.request.temperature
         by_mode = any(lead.is_by_mode for lead in motion.rotating_leads.values())
-        is_shared = temperature > abs(motion.frequency) and not by_mode
+        is_shared = self.request.is_warm(motion.frequency) and not by_mode
         size = self.request.result_size(len(motion.system.contacts))
         return in_groups(solve, energies, temperature * is_shared, size, widest)
 

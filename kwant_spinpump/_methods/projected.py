@@ -90,7 +90,7 @@ class _ProjectedWindow(FermiWindow):
 
     def _capacity(self, reduction: Reduction, count: int) -> int:
         """The most levels that pay, both to find and to use, and that fit in the memory."""
-        nodes, size = len(Nodes.of(self.first_panels, 0).x), reduction.active
+        nodes, size = sum(len(panel.rules[0]) for panel in self.first_panels), reduction.active
         cost = max(size * (3 + count / 2) / nodes, 2 * count * self._channels)  # For each square.
         paying = np.sqrt(_MOST_WORK * reduction.plan.work / cost)
         # Of the waves of all levels, and of a direct solution among them.

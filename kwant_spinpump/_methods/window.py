@@ -119,7 +119,7 @@ class FermiWindow:
     @property
     def is_warm(self) -> bool:
         """Whether all weights are close to −df/dE."""
-        return self._is_centred and self.request.temperature > abs(self.motion.frequency)
+        return self._is_centred and self.request.is_warm(self.motion.frequency)
 
     def bounds(self, cutoff: int) -> tuple[float, float]:
         frequency = self.motion.frequency

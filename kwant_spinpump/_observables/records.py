@@ -40,6 +40,10 @@ class Request:
     def computed_harmonics(self) -> int:
         return self.harmonics + self.extra_harmonics
 
+    def is_warm(self, frequency: float) -> bool:
+        """Whether a difference of Fermi functions over one quantum is close to −df/dE."""
+        return self.temperature > abs(frequency)
+
     def result_size(self, contacts: int) -> int:
         """About how many numbers a `Pumped` without a map holds, for so many contact orbitals."""
         has_inflow = bool(self.harmonics or self.needs_bonds)

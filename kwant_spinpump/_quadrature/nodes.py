@@ -20,7 +20,6 @@ from .panels import Panel
 
 Kernel = Callable[[Array, Array, float], Array]
 _MOMENTS_KEPT, _NUMBERS_KEPT, _KERNELS_AT_ONCE = 32, 2**22, 2000
-_ONE_CENTRE = np.zeros(1)
 # A node that weighs less than this in the average over −df/dE may be so much less accurate.
 _LIGHT_NODE = 0.01
 # −df/dE is a difference over this share of the temperature, which is exact to its square.
@@ -49,7 +48,7 @@ class Nodes:
     _recent: dict[Hashable, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, panels: Sequence[Panel], temperature: float, centres: Array = _ONE_CENTRE) -> Nodes:
+    def of(cls, panels: Sequence[Panel], temperature: float, centres: Array) -> Nodes:
         shapes = np.array([(p.anchor, p.end, p.power, *p.limits) for p in panels])
         rules = [panel.rules for panel in panels]
         v = [(1 + nodes) / 2 for nodes, _ in rules]

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
-from .._arrays import Array, chunks
+from .._arrays import Array, chunks, spanning
 from .._tolerances import ENERGY_RESOLUTION
 from .records import R, allowed_by_row, error_ratio, row_sizes, total
 
@@ -68,11 +67,9 @@ def _fewest(heights: Array, weights: Array) -> tuple[Array, Array]:
     x = np.geomspace(heights[0] / _BEYOND, heights[-1] * _BEYOND, _SAMPLES_PER_POLE * len(heights))
     shares = weights / np.add.outer(x**2, heights**2)
     shares /= shares.sum(1, keepdims=True)
-    orthogonal, triangle, order = qr(shares, mode="economic", pivoting=True)
-    count = int((np.abs(triangle.diagonal()) > _REDUNDANT).sum())
-    factors = solve_triangular(triangle[:count, :count], orthogonal[:, :count].sum(0))
-    chosen = np.sort(order[:count])
-    return heights[chosen], weights[chosen] * factors[np.argsort(order[:count])]
+    few, mixing = spanning(shares.T, np.full(len(heights), _REDUNDANT))
+    ascending = np.argsort(few)
+    return heights[few][ascending], (weights[few] * mixing.sum(0))[ascending]
 
 
 def without_constant(heights: Array, weights: Array) -> tuple[Array, Array]:
