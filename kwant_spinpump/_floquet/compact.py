@@ -109,11 +109,10 @@ class CompactFloquet(FloquetSystem):
             first.shape
         )
 
-    def green_on_ports(self, columns: Array) -> Array:
-        size = self.reduction.active
-        sources = Sources.unit(self.batch, columns, np.arange(size))
-        waves = self.exact(sources).on(np.arange(size))
-        return waves.reshape(self.batch, self.count, size, len(columns), size)
+    def green_on_ports(self, columns: Array, orbitals: Array) -> Array:
+        ports = self.reduction.port_of[orbitals]
+        waves = self.exact(Sources.unit(self.batch, columns, ports)).on(ports)
+        return waves.reshape(self.batch, self.count, len(ports), len(columns), len(ports))
 
     def green_on_pattern(self, pairs: Pairs) -> Array:
         rows, columns = np.transpose(pairs)

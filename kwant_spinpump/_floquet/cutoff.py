@@ -12,25 +12,24 @@ from .._tolerances import STALLED
 from .._warnings import warn_unless_converged
 
 REMEDY = 'Raise rtol, lower the cone angle, or use method="adiabatic" if the frequency is low'
-_LONGEST = 256
+LONGEST = 256
 # Beyond a long cutoff, a relative change that stays level is the slow tail of a kink in m(t).
 # Larger ones may be level for long and then fall, as a strong drive spreads over many sidebands.
 _SLOW_TAIL, _LONG = 1e-2, 30
 T = TypeVar("T")
 
 
-def cutoffs(motion: Motion, start: int, least: int = 1) -> Iterator[int]:
+def cutoffs(motion: Motion, start: int) -> Iterator[int]:
     """Ever larger ones. Each step is wide enough to change the result."""
-    least = max(least, motion.stride)
     while True:
         yield start
-        start += max(least, start // 4)
+        start += max(motion.stride, start // 4)
 
 
 def likely_cutoff(cutoff: int, ratio: float, rtol: float) -> float:
     """What would do if the error fell at the same rate beyond `cutoff`, but at most twice that."""
     digits = max(log(ratio * rtol) / log(rtol), 0.5)
-    return min(cutoff / digits, _LONGEST)
+    return min(cutoff / digits, LONGEST)
 
 
 class Progress:
@@ -44,7 +43,7 @@ class Progress:
         self._ratios.append(ratio)
         level = len(self._ratios) >= 3 and min(self._ratios[-2:]) > self._ratios[-3] / 2
         stalled = level and ratio * self._rtol < (_SLOW_TAIL if cutoff > _LONG else STALLED)
-        return not ratio > 1 or stalled or cutoff >= _LONGEST
+        return not ratio > 1 or stalled or cutoff >= LONGEST
 
 
 def converged(

@@ -89,8 +89,9 @@ class FilmFloquet(FloquetSystem):
             resolvent.elimination.extend(resolvent.root[:, :, place.ravel()] @ flat)
         )
 
-    def green_on_ports(self, columns: Array) -> Array:
+    def green_on_ports(self, columns: Array, orbitals: Array) -> Array:
         resolvent, place = self._copied
+        place = place[:, self.reduction.port_of[orbitals]]
         return resolvent.root[:, place[:, :, None, None], place[columns]]
 
     def green_on_pattern(self, pairs: Pairs) -> Array:

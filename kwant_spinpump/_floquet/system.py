@@ -156,8 +156,8 @@ class FloquetSystem(ABC):
         """The solution to all orders in V."""
 
     @abstractmethod
-    def green_on_ports(self, columns: Array) -> Array:
-        """G between all sidebands and those in `columns`: (batch, n, port, column, port)."""
+    def green_on_ports(self, columns: Array, orbitals: Array) -> Array:
+        """From the sidebands `columns` to all, on ports: (batch, n, orbital, column, orbital)."""
 
     @abstractmethod
     def green_on_pattern(self, pairs: Pairs) -> Array:

@@ -9,24 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
-from .._floquet.cutoff import converged, cutoffs
-from .._floquet.factory import FloquetFactory
 from .._leads.occupation import Reservoirs
 from .._motion.motion import Motion
 from .._observables.fields import fields
 from .._observables.inflow import with_balanced_charge, with_condensate, with_torque_on_leads
 from .._observables.records import Harmonics, Pumped, Request, Response
-from .._observables.sea import fermi_sea
 from .._progress import counting_energies
 from .._quadrature.centres import WIDE, Centres, in_groups
-from .._quadrature.records import ABSENT, Estimate, allowed_by_row, error_ratio, row_sizes, total
-from .._tolerances import RESIDUE
+from .._quadrature.records import ABSENT, Estimate, row_sizes
 from .bias import BiasWindow
+from .sea import Sea
 from .terms import Term
 from .validity import check_andreev_levels
-
-# The sea is much larger than the pumped part that it is added to, so it gets this share of rtol.
-_SEA_SHARE = 1e-2
 
 
 class Method(ABC):
@@ -122,28 +116,6 @@ class Method(ABC):
         return Estimate(values, values.map(row_sizes))
 
     def _with_sea(self, response: Response, energy: float) -> Response:
-        both = response.harmonics + self._sea(energy)
+        both = response.harmonics + Sea(self._terms(), self.request, energy).converged(self.motion)
         leads = both.leads + response.surface_charging
         return replace(response, harmonics=replace(both, leads=leads))
-
-    def _sea(self, energy: float) -> Harmonics:
-        motion, request = self.motion, self.request
-        for lead in motion.system.leads:
-            lead.check_analytic(energy)
-        factory, terms = FloquetFactory(motion), self._terms()
-        noise = RESIDUE * max(1, *(np.abs(term.factors).min() for term in terms))
-
-        def sea(cutoff: int) -> Harmonics:
-            return total(
-                fermi_sea(factory, term.motion, request, energy, cutoff).scaled(term.factors)
-                for term in terms
-            )
-
-        def judge(shorter: Harmonics, longer: Harmonics) -> float:
-            allowed = longer.map(lambda a: allowed_by_row(a, _SEA_SHARE * request.rtol, noise))
-            return error_ratio(longer.distance(shorter), allowed)
-
-        if not motion.amplitude:
-            return sea(request.computed_harmonics)
-        steps = cutoffs(motion, max(request.computed_harmonics + 1, motion.highest_strong), least=2)
-        return converged(sea, steps, judge, request.rtol)

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array, adjoint
-from .._floquet.factory import FloquetFactory
 from .._motion.precessing import Precessing
 from .._observables.inflow import with_condensate
 from .._observables.records import Request
-from .._observables.sea import fermi_sea
 from .._progress import counting_energies
-from .._quadrature.records import Record, total
+from .._quadrature.records import Record
 from .._static.open_system import OpenSystem
 from .._warnings import warn
 from .perturbative import Perturbative
+from .sea import Sea
+from .terms import Term
 from .validity import has_bound_state
 
 _SENSES = (1, -1)
@@ -40,25 +40,23 @@ def susceptibility(
 ) -> Susceptibility:
     """The "Stiffness" of docs/theory.md, from the first harmonic of the torque on two circles."""
     request, across = replace(request, harmonics=1, torque=True), system.device.frame[:2]
-    for lead in system.leads:
-        lead.check_analytic(energy)
-    _check_bound_states(system, energy, frequency, request.temperature)
     cones = _CONES_OF_LEADS if system.device.precessing else {_TINY_CONE: 1.0}
-    factory = FloquetFactory(Precessing.circle(system, frequency, _TINY_CONE, 1))
+    orders = np.arange(2)
     sea, surface = np.zeros((2, 2, 3), complex)  # The first harmonic of the torque, by sense.
     pumped = np.zeros((2, len(system.leads), 4))
     for index, sense in enumerate(_SENSES):
-        seas = []
-        for cone, weight in cones.items():
-            motion = Precessing.circle(system, frequency, np.arcsin(cone), sense)
-            own = fermi_sea(factory, motion, request, energy, 1)
-            seas.append(own.scaled(weight * np.array([1, 1 / cone])))
-        resting, sea[index] = total(seas).on_magnet[0].real, total(seas).on_magnet[1, 0]
+        terms = [
+            Term(Precessing.circle(system, frequency, np.arcsin(cone), sense), share / cone**orders)
+            for cone, share in cones.items()
+        ]
+        filled = Sea(terms, request, energy).at(1).on_magnet
+        resting, sea[index] = filled[0].real, filled[1, 0]
         if frequency:
             motion = Precessing.circle(system, frequency, _TINY_CONE, sense)
             own = Perturbative(motion, request).pumped(np.array([energy]))[0].harmonics
             surface[index] = own.on_magnet[1, 0] / _TINY_CONE
             pumped[index] = with_condensate(system, own.leads[0].real) / _TINY_CONE**2
+    _check_bound_states(system, energy, frequency, request.temperature)
     # ⟨∂H/∂m⟩ = m × T, and the first harmonic of m on a circle is (1, ±i)/2.
     filled, open_ = (
         across @ np.cross(system.device.frame[2], torques).T @ np.array([[1, -1j], [1, 1j]])

@@ -2,103 +2,111 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, adjoint, largest
-from .._device.lead_data import PeriodicLead
+from .._arrays import Array, adjoint, chunks
 from .._floquet.factory import FloquetFactory
 from .._floquet.system import FloquetSystem, Pairs
 from .._leads.sidebands import LeadSidebands
 from .._leads.surface import Surface
 from .._motion.motion import Motion
-from .._quadrature.poles import imaginary_poles, sum_over_poles, without_constant
-from .._static.open_system import OpenSystem
+from .._quadrature.poles import Poles
+from .._quadrature.records import total
 from .fields import fields
 from .inflow import into_leads, spin_resolved, with_mulliken_inflow, with_torque_on_leads
 from .records import Harmonics, Pumped, Request
 
 
-def fermi_sea(
-    factory: FloquetFactory, motion: Motion, request: Request, energy: float, cutoff: int
-) -> Harmonics:
+class SeaTerms:
     """The "sea" of docs/theory.md, with `cutoff` sidebands on each side.
 
     The mean of f_0 and f_k makes harmonic k the mean of the blocks (k, 0) and (0, −k) of f.
     """
-    system, harmonics = motion.system, request.computed_harmonics
-    sidebands = np.arange(-cutoff, cutoff + 1)
-    bandwidth = _bandwidth(system) + abs(energy) + cutoff * abs(motion.frequency)
-    poles = imaginary_poles(request.temperature, bandwidth)
-    if has_overlap := system.device.overlap is not None:
-        poles = without_constant(*poles)
-    blocks = [
-        pair for k in range(harmonics + 1) for pair in ((cutoff + k, cutoff), (cutoff, cutoff - k))
-    ]
-    pairs = sorted({*blocks, *(pair[::-1] for pair in blocks)})
-    columns = np.arange(max(cutoff - harmonics - 1, 0), min(cutoff + harmonics + 2, len(sidebands)))
-    outputs = 2 * len(pairs) * system.pattern.nnz if request.local or request.torque else 0
-    builder = factory.builder(len(sidebands), len(columns) * len(system.contacts), outputs=outputs)
 
-    def harmonics_of(terms: Array) -> Array:
-        return (terms[::2] + terms[1::2]) / 2
+    def __init__(
+        self, factory: FloquetFactory, request: Request, energy: float, motion: Motion, cutoff: int
+    ) -> None:
+        system, harmonics = motion.system, range(request.computed_harmonics + 1)
+        self._motion, self._request = motion, request
+        self._energies = energy + np.arange(-cutoff, cutoff + 1) * motion.frequency
+        self._blocks = [p for k in harmonics for p in ((cutoff + k, cutoff), (cutoff, cutoff - k))]
+        self._pairs = sorted({*self._blocks, *(pair[::-1] for pair in self._blocks)})
+        reach = min(cutoff, harmonics[-1] + bool(motion.rotating_leads))
+        self._columns = np.arange(cutoff - reach, cutoff + reach + 1)
+        self._builder = factory.builder(
+            len(self._energies),
+            len(self._columns) * len(system.contacts),
+            outputs=2 * len(self._pairs) * system.pattern.nnz * (request.local or request.torque),
+        )
+        self.batch = self._builder.batch
 
-    def density(green: Array) -> Array:
-        by_pair = dict(zip(pairs, green, strict=True))
-        both = [by_pair[a, b] + system.pattern_adjoint(by_pair[b, a]) for a, b in blocks]
-        return harmonics_of(np.array(both))
+    def over(self, poles: Poles) -> Harmonics:
+        motion, request, system = self._motion, self._request, self._motion.system
+        parts = chunks(len(poles), self.batch)
+        values = total(self._terms(poles.heights[part], poles.weights[part]) for part in parts)
+        values = with_mulliken_inflow(values, motion.frequency)
+        leads = into_leads(system, values.inflow[: request.harmonics + 1])
+        leads[0, ~system.paired] = 0  # Into a normal lead, the pumped part is the whole dc current.
+        half = poles.has_constant * (system.device.overlap is None) / 2
+        if request.torque:
+            drive = system.device.drive
+            values.on_magnet[0] += half * system.on_magnet @ (drive.rows == drive.columns)
+        sea = Harmonics(leads, on_magnet=with_torque_on_leads(system, values))
+        if not request.local:
+            return sea
+        values.density[0, system.pattern.row == system.pattern.col] += half
+        inside = fields(motion, values, request.harmonics, motion.frequency)
+        if system.device.charge is not None:  # A hole that is absent is an electron.
+            inside.sites[0, :, 0] += poles.has_constant * system.device.geometry.orbitals.norbs / 2
+        return replace(inside, **sea.arrays())
 
-    def terms(heights: Array, weights: Array) -> Pumped:
-        energies = energy + 1j * heights[:, None] + sidebands * motion.frequency
-        floquet = builder.build(motion, energies)
-        on_ports = floquet.green_on_ports(columns)
-        inflow = partial(_inflow, floquet, on_ports, weights, blocks, columns)
-        values = Pumped(inflow=harmonics_of(inflow(floquet.leads, floquet.leads)))
-        if has_overlap:
+    def _terms(self, heights: Array, weights: Array) -> Pumped:
+        system, pairs, blocks = self._motion.system, self._pairs, self._blocks
+        energies = self._energies + 1j * heights[:, None]
+        floquet = self._builder.build(self._motion, energies)
+        on_contacts = floquet.green_on_ports(self._columns, system.contacts)
+        inflow = partial(_inflow, floquet, on_contacts, weights, blocks, self._columns)
+        values = Pumped(inflow=_means(inflow(floquet.leads, floquet.leads)))
+        if has_overlap := system.device.overlap is not None:
             left = floquet.seen_as(Surface.sharing)
             right = floquet.seen_as(partial(Surface.sharing, mirrored=True))
-            values = replace(values, shared=harmonics_of(inflow(left, right)))
-        if request.torque:
-            green = np.tensordot(weights, _on_drive(floquet, on_ports, pairs, columns), 1)
-            traces = dict(zip(pairs, np.inner(green, system.on_magnet), strict=True))
-            both = [traces[a, b] + traces[b, a].conj() for a, b in blocks]
-            values = replace(values, on_magnet=harmonics_of(np.array(both)))
-        if request.local:
+            values = replace(values, shared=_means(inflow(left, right)))
+        if self._request.torque:
+            green = np.tensordot(weights, _on_drive(floquet, pairs), 1)
+            values = replace(values, on_magnet=self._of_f(np.inner(green, system.on_magnet)))
+        if self._request.local:
             green = floquet.green_on_pattern(pairs) * weights[:, None, None]
-            values = replace(values, density=density(green.sum(0)))
+            values = replace(values, density=self._of_f(green.sum(0), system.pattern_adjoint))
             if has_overlap:
-                means = energies[:, np.array(pairs)].mean(2)[..., None]
-                values = replace(values, energy_density=density((green * means).sum(0)))
+                green = (green * energies[:, np.array(pairs)].mean(2)[..., None]).sum(0)
+                values = replace(values, energy_density=self._of_f(green, system.pattern_adjoint))
         return values
 
-    values = sum_over_poles(terms, *poles, builder.batch)
-    values = with_mulliken_inflow(values, motion.frequency)
-    leads = into_leads(system, values.inflow[: request.harmonics + 1])
-    leads[0, ~system.paired] = 0  # Into a normal lead, the pumped part is the whole dc current.
-    if request.torque and not has_overlap:
-        drive = system.device.drive
-        values.on_magnet[0] += system.on_magnet @ (drive.rows == drive.columns) / 2
-    sea = Harmonics(leads, on_magnet=with_torque_on_leads(system, values))
-    if not request.local:
-        return sea
-    if not has_overlap:
-        values.density[0, system.pattern.row == system.pattern.col] += 0.5
-    inside = fields(motion, values, request.harmonics, motion.frequency)
-    if system.device.charge is not None:  # A hole that is absent is an electron.
-        inside.sites[0, :, 0] += system.device.geometry.orbitals.norbs / 2
-    return replace(inside, **sea.arrays())
+    def _of_f(self, green: Array, dagger: Callable[[Array], Array] = np.conj) -> Array:
+        """The harmonics of G + G†, from G for each pair of sidebands."""
+        by_pair = dict(zip(self._pairs, green, strict=True))
+        return _means(np.array([by_pair[a, b] + dagger(by_pair[b, a]) for a, b in self._blocks]))
 
 
-def _on_drive(floquet: FloquetSystem, on_ports: Array, pairs: Pairs, columns: Array) -> Array:
+def _means(by_block: Array) -> Array:
+    return (by_block[::2] + by_block[1::2]) / 2
+
+
+def _on_drive(floquet: FloquetSystem, pairs: Pairs) -> Array:
     """The elements of G that face the drive's entries in a trace: (batch, pair, entry)."""
-    reduction, drive = floquet.reduction, floquet.reduction.device.drive
-    if not reduction.compact:
-        places = reduction.system.pattern_places(drive.columns, drive.rows)
+    system, drive = floquet.reduction.system, floquet.reduction.device.drive
+    if not floquet.reduction.compact:
+        places = system.pattern_places(drive.columns, drive.rows)
         return floquet.green_on_pattern(pairs)[..., places]
-    to, origin = reduction.port_of[drive.columns], reduction.port_of[drive.rows]
-    return np.stack([on_ports[:, a, to, b - columns[0], origin] for a, b in pairs], axis=1)
+    rows, columns = np.transpose(pairs)
+    distinct, index = np.unique(columns, return_inverse=True)
+    to, origin = np.searchsorted(system.driven, [drive.columns, drive.rows])
+    green = floquet.green_on_ports(distinct, system.driven)
+    return green[:, rows[:, None], to, index[:, None], origin]
 
 
 def _inflow(
@@ -112,15 +120,16 @@ def _inflow(
 ) -> Array:
     """From the commutator [Σ, G] on each contact: (block, contact orbital, 4)."""
     reduction, factors = floquet.reduction, weights[:, None, None]
+    bounds = np.cumsum([0, *map(len, reduction.contacts)])
 
     def flux(lead: int, row: int, column: int) -> Array:
         """⟨(Oψ)_column (Σψ)_row†⟩ on each contact orbital."""
-        contact = reduction.contacts[lead]
+        contact = slice(*bounds[lead : lead + 2])
 
         def block(row: int, column: int) -> Array:
-            return green[:, row, :, column - columns[0]][:, contact[:, None], contact]
+            return green[:, row, contact, column - columns[0], contact]
 
-        summed = np.zeros((floquet.batch, len(contact), len(contact)), complex)
+        summed = np.zeros_like(block(row, column))
         for order, band in on_the_left[lead].selfenergy.items():
             if 0 <= row - order < floquet.count:
                 summed += adjoint(factors * band[:, row] @ block(row - order, column))
@@ -134,10 +143,3 @@ def _inflow(
     return -1j * np.array(
         [np.concatenate([flux(n, a, b).conj() - flux(n, b, a) for n in leads]) for a, b in blocks]
     )
-
-
-def _bandwidth(system: OpenSystem) -> float:
-    """A bound on the size of any level. It need not be tight."""
-    device = system.device
-    leads = [lead.hamiltonian.size for lead in device.leads if isinstance(lead, PeriodicLead)]
-    return 10 * max(1, largest(device.hamiltonian), largest(device.drive.slope(0)), *leads)

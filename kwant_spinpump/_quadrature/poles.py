@@ -2,80 +2,124 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from math import ceil
 
 import numpy as np
 
-from .._arrays import Array, chunks, spanning
+from .._arrays import Array
 from .._tolerances import ENERGY_RESOLUTION
-from .records import R, allowed_by_row, error_ratio, row_sizes, total
+from .records import R, change_ratio, total
 
 # The poles' grid: its growth rate sets the error, and it starts this far below the first spacing.
 _GROWTH, _SEED = 0.45, 1e-10
-# In bandwidths: the last pole, and the end of the 1/y² tail that is lumped into it.
-_LAST_POLE, _TAIL = 1e4, 1e16
-# A pole is left out if the others make up for it to this share, up to so far beyond all poles.
-_REDUNDANT, _BEYOND, _SAMPLES_PER_POLE = 1e-10, 100, 4
+_TAIL = 1e16  # In bandwidths: the end of the grid.
+# Fewer poles stand for those of the grid to this share. Rounding allows that over such a range.
+_CONDENSED, _WIDEST_RANGE, _SAMPLES_PER_POLE = 1e-10, 1e8, 4
 # One pole may stand for all below this height, if that changes a sum by less than this share.
 _LOW, _UNCHANGED = 1e-6, 1e-9
 
 
-def sum_over_poles(
-    terms: Callable[[Array, Array], R], heights: Array, weights: Array, batch: int
-) -> R:
-    """`terms` sums over up to `batch` heights, with their weights.
+@dataclass(frozen=True)
+class Poles:
+    """f(x) = 1/2 + Σ w · 2 Re 1/(iy − x), or some of its terms. The heights y ascend."""
 
-    The many low poles see the same Green's function, unless a level or a band edge is that close.
+    heights: Array
+    weights: Array
+    has_constant: bool = False
+
+    def __len__(self) -> int:
+        return len(self.heights)
+
+    def cut(self, indices: list[int]) -> list[Poles]:
+        """Runs that begin at these indices. The last keeps the constant."""
+        *lower, last = map(Poles, np.split(self.heights, indices), np.split(self.weights, indices))
+        return [*lower, replace(last, has_constant=self.has_constant)]
+
+    def runs(self, batch: int, most: int = 1) -> list[Poles]:
+        """So many at most, from the highest poles down, and then the low ones."""
+        if batch >= len(self):
+            return [self]
+        low = int(np.searchsorted(self.heights, _LOW))
+        starts = range(low, len(self), max(batch, ceil((len(self) - low) / most)))
+        return self.cut([start for start in starts if start])[::-1]
+
+    def for_overlap(self) -> Poles:
+        """Two more, for f(x) = Σ 2 Re w/(iy − x) and x f(x) = Σ 2 Re w iy/(iy − x).
+
+        The constants that these replace would be the inverse of an infinite matrix.
+        """
+        far = self.heights[-1] * np.array([20, 2e4])
+        weights = np.r_[self.weights, 0.25j * far[0], -self.weights.sum()]
+        return replace(self, heights=np.r_[self.heights, far], weights=weights)
+
+
+def sums_by_run(
+    over: Callable[[Poles], R], runs: Iterable[Poles], noise: float, others: Iterable[R] = ()
+) -> list[R]:
+    """The low poles see the same Green's function, unless a level or a band edge is that close.
+
+    The lowest tells. It is judged by the earlier runs, and by the sums of any `others`.
     """
-
-    def over(heights: Array, weights: Array) -> R:
-        return total(terms(heights[part], weights[part]) for part in chunks(len(heights), batch))
-
-    count = int(np.searchsorted(heights, _LOW))
-    if count < 3 or batch >= len(heights):
-        return over(heights, weights)
-    low, weight = heights[:count], weights[:count].sum()
-    mean = np.average(low, weights=np.abs(weights[:count]))
-    values = over(np.r_[mean, heights[count:]], np.r_[weight, weights[count:]])
-    change = over(np.array([low[0], mean]), np.array([weight, -weight])).map(row_sizes)
-    if error_ratio(change, values.map(lambda array: allowed_by_row(array, _UNCHANGED))) < 1:
-        return values
-    return values + over(np.r_[low, mean], np.r_[weights[:count], -weight])
+    sums: list[R] = []
+    for run in runs:
+        if len(run) > 2 and run.heights[-1] < _LOW:
+            heights = np.average(run.heights, weights=abs(run.weights)), run.heights[0]
+            mean, lowest = (over(Poles(np.array([y]), run.weights.sum()[None])) for y in heights)
+            if change_ratio(lowest, mean, total([mean, *sums, *others]), _UNCHANGED, noise) < 1:
+                sums.append(mean)
+                continue
+        sums.append(over(run))
+    return sums
 
 
 @lru_cache(maxsize=8)
-def imaginary_poles(temperature: float, bandwidth: float) -> tuple[Array, Array]:
-    """Heights y and weights w with f(x) = 1/2 + Σ w · 2 Re 1/(iy − x), for \\|x\\| < bandwidth.
+def fermi_poles(temperature: float, bandwidth: float) -> Poles:
+    r"""The error in f is below 1e-9 for \|x\| < bandwidth. A temperature of 0 acts as 1e-14.
 
-    This is the trapezoidal rule on a grid that follows the Matsubara frequencies at first and
-    then grows geometrically. The error in f is about 1e-9. A temperature of 0 acts as 1e-14.
+    They start as the trapezoidal rule on a grid that follows the Matsubara frequencies at first
+    and then grows geometrically.
     """
     step, spacing = _GROWTH, 2 * np.pi * temperature
     seed = _SEED * spacing if temperature > ENERGY_RESOLUTION else 10 * ENERGY_RESOLUTION
-    scale = max(bandwidth, spacing)
-    index = np.arange(np.arcsinh(_TAIL * scale / seed) / step) + 0.5
-    heights = spacing * index + seed * np.sinh(step * index)
-    weights = (spacing + seed * step * np.cosh(step * index)) / (2 * np.pi)
-    last = np.searchsorted(heights, _LAST_POLE * scale)
-    weights[last] = heights[last] ** 2 * np.sum(weights[last:] / heights[last:] ** 2)
-    return _fewest(heights[: last + 1], weights[: last + 1])
+    index = np.arange(np.arcsinh(_TAIL * max(bandwidth, spacing) / seed) / step) + 0.5
+    grid = Poles(
+        spacing * index + seed * np.sinh(step * index),
+        (spacing + seed * step * np.cosh(step * index)) / (2 * np.pi),
+    )
+    runs = grid.cut([int(np.searchsorted(grid.heights, _LOW))])
+    return replace(_joined([_condensed(run, bandwidth) for run in runs if run]), has_constant=True)
 
 
-def _fewest(heights: Array, weights: Array) -> tuple[Array, Array]:
-    """Some of the poles, with weights for the same sum. Matsubara's lie closer than is needed."""
-    x = np.geomspace(heights[0] / _BEYOND, heights[-1] * _BEYOND, _SAMPLES_PER_POLE * len(heights))
-    shares = weights / np.add.outer(x**2, heights**2)
-    shares /= shares.sum(1, keepdims=True)
-    few, mixing = spanning(shares.T, np.full(len(heights), _REDUNDANT))
-    ascending = np.argsort(few)
-    return heights[few][ascending], (weights[few] * mixing.sum(0))[ascending]
+def _joined(runs: list[Poles]) -> Poles:
+    return Poles(*np.concatenate([(run.heights, run.weights) for run in runs], axis=1))
 
 
-def without_constant(heights: Array, weights: Array) -> tuple[Array, Array]:
-    """Two more poles, for f(x) = Σ 2 Re w/(iy − x) and x f(x) = Σ 2 Re w iy/(iy − x).
+def _condensed(poles: Poles, bandwidth: float) -> Poles:
+    """A Gauss rule for their sum, Σ w/(x² + y²).
 
-    With overlap, the constants that these replace would be the inverse of an infinite matrix.
+    With s = y/√(y² + top²) that is a quadratic form of the resolvent of diag(s²). It is projected
+    on the solutions at the x where it is worst, and the new s are the singular values there.
     """
-    far = heights[-1] * np.array([10, 1e4])
-    return np.r_[heights, far], np.r_[weights, 0.25j * far[0], -weights.sum()]
+    heights, weights = poles.heights, poles.weights
+    if (top := np.clip(bandwidth, heights[0], heights[-1])) > _WIDEST_RANGE * heights[0]:
+        runs = poles.cut([int(np.searchsorted(heights, np.sqrt(top * heights[0])))])
+        return _joined([_condensed(run, bandwidth) for run in runs])
+    x = np.geomspace(min(heights[0], bandwidth) / 10, bandwidth, _SAMPLES_PER_POLE * len(poles))
+    terms = weights / np.add.outer(x**2, heights**2)
+    angles = np.arctan2(heights, top)
+    source = np.sqrt(weights) * np.cos(angles)
+    basis, worst = np.empty((len(poles), 0)), 0
+    for _ in range(len(poles) - 1):
+        basis = np.linalg.qr(np.c_[basis, terms[worst] / source])[0]
+        _, sines, turn = np.linalg.svd(np.sin(angles)[:, None] * basis, full_matrices=False)
+        states = basis @ turn.T
+        cosines = np.linalg.norm(np.cos(angles)[:, None] * states, axis=0)
+        few = Poles((top * sines / cosines)[::-1], (source @ states / cosines)[::-1] ** 2)
+        sums = (few.weights / np.add.outer(x**2, few.heights**2)).sum(1)
+        errors = np.abs(sums / terms.sum(1) - 1)
+        if errors[worst := int(errors.argmax())] < _CONDENSED:
+            return few
+    return poles

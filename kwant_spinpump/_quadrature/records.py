@@ -119,6 +119,11 @@ def error_ratio(errors: R, allowed: R) -> float:
     return float(np.concatenate([*ratios.arrays().values()]).max(initial=0))
 
 
+def change_ratio(one: R, other: R, whole: R, rtol: float, floor: float) -> float:
+    """The error ratio of their difference, as a part of `whole`."""
+    return error_ratio(one.distance(other), whole.map(lambda a: allowed_by_row(a, rtol, floor)))
+
+
 def at_least(values: R, sizes: R) -> R:
     """For tolerances at singular points, where a result of 0 cannot be had to relative accuracy."""
     return values.overlaid(lambda array, size: np.maximum(np.abs(array), size), sizes)

@@ -67,3 +67,10 @@ def test_bond_harmonics(case, form, part, ports):
         for k in range(3)
     ]
     assert_close(values, np.array(case["expected"][part]) @ [1, 1j], TOLERANCE)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case["kind"] == "bond"])
+def test_runs_of_poles_with_their_own_cutoffs(case, ports, monkeypatch):
+    """Only a sea that needs several batches is split into runs."""
+    monkeypatch.setattr("kwant_spinpump._static.open_system._PREFERRED_BATCH_BYTES", 2**16)
+    test_bond_harmonics(case, "read", "total", ports)

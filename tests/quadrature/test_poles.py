@@ -1,39 +1,51 @@
 """The sum over poles against the Fermi function itself."""
 
+import kwant
 import numpy as np
 import pytest
 from scipy.special import expit
 from systems import assert_close, s0, sx, sz, wire
 
 import kwant_spinpump as sp
-from kwant_spinpump._observables.records import Pumped
-from kwant_spinpump._quadrature.poles import imaginary_poles, sum_over_poles
+from kwant_spinpump._quadrature.poles import fermi_poles
 
 
-@pytest.mark.parametrize("temperature", [0, 1e-12, 1e-5, 0.01, 0.03, 50])
-def test_poles_of_the_fermi_function(temperature):
-    x = np.geomspace(1e-11, 100, 5000)
-    heights, weights = imaginary_poles(temperature, 10)
-    expected = expit(-x / temperature) if temperature else 0 * x
-    assert_close(0.5 + 2 * (weights / (1j * heights - x[:, None])).real.sum(1), expected, 0, 3e-9)
+@pytest.mark.parametrize("bandwidth", [1, 16, 1e5, 1e9])
+@pytest.mark.parametrize("temperature", [0, 1e-12, 1e-7, 1e-5, 0.01, 0.03, 50, 1e6])
+def test_poles_of_the_fermi_function(temperature, bandwidth):
+    x, poles = np.geomspace(1e-11, bandwidth, 5000), fermi_poles(temperature, bandwidth)
+    found = 0.5 + 2 * (poles.weights / (1j * poles.heights - x[:, None])).real.sum(1)
+    assert_close(found, expit(-x / temperature) if temperature else 0 * x, 0, 1e-9)
+    # Zolotarev's rule is the best for a step, with a gap of the width of the lowest pole.
+    best = np.log(4 + 4 * bandwidth / poles.heights[0]) * np.log(4e10) / np.pi**2
+    assert len(poles) < 1.1 * best
 
 
 @pytest.mark.parametrize("temperature", [0, 1e-9])
-@pytest.mark.parametrize("share", [0.3, 1e-4, 3e-8])
 @pytest.mark.parametrize("level", [0, -1e-11, 1e-9, -1e-7, 1e-6, -1e-5, 0.1])
-def test_low_poles_count_as_one_only_if_no_level_is_close(level, share, temperature):
-    levels, shares, asked = np.array([level, -0.3]), np.array([share, 1 - share]), []
+def test_low_poles_count_as_one_only_if_no_level_is_close(level, temperature, monkeypatch):
+    """The first site has no hopping, so that it holds a level of its own."""
+    monkeypatch.setattr("kwant_spinpump._static.open_system._PREFERRED_BATCH_BYTES", 2**14)
+    chain, syst = kwant.lattice.chain(norbs=2), kwant.Builder()
+    syst[chain(-1)], syst[chain(0)] = level * s0, -0.5 * sz
+    lead = kwant.Builder(kwant.TranslationalSymmetry([1]))
+    lead[chain(0)], lead[chain.neighbors()] = 0 * s0, -s0
+    syst.attach_lead(lead)
+    pump = sp.SpinPump(syst.finalized(), sp.Magnet(sites=[chain(0)]))
+    found = pump.local(0, temperature=temperature, fermi_sea=True).charge_density()[0]
+    rounding = 1e-16 / abs(level or 1)
+    assert_close(found / 2, expit(-level / (temperature or 1e-20)), 0, 3e-9 + rounding)
 
-    def terms(heights, weights):
-        asked.extend(heights)
-        return Pumped(
-            power=2 * (weights @ (shares / (1j * heights[:, None] - levels))).real.sum()[None]
-        )
 
-    heights, weights = imaginary_poles(temperature, 10)
-    found = 0.5 + sum_over_poles(terms, heights, weights, batch=7).power[0]
-    assert_close(found, shares @ expit(-levels / (temperature or 1e-20)), 0, 3e-9)
-    assert len(asked) < 0.8 * len(heights) or level != 0.1
+@pytest.mark.parametrize("depth", [-1e4, -30, 30])
+def test_a_level_far_from_the_bands_is_full_or_empty(depth):
+    """An impurity in a chain binds a state with the share 1/√(1 + 4/V²) on itself."""
+    pump = sp.SpinPump(wire([-1e-4 * sz, depth * s0, 0 * s0], 0 * s0, 0 * s0), sp.Magnet(sites=[0]))
+    full, empty = (pump.local(e, fermi_sea=True).charge_density() for e in (2e4, -2e4))
+    assert_close([full, empty], [[2] * 3, [0] * 3], 0, 3e-9)
+    found = pump.local(np.sign(depth) * 5, fermi_sea=True).charge_density()[1]
+    share = 1 / np.sqrt(1 + 4 / depth**2)
+    assert_close(found / 2, share if depth < 0 else 1 - share, 0, 1e-7)
 
 
 @pytest.mark.parametrize("distance", [-1e-8, 1e-8, 1e-2])

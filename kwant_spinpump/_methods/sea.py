@@ -1,0 +1,100 @@
+"""The sum of the Fermi sea over poles and sidebands."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Sparse
+from .._device.lead_data import PeriodicLead
+from .._floquet.cutoff import LONGEST, converged, cutoffs
+from .._floquet.factory import FloquetFactory
+from .._motion.motion import Motion
+from .._observables.records import Harmonics, Request
+from .._observables.sea import SeaTerms
+from .._quadrature.poles import Poles, fermi_poles, sums_by_run
+from .._quadrature.records import change_ratio, total
+from .._tolerances import RESIDUE
+from .terms import Term
+
+# The sea is much larger than the pumped part that it is added to, so it gets this share of rtol.
+_SEA_SHARE = 1e-2
+# Nothing bounds the levels of a basis with overlap, or of a self-energy function.
+_UNKNOWN_SPECTRUM = 2e3
+_MOST_RUNS = 6  # Each keeps a result of its own.
+
+
+class Sea:
+    """Of a sum of exact motions."""
+
+    def __init__(self, terms: list[Term], request: Request, energy: float) -> None:
+        self._terms, self._request = terms, request
+        self._solver = partial(SeaTerms, FloquetFactory(terms[0].motion), request, energy)
+        # All terms need the same poles, since their differences are magnified.
+        self._poles = poles_for([term.motion for term in terms], energy, request.temperature)
+        self._noise = RESIDUE * max(1, *(np.abs(term.factors).min() for term in terms))
+
+    def at(self, cutoff: int) -> Harmonics:
+        return total(sums_by_run(partial(self._over, cutoff), self._runs(cutoff, 1), self._noise))
+
+    def converged(self, motion: Motion) -> Harmonics:
+        """High and very low poles need few sidebands, so each run stops at its own cutoff."""
+        first, rtol = self._request.computed_harmonics, self._request.rtol
+        if not motion.amplitude:
+            return self.at(first)
+        first = max(first, motion.highest_strong)
+        runs, sums = dict(enumerate(self._runs(first + 1, _MOST_RUNS))), dict[int, Harmonics]()
+        ratio = partial(change_ratio, rtol=_SEA_SHARE * rtol, floor=self._noise)
+
+        def sea(cutoff: int) -> Harmonics:
+            earlier = {index: sums.pop(index) for index in runs if index in sums}
+            own = sums_by_run(
+                partial(self._over, cutoff), runs.values(), self._noise, sums.values()
+            )
+            sums.update(zip(runs, own, strict=True))
+            whole = total(sums.values())
+            for index, shorter in earlier.items():
+                if ratio(shorter, sums[index], whole) < 1 / len(sums):
+                    del runs[index]
+            return whole
+
+        return converged(sea, cutoffs(motion, first), lambda a, b: ratio(a, b, b), rtol)
+
+    def _runs(self, cutoff: int, most: int) -> list[Poles]:
+        return self._poles.runs(self._solver(self._terms[0].motion, cutoff).batch, most)
+
+    def _over(self, cutoff: int, poles: Poles) -> Harmonics:
+        return total(
+            self._solver(term.motion, cutoff).over(poles).scaled(term.factors)
+            for term in self._terms
+        )
+
+
+def poles_for(motions: list[Motion], energy: float, temperature: float) -> Poles:
+    """Those that cover the spectra of these motions of one system."""
+    system = motions[0].system
+    for lead in system.leads:
+        lead.check_analytic(energy)
+    reach = max(1, abs(energy) + max(map(_spectral_bound, motions)))
+    poles = fermi_poles(temperature, 2 ** np.ceil(np.log2(reach)))
+    return poles if system.device.overlap is None else poles.for_overlap()
+
+
+def _spectral_bound(motion: Motion) -> float:
+    """On the size of any level, in any sideband."""
+    device = motion.system.device
+    leads = [lead for lead in device.leads if isinstance(lead, PeriodicLead)]
+    hoppings = [_norm(lead.hamiltonian.hopping) for lead in leads]
+    cells = [_norm(lead.hamiltonian.within) for lead in leads]
+    drive = sum(map(np.abs, motion.harmonics.values()))
+    inside = _norm(device.hamiltonian) + np.bincount(device.drive.rows, drive, 1).max()
+    bound = np.max(np.add(cells, np.multiply(2, hoppings)), initial=inside)
+    bound += np.linalg.norm(hoppings) + LONGEST * abs(motion.frequency)
+    is_known = device.overlap is None and len(leads) == len(device.leads)
+    return float(bound if is_known else _UNKNOWN_SPECTRUM * max(bound, 1))
+
+
+def _norm(matrix: Sparse) -> float:
+    """A bound on its largest singular value."""
+    return float(max(abs(matrix).sum(axis).max() for axis in (0, 1)))
