@@ -50,12 +50,12 @@ class Elimination:
 
     plan: Plan
     schur: Array
-    _slots: list[Array]
-    _factors: list[Factor]
+    slots: list[Array]  # Of the root.
+    factors: list[Factor]
 
     def _downward(self) -> zip[tuple[int, Front, Factor]]:
         indices = range(len(self.plan.fronts) - 2, -1, -1)
-        return zip(indices, self.plan.fronts[-2::-1], self._factors[::-1], strict=True)
+        return zip(indices, self.plan.fronts[-2::-1], self.factors[::-1], strict=True)
 
     def condense(self, sources: Array, *, is_correction: bool = False) -> tuple[Array, list[Array]]:
         """Move sources of shape (batch, variables, columns) to the root.
@@ -74,7 +74,7 @@ class Elimination:
             return total
 
         inside = []
-        for front, factor in zip(self.plan.fronts[:-1], self._factors, strict=True):
+        for front, factor in zip(self.plan.fronts[:-1], self.factors, strict=True):
             count, rim = factor.right.shape[1:]
             if factor.slots:
                 total = gather(count + rim, count - len(front.pivots), front.pivots, factor.slots)
@@ -87,13 +87,13 @@ class Elimination:
                 else np.linalg.solve(factor.pivots, own)
             )
             pending.append(passed - _product(factor.lower, inside[-1]))
-        return gather(self.schur.shape[1], 0, self.plan.ports, self._slots), inside
+        return gather(self.schur.shape[1], 0, self.plan.ports, self.slots), inside
 
     def extend(self, root: Array, inside: list[Array] | None = None) -> Array:
         """Continue a solution from the root's unknowns to all variables."""
         solution = np.empty((len(root), self.plan.size, root.shape[2]), complex)
         solution[:, self.plan.ports] = root[:, : len(self.plan.ports)]
-        pending = [root[:, slot] for slot in self._slots[::-1]]
+        pending = [root[:, slot] for slot in self.slots[::-1]]
         for index, front, factor in self._downward():
             rim = pending.pop()
             own = _product(factor.right, rim)
@@ -126,7 +126,7 @@ class Elimination:
             values[:, span] = block[:, entries.rows[span] + start, entries.columns[span] + start]
 
         read(-1, root, 0)
-        pending = [root[:, slot[:, None], slot] for slot in self._slots[::-1]]
+        pending = [root[:, slot[:, None], slot] for slot in self.slots[::-1]]
         for index, front, factor in self._downward():
             rim = pending.pop()
             count, shared = factor.right.shape[1], len(front.in_parent)

@@ -159,7 +159,7 @@ class Pencil:
                 slot, free = np.r_[slot + before, free : free + extra], free + extra
             if is_half(update) != is_half(block):
                 update = whole(update) if is_half(update) else update[:, :, ::2]
-            _add_at(block, slot, update, step)
+            add_at(block, slot, update, step)
             slots.append(slot)
         return block, slots
 
@@ -176,7 +176,8 @@ def _solved(block: Array, count: int) -> tuple[Array, Array, Array]:
     return block[:, :, :count], right, block[:, count:, count:]
 
 
-def _add_at(block: Array, slot: Array, update: Array, step: int) -> None:
+def add_at(block: Array, slot: Array, update: Array, step: int = 1) -> None:
+    """Add a child's update to the rows and columns `slot`. A `step` of 2 is for halves."""
     if update.size > 4000:
         # A rim is a few runs of consecutive indices, and slices beat fancy indexing.
         bounds = [0, *(np.flatnonzero(slot[1:] - slot[:-1] != 1) + 1).tolist(), len(slot)]

@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, adjoint
+from .._arrays import Array, adjoint, chunks
+from .._linalg.bubbles import Bubbles
 from .._motion.precessing import Precessing
 from .._observables.inflow import with_condensate
 from .._observables.records import Request
+from .._observables.sea import half_filled
 from .._progress import counting_energies
-from .._quadrature.records import Record
+from .._quadrature.poles import Poles, sums_by_run
+from .._quadrature.records import Record, total
 from .._static.open_system import OpenSystem
+from .._static.reduction import NO_CHEAPER_METHOD, Reduction
+from .._tolerances import RESIDUE
 from .._warnings import warn
 from .perturbative import Perturbative
-from .sea import Sea
+from .sea import Sea, poles_for
 from .terms import Term
 from .validity import has_bound_state
 
@@ -23,6 +28,8 @@ _SENSES = (1, -1)
 _TINY_CONE = 1e-7
 # A lead's modes do not keep the digits of a tiny tilt. These cones cancel the next order.
 _CONES_OF_LEADS = {1e-3: 4 / 3, 2e-3: -1 / 3}
+_ORDERS = np.arange(2)  # Of the harmonics in the cone.
+_BUBBLE_SIZE = 3  # Their memory, in resting systems.
 _WARM = 15  # A level beyond so many temperatures is full or empty to a part in a million.
 
 
@@ -34,38 +41,80 @@ class Susceptibility(Record):
     pumped: Array
 
 
+@dataclass(frozen=True)
+class _Sea(Record):
+    resting: Array  # (1, 2, 3): the means of `OpenSystem.on_magnet`.
+    moving: Array  # (1, 2, 2): with its adjoint, the forces for unit tilts.
+
+
 @counting_energies()
 def susceptibility(
     system: OpenSystem, energy: float, frequency: float, request: Request
 ) -> Susceptibility:
-    """The "Stiffness" of docs/theory.md, from the first harmonic of the torque on two circles."""
+    """The "Stiffness" of docs/theory.md. Its pumped part is the torque on two tiny circles."""
     request, across = replace(request, harmonics=1, torque=True), system.device.frame[:2]
-    cones = _CONES_OF_LEADS if system.device.precessing else {_TINY_CONE: 1.0}
-    orders = np.arange(2)
-    sea, surface = np.zeros((2, 2, 3), complex)  # The first harmonic of the torque, by sense.
-    pumped = np.zeros((2, len(system.leads), 4))
-    for index, sense in enumerate(_SENSES):
-        terms = [
-            Term(Precessing.circle(system, frequency, np.arcsin(cone), sense), share / cone**orders)
-            for cone, share in cones.items()
-        ]
-        filled = Sea(terms, request, energy).at(1).on_magnet
-        resting, sea[index] = filled[0].real, filled[1, 0]
-        if frequency:
-            motion = Precessing.circle(system, frequency, _TINY_CONE, sense)
-            own = Perturbative(motion, request).pumped(np.array([energy]))[0].harmonics
-            surface[index] = own.on_magnet[1, 0] / _TINY_CONE
-            pumped[index] = with_condensate(system, own.leads[0].real) / _TINY_CONE**2
+    solve = _sea_on_circles if system.device.precessing else _sea_by_bubbles
+    sea = solve(system, energy, frequency, request)
     _check_bound_states(system, energy, frequency, request.temperature)
-    # ⟨∂H/∂m⟩ = m × T, and the first harmonic of m on a circle is (1, ±i)/2.
-    filled, open_ = (
-        across @ np.cross(system.device.frame[2], torques).T @ np.array([[1, -1j], [1, 1j]])
-        for torques in (sea, surface)
-    )
-    # The sea absorbs nothing. What seems so is spin that a lead's surface stores and gives back.
-    stiffness = (filled + adjoint(filled)) / 2 + open_ + resting[1][[[0, 1], [1, 2]]]
-    found = Susceptibility(across.T @ stiffness @ across, resting[0], pumped)
+    surface, pumped = np.zeros((2, 3), complex), np.zeros((2, len(system.leads), 4))
+    for index, sense in enumerate(_SENSES if frequency else ()):
+        motion = Precessing.circle(system, frequency, _TINY_CONE, sense)
+        own = Perturbative(motion, request).pumped(np.array([energy]))[0].harmonics
+        surface[index] = own.on_magnet[1, 0] / _TINY_CONE
+        pumped[index] = with_condensate(system, own.leads[0].real) / _TINY_CONE**2
+    (torque, curvatures), moving = sea.resting[0], sea.moving[0]
+    stiffness = moving + adjoint(moving) + _forces(system, surface) + curvatures[[[0, 1], [1, 2]]]
+    found = Susceptibility(across.T @ stiffness @ across, torque, pumped)
     return found.map(lambda array: system.device.weight * array)
+
+
+def _forces(system: OpenSystem, torques: Array) -> Array:
+    """For unit tilts, from the first harmonic of the torque on each circle.
+
+    ⟨∂H/∂m⟩ = m × T, and the first harmonic of m on a circle is (1, ±i)/2.
+    """
+    *across, axis = system.device.frame
+    return np.asarray(across @ np.cross(axis, torques).T @ np.array([[1, -1j], [1, 1j]]))
+
+
+def _sea_by_bubbles(system: OpenSystem, energy: float, frequency: float, request: Request) -> _Sea:
+    """From resting systems alone: at each pole, and a quantum above and below it."""
+    reduction, drive = Reduction(system), system.device.drive
+    operators = np.array([drive.slope(0), drive.slope(1), *np.concatenate(system.on_magnet)])
+    bubbles = Bubbles(reduction.plan, drive.rows, drive.columns, operators, count=2)
+    offsets, (below, at, above) = np.unique([-frequency, 0, frequency], return_inverse=True)
+    numbers = (3 if frequency else 1) * _BUBBLE_SIZE * reduction.numbers_per_energy()
+    batch = system.batch(numbers, "The stiffness", NO_CHEAPER_METHOD)
+
+    def terms(heights: Array, weights: Array) -> _Sea:
+        resolvent = reduction.at_rest((energy + offsets + 1j * heights[:, None]).ravel())
+        firsts = len(offsets) * np.arange(len(heights))
+        pairs = np.add.outer([[above, at], [at, below]], firsts).swapaxes(1, 2)
+        traces, moving = bubbles(resolvent, np.concatenate(pairs))
+        resting = 2 * (weights @ traces[firsts + at, 2:]).real.reshape(1, 2, 3)
+        return _Sea(resting, np.tensordot(np.tile(weights / 2, 2), moving, 1)[None])
+
+    def over(run: Poles) -> _Sea:
+        return total(terms(run.heights[i], run.weights[i]) for i in chunks(len(run), batch))
+
+    poles = poles_for([Precessing.circle(system, frequency, 0, 1)], energy, request.temperature)
+    sea = total(sums_by_run(over, poles.runs(batch), RESIDUE))
+    return replace(sea, resting=sea.resting + half_filled(system).real)
+
+
+def _sea_on_circles(system: OpenSystem, energy: float, frequency: float, request: Request) -> _Sea:
+    """A lead that turns is known only by its sidebands."""
+    seas = []
+    for sense in _SENSES:
+        terms = [
+            Term(
+                Precessing.circle(system, frequency, np.arcsin(cone), sense), share / cone**_ORDERS
+            )
+            for cone, share in _CONES_OF_LEADS.items()
+        ]
+        seas.append(Sea(terms, request, energy).at(1).on_magnet)
+    # The sea absorbs nothing. What seems so is spin that a lead's surface stores and gives back.
+    return _Sea(seas[0][:1].real, _forces(system, np.array(seas)[:, 1, 0])[None] / 2)
 
 
 def _check_bound_states(

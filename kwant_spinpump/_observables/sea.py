@@ -16,6 +16,7 @@ from .._leads.surface import Surface
 from .._motion.motion import Motion
 from .._quadrature.poles import Poles
 from .._quadrature.records import total
+from .._static.open_system import OpenSystem
 from .fields import fields
 from .inflow import into_leads, spin_resolved, with_mulliken_inflow, with_torque_on_leads
 from .records import Harmonics, Pumped, Request
@@ -51,14 +52,13 @@ class SeaTerms:
         values = with_mulliken_inflow(values, motion.frequency)
         leads = into_leads(system, values.inflow[: request.harmonics + 1])
         leads[0, ~system.paired] = 0  # Into a normal lead, the pumped part is the whole dc current.
-        half = poles.has_constant * (system.device.overlap is None) / 2
-        if request.torque:
-            drive = system.device.drive
-            values.on_magnet[0] += half * system.on_magnet @ (drive.rows == drive.columns)
+        if request.torque and poles.has_constant:
+            values.on_magnet[0] += half_filled(system)
         sea = Harmonics(leads, on_magnet=with_torque_on_leads(system, values))
         if not request.local:
             return sea
-        values.density[0, system.pattern.row == system.pattern.col] += half
+        if poles.has_constant and system.device.overlap is None:
+            values.density[0, system.pattern.row == system.pattern.col] += 0.5
         inside = fields(motion, values, request.harmonics, motion.frequency)
         if system.device.charge is not None:  # A hole that is absent is an electron.
             inside.sites[0, :, 0] += poles.has_constant * system.device.geometry.orbitals.norbs / 2
@@ -90,6 +90,12 @@ class SeaTerms:
         """The harmonics of G + G†, from G for each pair of sidebands."""
         by_pair = dict(zip(self._pairs, green, strict=True))
         return _means(np.array([by_pair[a, b] + dagger(by_pair[b, a]) for a, b in self._blocks]))
+
+
+def half_filled(system: OpenSystem) -> Array:
+    """What the constant of f adds to the means of `on_magnet`. With overlap a pole does that."""
+    is_diagonal = system.device.drive.rows == system.device.drive.columns
+    return np.asarray(system.on_magnet @ is_diagonal / 2 * (system.device.overlap is None))
 
 
 def _means(by_block: Array) -> Array:

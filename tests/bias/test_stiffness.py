@@ -6,6 +6,7 @@ from hybrids import UNTIDY, hybrid
 from systems import assert_close, dot, s0, sz, wire
 
 import kwant_spinpump as sp
+from kwant_spinpump._static.open_system import OpenSystem
 
 ENERGY, TILTED = -0.6, np.array([0.48, 0.6, 0.64])
 magnets = pytest.mark.parametrize("magnetic_lead", [False, True])
@@ -65,3 +66,17 @@ def test_a_bound_state_in_the_window_warns():
     pump = sp.SpinPump(wire([-1.5 * sz], 0 * s0, 0 * s0), sp.Magnet(sites=[0]))
     with pytest.warns(sp.SpinPumpWarning, match="bound state"):
         pump.stiffness(-2.4, 0.2)
+
+
+@pytest.mark.parametrize("gap", [None, 0.2])
+@pytest.mark.parametrize("frequency", [0, -0.07])
+def test_a_film_in_small_fronts_and_batches_matches_a_dense_block(frequency, gap, monkeypatch):
+    def stiffness(is_compact):
+        monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_: is_compact)
+        pump = hybrid(7, 3, range(2, 6), **UNTIDY, axis=TILTED, gap=gap, chemical_potential=-0.6)
+        return pump.stiffness(0, frequency)
+
+    expected = stiffness(True)
+    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 4)
+    monkeypatch.setattr("kwant_spinpump._static.open_system._PREFERRED_BATCH_BYTES", 2**21)
+    assert_close(stiffness(False), expected, 1e-8)

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from systems import assert_close
 
+from kwant_spinpump._linalg.bubbles import Bubbles
 from kwant_spinpump._linalg.dissection import Graph
 from kwant_spinpump._linalg.pencil import Pencil
 from kwant_spinpump._linalg.plan import Plan
@@ -38,3 +39,13 @@ def test_elimination(shape, placed, monkeypatch):
         resolvent.root, each, each, plan.locate(rows, columns), green=each >= 0
     )
     assert_close(sampled, green[:, rows, columns], 1e-9)
+
+    chosen = np.minimum(rows, columns) > size // 2
+    values = np.random.default_rng(1).normal(size=(3, chosen.sum(), 2)) @ [1, 1j]
+    operators = np.zeros((3, size, size), complex)
+    operators[:, rows[chosen], columns[chosen]] = values
+    pairs = np.array([[0, 0], [1, 4], [4, 1], [2, 6], [7, 3]])
+    traces, bubbles = Bubbles(plan, rows[chosen], columns[chosen], values, 2)(resolvent, pairs)
+    products = operators @ green[:, None]
+    assert_close(traces, np.einsum("eiaa->ei", products), 1e-9)
+    assert_close(bubbles, np.einsum("piab,pjba->pij", *products[pairs.T, :2]), 1e-9)

@@ -4,7 +4,7 @@ import kwant
 import numpy as np
 import pytest
 from scipy.special import expit
-from systems import assert_close, s0, sx, sz, wire
+from systems import assert_close, lat, s0, sx, sz, wire
 
 import kwant_spinpump as sp
 from kwant_spinpump._quadrature.poles import fermi_poles
@@ -56,3 +56,13 @@ def test_a_bound_state_beside_the_fermi_energy_in_small_batches(distance, monkey
     pump = sp.SpinPump(syst, sp.Magnet(sites=[1], axis=(0.6, 0, 0.8)))
     spin = pump.local(-2.5 + distance, fermi_sea=True).spin_density("z")[1]
     assert_close(spin, (distance > 0) * 0.8 / 2 * 1.5 / 2.5, 0, 1e-7)
+
+
+@pytest.mark.parametrize("width", [0.1, 10])
+def test_a_level_on_a_band_without_ends(width):
+    syst = kwant.Builder()
+    syst[lat(0, 0)] = 0.7 * s0 - 0.5 * sz
+    syst.leads.append(kwant.builder.SelfEnergyLead(lambda *_: -1j * width * s0, [lat(0, 0)], ()))
+    pump = sp.SpinPump(syst.finalized(), sp.Magnet(sites=[0]))
+    found = pump.local(0, fermi_sea=True).charge_density()[0]
+    assert_close(found, 1 - np.arctan(np.array([0.2, 1.2]) / width).sum() / np.pi, 0, 3e-9)
