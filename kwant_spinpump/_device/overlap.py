@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import kwant
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from .._arrays import Array, Sparse, System, adjoint, largest
+from .._arrays import Array, Sparse, System, adjoint, even_angles, largest, random_phases
 from .._tolerances import RESIDUE
 from . import evaluate
 from .assemble import bonds_of
@@ -20,6 +20,7 @@ from .lead_data import Cells, PeriodicLead
 from .spin_parts import without_spin
 
 _MOMENTA = 24  # A lead's S(k) is checked at so many.
+_INVERSE_ITERATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,27 @@ class OverlapReader:
             _with_spin(block, np.array([size]), wanted, lead.pauli, name)
             for block in (both[:size, :size], both[:size, size:])
         )
-        phases = np.exp(2j * np.pi * np.arange(_MOMENTA) / _MOMENTA)[:, None, None]
-        hops = hopping.toarray() * phases
-        if np.linalg.eigvalsh(within.toarray() + hops + adjoint(hops)).min() <= 0:
+        if _band_bottom(cells := Cells(within, hopping)) <= 0:
             raise ValueError(_not_positive(name))
-        return Cells(within, hopping)
+        return cells
+
+
+def smallest_eigenvalue(matrix: Sparse, leads: Iterable[Cells]) -> float:
+    """Of the overlaps of a device and of its leads, to a factor of about 2."""
+    factors, vector = _factorized(matrix.astype(complex)), random_phases(matrix.shape[0])
+    for _ in range(_INVERSE_ITERATIONS):
+        vector = factors.solve(vector / np.linalg.norm(vector))
+    return min([1 / float(np.linalg.norm(vector)), *map(_band_bottom, leads)])
+
+
+def _band_bottom(cells: Cells) -> float:
+    within, hopping = cells.dense
+    hops = hopping * np.exp(1j * even_angles(_MOMENTA))[:, None, None]
+    return float(np.linalg.eigvalsh(within + hops + adjoint(hops)).min())
+
+
+def _factorized(matrix: Sparse) -> SuperLU:
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
 
 def _with_spin(
@@ -109,7 +126,7 @@ def _with_spin(
 def _is_positive(matrix: Sparse) -> bool:
     """With symmetric pivoting, the pivots have the signs of the eigenvalues."""
     try:
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        factors = _factorized(matrix)
     except RuntimeError:
         return False
     return bool(

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Sparse
 from .._device.lead_data import PeriodicLead
+from .._device.overlap import smallest_eigenvalue
 from .._floquet.cutoff import LONGEST, converged, cutoffs
 from .._floquet.factory import FloquetFactory
 from .._motion.motion import Motion
@@ -20,8 +21,9 @@ from .terms import Term
 
 # The sea is much larger than the pumped part that it is added to, so it gets this share of rtol.
 _SEA_SHARE = 1e-2
-# Nothing bounds the levels of a basis with overlap, or of a self-energy function.
-_UNKNOWN_SPECTRUM = 2e3
+# Margins of the spectrum. S may be smaller where a lead attaches than on either side, and nothing
+# bounds the band of a self-energy function.
+_OVERLAP_MARGIN, _ENDLESS_BAND = 10, 2e3
 _MOST_RUNS = 6  # Each keeps a result of its own.
 
 
@@ -73,26 +75,27 @@ class Sea:
 
 def poles_for(motions: list[Motion], energy: float, temperature: float) -> Poles:
     """Those that cover the spectra of these motions of one system."""
-    system = motions[0].system
-    for lead in system.leads:
+    device = motions[0].system.device
+    for lead in motions[0].system.leads:
         lead.check_analytic(energy)
-    reach = max(1, abs(energy) + max(map(_spectral_bound, motions)))
-    poles = fermi_poles(temperature, 2 ** np.ceil(np.log2(reach)))
-    return poles if system.device.overlap is None else poles.for_overlap()
-
-
-def _spectral_bound(motion: Motion) -> float:
-    """On the size of any level, in any sideband."""
-    device = motion.system.device
     leads = [lead for lead in device.leads if isinstance(lead, PeriodicLead)]
-    hoppings = [_norm(lead.hamiltonian.hopping) for lead in leads]
-    cells = [_norm(lead.hamiltonian.within) for lead in leads]
-    drive = sum(map(np.abs, motion.harmonics.values()))
+    reach = max(1, *(_norm_of_hamiltonian(motion, leads) for motion in motions))
+    if device.overlap is not None:
+        overlaps = [lead.overlap for lead in leads if lead.overlap]
+        reach *= _OVERLAP_MARGIN / smallest_eigenvalue(device.overlap, overlaps)
+    reach += abs(energy) + LONGEST * max(abs(motion.frequency) for motion in motions)
+    reach *= _ENDLESS_BAND if len(leads) < len(device.leads) else 1
+    poles = fermi_poles(temperature, 2 ** np.ceil(np.log2(reach)))
+    return poles if device.overlap is None else poles.for_overlap()
+
+
+def _norm_of_hamiltonian(motion: Motion, leads: list[PeriodicLead]) -> float:
+    """A bound that holds at any time."""
+    device, drive = motion.system.device, sum(map(np.abs, motion.harmonics.values()))
     inside = _norm(device.hamiltonian) + np.bincount(device.drive.rows, drive, 1).max()
-    bound = np.max(np.add(cells, np.multiply(2, hoppings)), initial=inside)
-    bound += np.linalg.norm(hoppings) + LONGEST * abs(motion.frequency)
-    is_known = device.overlap is None and len(leads) == len(device.leads)
-    return float(bound if is_known else _UNKNOWN_SPECTRUM * max(bound, 1))
+    hoppings = np.array([_norm(lead.hamiltonian.hopping) for lead in leads])
+    bands = 2 * hoppings + [_norm(lead.hamiltonian.within) for lead in leads]
+    return float(bands.max(initial=inside) + np.linalg.norm(hoppings))
 
 
 def _norm(matrix: Sparse) -> float:

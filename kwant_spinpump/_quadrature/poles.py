@@ -16,6 +16,7 @@ from .records import R, change_ratio, total
 # The poles' grid: its growth rate sets the error, and it starts this far below the first spacing.
 _GROWTH, _SEED = 0.45, 1e-10
 _TAIL = 1e16  # In bandwidths: the end of the grid.
+_FARTHEST = 1e4  # So far beyond all others, a pole adds only a constant to x f(x).
 # Fewer poles stand for those of the grid to this share. Rounding allows that over such a range.
 _CONDENSED, _WIDEST_RANGE, _SAMPLES_PER_POLE = 1e-10, 1e8, 4
 # One pole may stand for all below this height, if that changes a sum by less than this share.
@@ -47,13 +48,14 @@ class Poles:
         return self.cut([start for start in starts if start])[::-1]
 
     def for_overlap(self) -> Poles:
-        """Two more, for f(x) = Σ 2 Re w/(iy − x) and x f(x) = Σ 2 Re w iy/(iy − x).
+        """A few more, for f(x) = Σ 2 Re w/(iy − x) and x f(x) = Σ 2 Re w iy/(iy − x).
 
-        The constants that these replace would be the inverse of an infinite matrix.
+        The constants that these replace would be the inverse of an infinite matrix. Three
+        Lorentzians add up to 1/2 − O(x⁶). One alone would lie so far that its rounding shows.
         """
-        far = self.heights[-1] * np.array([20, 2e4])
-        weights = np.r_[self.weights, 0.25j * far[0], -self.weights.sum()]
-        return replace(self, heights=np.r_[self.heights, far], weights=weights)
+        far, shares = self.heights[-1] * np.array([4, 8, 16]), np.array([1, -20, 64]) / 45
+        weights = np.r_[self.weights, 0.25j * far * shares, -self.weights.sum()]
+        return replace(self, heights=np.r_[self.heights, far, _FARTHEST * far[0]], weights=weights)
 
 
 def sums_by_run(

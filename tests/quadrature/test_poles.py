@@ -4,7 +4,7 @@ import kwant
 import numpy as np
 import pytest
 from scipy.special import expit
-from systems import assert_close, lat, s0, sx, sz, wire
+from systems import assert_close, lat, s0, square_lead, sx, sz, wire
 
 import kwant_spinpump as sp
 from kwant_spinpump._quadrature.poles import fermi_poles
@@ -66,3 +66,28 @@ def test_a_level_on_a_band_without_ends(width):
     pump = sp.SpinPump(syst.finalized(), sp.Magnet(sites=[0]))
     found = pump.local(0, fermi_sea=True).charge_density()[0]
     assert_close(found, 1 - np.arctan(np.array([0.2, 1.2]) / width).sum() / np.pi, 0, 3e-9)
+
+
+@pytest.mark.parametrize("temperature", [0, 0.01, 50])
+def test_poles_without_a_constant(temperature):
+    x, poles = np.outer([-1, 1], np.geomspace(1e-3, 16)), fermi_poles(temperature, 16).for_overlap()
+    terms = 2 * poles.weights / (1j * poles.heights - x[..., None])
+    expected = expit(-x / (temperature or 1e-20))
+    assert_close(terms.real.sum(-1), expected, 1e-9)
+    assert_close((1j * poles.heights * terms).real.sum(-1), x * expected, 1e-9)
+
+
+@pytest.mark.parametrize("smallest", [0.1, 1e-6])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_nearly_dependent_basis_has_a_far_level(sign, smallest):
+    """Two lone sites hold the levels ±0.3/(2 − smallest) and ∓0.3/smallest."""
+    lone = lat(0, 5), lat(1, 5)
+    systems = []
+    for onsite, hop, between in ((0 * s0, -s0, 0.3 * sign * s0), (s0, 0 * s0, (1 - smallest) * s0)):
+        syst = kwant.Builder()
+        syst[[lat(0, 0), *lone]], syst[lone] = onsite, between
+        syst.attach_lead(square_lead(-1, 1, onsite, hop))
+        systems.append(syst.finalized())
+    pump = sp.SpinPump(systems[0], sp.Magnet(sites=[lat(0, 0)], exchange=1), overlap=systems[1])
+    charges = pump.local(0, fermi_sea=True).charge_density()
+    assert_close(charges[systems[0].id_by_site[lone[0]]], 1, 0, 1e-8 + 1e-15 / smallest)
