@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, frames_of
+from .._arrays import Array, frames_of, largest
 from .._device.lead_data import PeriodicLead
 from .._device.spin_parts import conserved_directions
 from .._methods.requests import Biases
@@ -18,7 +18,9 @@ from .._static.reduction import Reduction
 from ..bias import Bias
 from ..pump import SpinPump
 
-_TILT = 1e-3  # The step of a derivative by m, which is exact to its square.
+# A derivative by m takes the first step over which the slope changes by less than this share, and
+# is exact to the square of that. A narrow level needs a short one.
+_TILTS, _BENT = (1e-3, 1e-4, 1e-5, 1e-6), 1e-2
 _RTOL_OF_DIFFERENCES = 1e-8
 _PROBE = 1e-6  # The bias that measures a conductance, in the device's unit.
 _DIGITS = 12  # Directions that agree to so many are one.
@@ -94,19 +96,23 @@ class Electrons:
 
     def slopes(self, m: Array, bias: Biases) -> Array:
         """The derivatives of `biased` by m on the unit sphere: (3 + lead, 3)."""
-        across, cos, sin = frames_of(m)[:2], np.cos(_TILT), np.sin(_TILT)
-        changes = [
-            self.biased(cos * m + sin * n, bias) - self.biased(cos * m - sin * n, bias)
-            for n in across
-        ]
-        return np.transpose(changes) / (2 * _TILT) @ across
+        across, middle = frames_of(m)[:2], self.biased(m, bias)
+        for tilt in _TILTS:
+            ahead, behind = (
+                np.array([self.biased(np.cos(angle) * m + np.sin(angle) * n, bias) for n in across])
+                for angle in (tilt, -tilt)
+            )
+            changes, bends = (ahead - behind) / 2, ahead + behind - 2 * middle
+            if largest(bends) <= _BENT * (largest(changes) + tilt * largest(middle)):
+                break
+        return np.asarray(changes.T / tilt @ across)
 
     def conductance(self, m: Array, bias: Biases) -> Array:
         """dI_α/dμ_β, for the normal leads β."""
         matrix, probe = np.zeros((len(self.paired),) * 2), _PROBE * self.unit
         for lead in np.flatnonzero(~self.paired).tolist() if len(self.paired) > 1 else ():
-            change = self.biased(m, combined(bias, {lead: probe}, 1)) - self.biased(m, bias)
-            matrix[:, lead] = change[3:] / probe
+            more, less = (self.biased(m, combined(bias, {lead: probe}, s)) for s in (1, -1))
+            matrix[:, lead] = (more - less)[3:] / (2 * probe)
         return matrix
 
     def likely_symmetry(self, bias: Biases) -> Array:

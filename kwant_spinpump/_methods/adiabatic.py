@@ -46,7 +46,7 @@ class Adiabatic(Method):
             "The average over a period",
             'Raise rtol, or use method="perturbative" for a tiny cone',
         )
-        check_adiabatic(motion, reduction, energies, batch)
+        check_adiabatic(motion, reduction, energies, batch, values)
         both = Estimate(values, replace(errors, dc=errors.dc + np.abs(values.sampling_error)))
         return [self.response(both[n], motion, 0) for n in range(len(energies))]
 

@@ -20,6 +20,8 @@ from .window import FermiWindow
 class Floquet(Method):
     """Sidebands are added until they no longer change the result."""
 
+    is_exact = True
+
     def pumped(self, energies: Array) -> list[Response]:
         check_rotating_frames(self.motion)
         widest = WIDEST_GROUP if may_project(self.motion, self.request) else WIDE

@@ -22,9 +22,13 @@ from .sea import Sea
 from .terms import Term
 from .validity import check_andreev_levels
 
+_ROUGH = 1e-2  # The rtol of a result that is wanted only for its warnings.
+
 
 class Method(ABC):
     """One approximation to the response to one motion."""
+
+    is_exact = False
 
     def __init__(self, motion: Motion, request: Request) -> None:
         extra = max(map(abs, motion.moving_hoppings), default=0) if request.local else 0
@@ -48,6 +52,7 @@ class Method(ABC):
         else:
             responses = [self.response(self._nothing(), motion, 0)] * len(energies)
         if request.bias is not None:
+            self._check_biased_leads(energies, request.bias)
             added = [self.biased(energy, request.bias) for energy in energies]
             responses = [a if b is None else a + b for a, b in zip(responses, added, strict=True)]
         if motion.frequency and motion.amplitude and (with_sea or request.local):
@@ -71,6 +76,20 @@ class Method(ABC):
 
     def biased(self, energy: float, bias: Reservoirs) -> Response | None:
         return BiasWindow(self._terms(), replace(self.request, bias=bias), energy).response()
+
+    def _check_biased_leads(self, energies: Array, bias: Reservoirs) -> None:
+        """An approximation must hold at their Fermi levels too. Its pumped part warns if not."""
+        motion, usual = self.motion, self.request.temperature
+        if self.is_exact or not (motion.frequency and motion.amplitude):
+            return
+        shares = [s for lead in motion.system.leads for s in bias.shares(lead.contact, usual)]
+        rough = replace(self.request, rtol=_ROUGH, harmonics=0, local=False, bias=None)
+        for potential, temperature in {(share.potential, share.temperature) for share in shares}:
+            if max(abs(potential), abs(temperature - usual)) > max(
+                usual / 2, abs(motion.frequency)
+            ):
+                own = type(self)(motion, replace(rough, temperature=temperature))
+                own.pumped(energies + potential)
 
     def _terms(self) -> list[Term]:
         return [term for term in self.exact_terms() if term.factors.any()]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, adjoint, chunks
+from .._arrays import Array, adjoint, chunks, largest
 from .._linalg.bubbles import Bubbles
 from .._motion.precessing import Precessing
 from .._observables.inflow import with_condensate
@@ -17,7 +17,7 @@ from .._quadrature.poles import Poles, sums_by_run
 from .._quadrature.records import Record, total
 from .._static.open_system import OpenSystem
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
-from .._tolerances import RESIDUE
+from .._tolerances import RESIDUE, ROUNDING
 from .._warnings import warn
 from .perturbative import Perturbative
 from .sea import Sea, poles_for
@@ -26,9 +26,9 @@ from .validity import has_bound_state
 
 _SENSES = (1, -1)
 _TINY_CONE = 1e-7
-# A lead's modes do not keep the digits of a tiny tilt. These cones cancel the next order.
-_CONES_OF_LEADS = {1e-3: 4 / 3, 2e-3: -1 / 3}
-_ORDERS = np.arange(2)  # Of the harmonics in the cone.
+# A lead's modes do not keep the digits of a tiny tilt. So it gets the first of these cones that
+# is linear to this share, as the widest may not be beside a narrow level.
+_CONES_OF_LEADS, _NEARLY_LINEAR = (1e-3, 1e-5, _TINY_CONE), 1e-4
 _BUBBLE_SIZE = 3  # Their memory, in resting systems.
 _WARM = 15  # A level beyond so many temperatures is full or empty to a part in a million.
 
@@ -103,18 +103,20 @@ def _sea_by_bubbles(system: OpenSystem, energy: float, frequency: float, request
 
 
 def _sea_on_circles(system: OpenSystem, energy: float, frequency: float, request: Request) -> _Sea:
-    """A lead that turns is known only by its sidebands."""
-    seas = []
-    for sense in _SENSES:
-        terms = [
-            Term(
-                Precessing.circle(system, frequency, np.arcsin(cone), sense), share / cone**_ORDERS
-            )
-            for cone, share in _CONES_OF_LEADS.items()
-        ]
-        seas.append(Sea(terms, request, energy).at(1).on_magnet)
+    """A lead that turns is known only by its sidebands. Two cones cancel their next order."""
+
+    def on_circle(cone: float, sense: int) -> Array:
+        motion = Precessing.circle(system, frequency, np.arcsin(cone), sense)
+        return Sea([Term(motion, np.array([1, 1 / cone]))], request, energy).at(1).on_magnet
+
+    for cone in _CONES_OF_LEADS:
+        narrow, wide = (np.array([on_circle(n * cone, s) for s in _SENSES]) for n in (1, 2))
+        change = largest((wide - narrow)[:, 1])
+        if change < _NEARLY_LINEAR * largest(narrow[:, 1]) + ROUNDING / cone:
+            break
+    both = (4 * narrow - wide) / 3
     # The sea absorbs nothing. What seems so is spin that a lead's surface stores and gives back.
-    return _Sea(seas[0][:1].real, _forces(system, np.array(seas)[:, 1, 0])[None] / 2)
+    return _Sea(both[0, :1].real, _forces(system, both[:, 1, 0])[None] / 2)
 
 
 def _check_bound_states(

@@ -6,10 +6,12 @@ import numpy as np
 
 from .._arrays import Array, adjoint, chunks, largest
 from .._motion.motion import Motion
+from .._observables.records import Pumped
 from .._static.open_system import OpenSystem
 from .._static.reduction import Reduction
-from .._tolerances import MISMATCH, TINY
+from .._tolerances import MISMATCH, NEGLIGIBLE, TINY
 from .._warnings import ConvergenceWarning, warn
+from .accuracy import one_channel
 
 # The share by which a neglected order may change the waves.
 _SMALL = 0.2
@@ -74,10 +76,17 @@ def check_andreev_levels(system: OpenSystem) -> None:
         )
 
 
-def check_adiabatic(motion: Motion, reduction: Reduction, energies: Array, batch: int) -> None:
-    """Warn if one quantum changes the scattering, or rivals the exchange of a lead."""
+def check_adiabatic(
+    motion: Motion, reduction: Reduction, energies: Array, batch: int, values: Pumped
+) -> None:
+    """Warn if one quantum changes the scattering, or rivals the exchange of a lead.
+
+    The `values` also know of the levels that heat or the motion brings to the Fermi energy.
+    """
     estimates = [slowness(reduction, energies, motion.frequency, batch, open_only=True)]
     estimates += [abs(motion.frequency) / split for split in _splittings(motion).values() if split]
+    noise = NEGLIGIBLE * one_channel(motion).dc
+    estimates.append(largest(values.hurried / (values.flow + noise + TINY)))
     if max(estimates) > _SMALL:
         warn(
             'The "adiabatic" method is out of its range: the frequency is not small beside the '

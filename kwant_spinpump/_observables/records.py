@@ -106,6 +106,7 @@ class Pumped(Sums):
     scattered_weight: Array = ABSENT
 
     # The average over a period alone, all (1,).
+    hurried: Array = ABSENT  # `gross`, times the phase that the motion gains while a wave stays.
     term_size: Array = ABSENT  # Of the alternating terms, whose rounding limits `dc`.
     sampling_error: Array = ABSENT  # Of `dc`, from too few instants.
     sampling_ratio: Array = ABSENT  # The largest ratio of such an error to its tolerance.

@@ -209,7 +209,7 @@ def test_arrays_of_energies(method):
 
 
 def test_too_few_sidebands_warn(monkeypatch):
-    monkeypatch.setattr("kwant_spinpump._floquet.cutoff._LONGEST", 2)
+    monkeypatch.setattr("kwant_spinpump._floquet.cutoff.LONGEST", 2)
     with pytest.warns(sp.ConvergenceWarning, match="did not converge"):
         current = strip_pump(**MESSY).current(-0.5, sp.Precession(0.05, 1.2))
     assert current.error > 1e-6 * abs(current.spin(0))

@@ -83,6 +83,6 @@ def test_resonant_tunnelling_under_a_bias(temperature, ports):
 
 
 def test_rounding_does_not_raise_the_cutoff_where_no_wave_meets_the_magnet(ports, monkeypatch):
-    monkeypatch.setattr("kwant_spinpump._floquet.cutoff._LONGEST", 10)  # Beyond which it warns.
+    monkeypatch.setattr("kwant_spinpump._floquet.cutoff.LONGEST", 10)  # Beyond which it warns.
     current = tunnel_pump(0.0311, 1e-4).current(0, sp.Precession(1e-5, 0.05))
     assert_close(current.voltages(), np.zeros(2), 0, 1e-25)

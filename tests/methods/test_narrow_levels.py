@@ -1,0 +1,80 @@
+"""A level that moves with m, and is far narrower than the steps and cones that suit others."""
+
+import numpy as np
+import pytest
+from systems import assert_close, components, dot, s0, sx, wire
+
+import kwant_spinpump as sp
+
+Z = np.array([0.0, 0, 1])
+
+
+def level(barrier, *, axis=(0, 0, 1), magnetic_lead=False):
+    """A pump, and to second order in the barriers, the energy and the width of its lower level."""
+    left = (lambda site, m: -0.3 * dot(m)) if magnetic_lead else 0 * s0
+    syst = wire([barrier * s0, lambda site, m: 0.1 * sx - 0.5 * dot(m), barrier * s0], left, 0 * s0)
+    bare = -np.linalg.norm([0.1, 0, 0] - 0.5 * np.array(axis))
+    outside = bare / 2 - 1j * np.sqrt(1 - bare**2 / 4)
+    pole = bare + 2 / (bare - barrier - outside)
+    return sp.SpinPump(syst, sp.Magnet(parameter="m", axis=axis)), pole.real, -2 * pole.imag
+
+
+@pytest.mark.parametrize("option", [{"bias": {0: 1e-5}}, {"fermi_sea": True}])
+@pytest.mark.parametrize("cone", [1e-9, 1e-7])
+def test_the_leading_order_in_a_tiny_cone(cone, option):
+    pump, energy, width = level(300)
+    exact, leading = (
+        pump.current(energy + width / 3, sp.Precession(1e-6, cone), harmonics=1, method=m, **option)
+        for m in ("floquet", "perturbative")
+    )
+    assert_close(components(leading, harmonic=1), components(exact, harmonic=1), 1e-6)
+
+
+@pytest.mark.parametrize(("method", "frequency"), [("perturbative", 1e-6), ("adiabatic", 1e-4)])
+def test_a_level_at_the_fermi_energy_of_a_biased_lead_warns(method, frequency):
+    pump, energy, _ = level(300)
+    with pytest.warns(sp.ConvergenceWarning, match="out of its range"):
+        pump.current(
+            energy - 1e-3, sp.Precession(frequency, 1e-3), bias={0: 1e-3}, method=method, rtol=1e-2
+        )
+
+
+@pytest.mark.parametrize(("temperature", "cone"), [(2e-3, 1e-3), (0, 0.04)])
+def test_adiabatic_warns_of_a_level_that_heat_or_motion_brings_near(temperature, cone):
+    pump, energy, width = level(100)
+
+    def power(frequency, method):
+        motion, own = sp.Precession(frequency, cone), energy + 8 * width
+        result = pump.current(own, motion, temperature=temperature, method=method, rtol=1e-3)
+        return result.absorbed_power
+
+    assert_close(power(width / 500, "adiabatic"), power(width / 500, "floquet"), 2e-2)
+    with pytest.warns(sp.ConvergenceWarning, match="out of its range"):
+        assert abs(power(width, "adiabatic") / power(width, "floquet") - 1) > 0.2
+
+
+def test_the_anisotropy_of_a_magnet_with_a_lead():
+    def torque(tilt):
+        pump = level(100, axis=(np.sin(tilt), 0, np.cos(tilt)), magnetic_lead=True)[0]
+        return pump.current(energy + width / 3, fermi_sea=True).torque[1]
+
+    pump, energy, width = level(100, magnetic_lead=True)
+    slope = (torque(-1e-6) - torque(1e-6)) / 2e-6
+    assert_close(pump.stiffness(energy + width / 3, 0)[0, 0], slope, 1e-6)
+
+
+def test_a_bias_stiffens_a_macrospin_by_the_slope_of_its_torque():
+    pump, energy, width = level(100)
+    fermi, bias, size = energy - 0.01, {0: 0.01 + width / 3}, 1e3
+
+    def force(m):
+        m = m / np.linalg.norm(m)
+        torque = level(100, axis=m)[0].current(fermi, bias=bias, fermi_sea=True, rtol=1e-10).torque
+        return np.cross(torque, m)
+
+    # The field keeps the magnet along z.
+    field = 1e-2 * Z - force(Z) / size
+    slopes = [(force(Z - n) - force(Z + n))[:2] / 2e-6 for n in 1e-6 * np.eye(3)[:2]]
+    expected = np.sqrt(np.linalg.det(np.array(slopes) / size + field[2] * np.eye(2)))
+    found = sp.Macrospin(pump, fermi, size=size, field=field).resonance(bias=bias)
+    assert_close(found.frequency, expected, 1e-3)
