@@ -51,14 +51,18 @@ class Adiabatic(Method):
         return [self.response(both[n], motion, 0) for n in range(len(energies))]
 
     def exact_terms(self) -> list[Term]:
-        """The straight line through the results at two small frequencies."""
+        """The straight line through the results at two small frequencies.
+
+        For the power that line is the energy absorbed in a cycle, whose slope is the friction.
+        """
         motion, ones = self.motion, np.ones(self.request.computed_harmonics + 1)
         if not motion.frequency:
             return [Term(motion, ones)]
         slow = min(abs(motion.frequency), _SLOW)
+        ratios = {step: motion.frequency / step for step in (slow, -slow)}
         return [
-            Term(replace(motion, frequency=step), (1 + motion.frequency / step) / 2 * ones)
-            for step in (slow, -slow)
+            Term(replace(motion, frequency=step), (1 + ratio) / 2 * ones, power_factor=ratio)
+            for step, ratio in ratios.items()
         ]
 
     def _tolerance(self, values: Pumped) -> Pumped:

@@ -58,6 +58,11 @@ class BiasWindow(FermiWindow):
             for t in terms
         ]
         self._noise = ROUNDING * np.maximum(np.sum(gains, axis=0), ROUNDING)
+        # The power of a unit flow, of which the square of the amplitude gains a quantum.
+        self._unit_power = max(
+            abs(t.motion.frequency * t.power_factor) * min(t.motion.amplitude, 1) ** 2
+            for t in terms
+        )
 
     @property
     def is_warm(self) -> bool:
@@ -77,7 +82,7 @@ class BiasWindow(FermiWindow):
             for share in chain(*self._shares)
         ]
         flow = np.array(max(shifts) / (2 * np.pi))
-        power = flow * abs(self.motion.frequency) * self.motion.amplitude**2
+        power = flow * self._unit_power
         return Pumped(dc=flow, inflow=flow, density=flow, on_magnet=flow, power=np.array(power))
 
     def response(self) -> Response | None:
@@ -185,7 +190,7 @@ class BiasWindow(FermiWindow):
             ),
             green_trace=hidden_weight(rtol, 2 * np.pi * largest(values.dc), self._gain),
             dc=allowed(values.dc),
-            power=allowed(values.power, gross * abs(self.motion.frequency)),
+            power=allowed(values.power, gross * self._unit_power),
             inflow=allowed(values.inflow),
             density=allowed(values.density),
             on_magnet=allowed(values.on_magnet, gross + weight),

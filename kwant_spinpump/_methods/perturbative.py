@@ -17,8 +17,8 @@ from .window import FermiWindow
 # Amplitudes of m at which higher orders and rounding are both negligible: in the Born series,
 # and in exact results, whose orders are told apart by subtraction.
 _TINY_AMPLITUDE, _SMALL_AMPLITUDE = 1e-6, 1e-3
-# A narrow level may bear little more than the true amplitude, so both stay below this share of it.
-_LARGEST_SHARE = 0.1
+# A narrow level may bear little more than the true amplitude, so exact results take this share.
+_SHARE = 0.1
 
 
 class Perturbative(Method):
@@ -31,12 +31,13 @@ class Perturbative(Method):
     def exact_terms(self) -> list[Term]:
         """The resting result, and small amplitudes that cancel the next orders."""
         motion, terms = self.motion, []
+        small = float(np.clip(_SHARE * motion.amplitude, _TINY_AMPLITUDE, _SMALL_AMPLITUDE))
         sizes = {1: 4 / 3, 2: -1 / 3}
         if motion.highest_linear > 1:  # Then there are odd orders too.
             sizes = {sign * size: weight / 2 for size, weight in sizes.items() for sign in (1, -1)}
         for by_order, chosen in self._expansions() if motion.amplitude else ():
             for size, weight in sizes.items():
-                factor = size * min(_SMALL_AMPLITUDE / motion.amplitude, _LARGEST_SHARE)
+                factor = size * small / motion.amplitude
                 scales = weight * chosen * self._scales(factor, by_order)
                 terms.append(Term(motion.scaled(factor, by_order=by_order), scales))
         resting = np.eye(self.request.computed_harmonics + 1)[0]
@@ -69,10 +70,7 @@ class Perturbative(Method):
         ]
 
     def _expanded(self, centres: Centres, by_order: bool, chosen: Array) -> list[Response]:
-        factor, order = (
-            min(_TINY_AMPLITUDE / self.motion.amplitude, _LARGEST_SHARE),
-            self._order(by_order),
-        )
+        factor, order = _TINY_AMPLITUDE / self.motion.amplitude, self._order(by_order)
         tiny, scales = self.motion.scaled(factor, by_order=by_order), self._scales(factor, by_order)
         cutoff = order if by_order else self.motion.highest_linear
         window, responses = FermiWindow(tiny, self.request, centres, order, scales), []

@@ -15,6 +15,7 @@ class Term:
 
     motion: Motion
     factors: Array
+    power_factor: float = 1  # A further one for the power.
 
     def weighted(self, terms: Pumped) -> Pumped:
         """For arrays with the axes (rule, node, row, …)."""
@@ -23,6 +24,7 @@ class Term:
         )
         return replace(
             scaled,
+            power=self.power_factor * scaled.power,
             gross=terms.gross,
             resonance_indicator=terms.resonance_indicator,
             green_trace=terms.green_trace,

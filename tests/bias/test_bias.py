@@ -257,3 +257,14 @@ def test_the_warm_voltage_of_an_opaque_junction(method):
         ENERGY, sp.Precession(1e-6, 1e-3), temperature=temperature, method=method
     )
     assert_close(current.voltages(ground=0)[1], current.charge(1) / conductance, 1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("temperature", [0, 0.02])
+def test_a_bias_on_the_only_lead_moves_the_friction_to_its_fermi_energy(method, temperature):
+    pump, cone = hybrid(rashba=0.2, potential=0.4), 1e-3
+    result = pump.current(
+        ENERGY, sp.Precession(1e-6, cone), bias={0: 0.3}, temperature=temperature, method=method
+    )
+    friction = pump.damping(ENERGY + 0.3, temperature=temperature).trace() / 2
+    assert_close(result.absorbed_power, (1e-6 * cone) ** 2 * friction, 1e-5)
