@@ -22,6 +22,7 @@ ROWS = {
         laboratory.film,
         laboratory.warm,
         laboratory.warm_film,
+        laboratory.film_sea,
         laboratory.edge,
         laboratory.sweep,
         laboratory.warm_sweep,

@@ -55,6 +55,16 @@ def warm_film():
     warm("ribbon")
 
 
+def film_sea():
+    """The Fermi sea of the ribbon, which has no cheaper peer than the damping."""
+    damping, time, _ = _timed("ribbon", lambda pump, energy, _: pump.damping(energy))
+    stiffness, longer, _ = _timed("ribbon", lambda pump, energy, _: pump.stiffness(energy, 1e-7))
+    deviation = check(-(stiffness + stiffness.T).imag / 2e-7, damping, 1e-3)
+    print(
+        f"stiffness, ribbon: {longer:.1f} s, {longer / time:.0f} × damping, off by {deviation:.0e}"
+    )
+
+
 def edge():
     """The Fermi level on a band edge of the ribbon's normal lead, with a film and without one."""
     for name, lengths in (("lead", (1, 8)), ("film", (16, 8))):

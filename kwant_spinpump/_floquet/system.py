@@ -13,8 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, as_slice, times
-from .._leads.sidebands import LeadSidebands, static_sidebands
-from .._leads.surface import View, as_it_is
+from .._leads.sidebands import static_sidebands
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .sources import Sources
@@ -59,18 +58,8 @@ class FloquetSystem(ABC):
         """`energies` has the shape (batch, sideband)."""
         self.reduction, self.motion, self.energies = reduction, motion, energies
         self.batch, self.count = energies.shape
-        self.leads = self.seen_as(as_it_is)
+        self.leads = motion.lead_sidebands(energies)
         self._drive = {k: v for k, v in motion.harmonics.items() if abs(k) < self.count}
-
-    def seen_as(self, view: View) -> list[LeadSidebands]:
-        """The leads, with another view of their surfaces."""
-        rotating = self.motion.rotating_leads
-        return [
-            rotating[number].sidebands(self.energies, view)
-            if number in rotating
-            else static_sidebands(lead, self.energies, view)
-            for number, lead in enumerate(self.reduction.system.leads)
-        ]
 
     @cached_property
     def _resting_selfenergies(self) -> list[Array]:

@@ -17,6 +17,12 @@ from .plan import Plan
 from .resolvent import Resolvent
 
 
+class Traces(NamedTuple):
+    plain: Array  # (energy, i): Tr[V_i G]
+    bubbles: Array  # (pair, i, j): Tr[V_i G_a V_j G_b]
+    on_root: Array  # (pair, j, row, column): G_a V_j G_b
+
+
 class _Step(NamedTuple):
     """A front [[A, B], [C, D]], and the parts of V on it: (pair, matrix, row, column)."""
 
@@ -37,8 +43,8 @@ class Bubbles:
         self._layout = Layout(plan, rows, columns, values)
         self._is_clear = plan.clear_of(rows, columns)
 
-    def __call__(self, resolvent: Resolvent, pairs: Array) -> tuple[Array, Array]:
-        """Tr[V_i G], (energy, i), and Tr[V_i G_a V_j G_b], (pair, i, j), for `pairs` (a, b)."""
+    def __call__(self, resolvent: Resolvent, pairs: Array) -> Traces:
+        """`pairs` (a, b) are indices of the resolvent's energies."""
         both, places = np.unique([*pairs, *pairs[:, ::-1]], axis=0, return_inverse=True)
         forward, backward = places.reshape(2, -1)
         reverse = np.empty(len(both), int)
@@ -47,7 +53,11 @@ class Bubbles:
         traces = np.zeros((len(resolvent.root), matrices), complex)
         halves = np.zeros((len(both), count, count), complex)
         steps = self._upward(resolvent, a, b)
-        rims = {len(self._plan.fronts) - 1: resolvent.root[:, :0, :0]}
+        root, last = resolvent.root[:, None], len(self._plan.fronts) - 1
+        condensed = (
+            steps[last].on_pivots if steps else np.zeros((len(both), count, *root.shape[2:]))
+        )
+        on_root, rims = root[a] @ condensed @ root[b], {last: resolvent.root[:, :0, :0]}
         while steps:
             index, step = steps.popitem()
             rim, inverse = rims.pop(index), step.inverse[a, None]
@@ -60,7 +70,7 @@ class Bubbles:
             rows, columns = np.divmod(flat, green.shape[1])
             traces += green[:, columns, rows] @ values.T
             rims |= {child: green[:, slot[:, None], slot] for child, slot in step.slots.items()}
-        return traces, halves[forward] + halves[backward].swapaxes(1, 2)
+        return Traces(traces, halves[forward] + halves[backward].swapaxes(1, 2), on_root[forward])
 
     def _entries(self, index: int, size: int, pivots: int) -> tuple[Array, Array]:
         """Deferred unknowns lead the pivots of a front, but end those of the root."""

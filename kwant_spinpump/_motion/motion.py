@@ -11,8 +11,8 @@ from scipy import sparse
 
 from .._arrays import Array, largest
 from .._device.orbitals import along
-from .._leads.sidebands import PrecessingLead
-from .._leads.surface import Surface
+from .._leads.sidebands import LeadSidebands, PrecessingLead, static_sidebands
+from .._leads.surface import Surface, View, as_it_is
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
 from .cones import Cones
@@ -94,6 +94,15 @@ class Motion(ABC):
             rotation = np.cos(tilt / 2) * identity - 1j * np.sin(tilt / 2) * pivot
             surfaces[number] = resting[number].turned(rotation)
         return surfaces
+
+    def lead_sidebands(self, energies: Array, view: View = as_it_is) -> list[LeadSidebands]:
+        """All leads at the `energies` (batch, sideband)."""
+        return [
+            self.rotating_leads[number].sidebands(energies, view)
+            if number in self.rotating_leads
+            else static_sidebands(lead, energies, view)
+            for number, lead in enumerate(self.system.leads)
+        ]
 
     def band_edges(self, low: float, high: float) -> Array:
         leads = [self.rotating_leads.get(n, lead) for n, lead in enumerate(self.system.leads)]

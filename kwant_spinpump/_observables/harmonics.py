@@ -64,9 +64,10 @@ def with_interior(
         terms = replace(terms, density=density_terms(states, highest))
     if states.floquet.reduction.device.overlap is None or terms.inflow is ABSENT:
         return terms
+    sharing = states.floquet.motion.lead_sidebands(states.floquet.energies, Surface.sharing)
     return replace(
         terms,
-        shared=inflow_terms(states, highest, states.floquet.seen_as(Surface.sharing)),
+        shared=inflow_terms(states, highest, sharing),
         energy_density=density_terms(states, highest, by_energy=True) if inside else ABSENT,
     )
 

@@ -58,13 +58,18 @@ def with_condensate(system: OpenSystem, currents: Array) -> Array:
 
 
 def with_torque_on_leads(system: OpenSystem, values: Pumped) -> Array:
-    """`values.on_magnet`, and the spin that enters the magnet's leads across their axis."""
+    """`values.on_magnet`, with the share of the magnet's leads."""
     if values.on_magnet is ABSENT:
         return ABSENT
-    across, total = system.device.frame[:2], values.on_magnet.astype(complex)
-    spin = into_leads(system, values.inflow)[:, list(system.device.precessing), 1:]
-    total[:, 0] += spin.sum(1) @ across.T @ across
+    total = values.on_magnet.astype(complex)
+    total[:, 0] += torque_on_leads(system, values)
     return total
+
+
+def torque_on_leads(system: OpenSystem, values: Pumped) -> Array:
+    """The spin that enters the magnet's leads across their axis: (harmonic, 3)."""
+    spin = into_leads(system, values.inflow)[:, list(system.device.precessing), 1:]
+    return np.asarray(spin.sum(1) @ system.device.frame[:2].T @ system.device.frame[:2])
 
 
 def with_mulliken_inflow(values: Pumped, frequency: float) -> Pumped:

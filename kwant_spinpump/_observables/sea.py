@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -34,7 +34,7 @@ class SeaTerms:
         system, harmonics = motion.system, range(request.computed_harmonics + 1)
         self._motion, self._request = motion, request
         self._energies = energy + np.arange(-cutoff, cutoff + 1) * motion.frequency
-        self._blocks = [p for k in harmonics for p in ((cutoff + k, cutoff), (cutoff, cutoff - k))]
+        self._blocks = blocks_of(harmonics, cutoff)
         self._pairs = sorted({*self._blocks, *(pair[::-1] for pair in self._blocks)})
         reach = min(cutoff, harmonics[-1] + bool(motion.rotating_leads))
         self._columns = np.arange(cutoff - reach, cutoff + reach + 1)
@@ -69,19 +69,14 @@ class SeaTerms:
         energies = self._energies + 1j * heights[:, None]
         floquet = self._builder.build(self._motion, energies)
         on_contacts = floquet.green_on_ports(self._columns, system.contacts)
-        inflow = partial(_inflow, floquet, on_contacts, weights, blocks, self._columns)
-        values = Pumped(inflow=_means(inflow(floquet.leads, floquet.leads)))
-        if has_overlap := system.device.overlap is not None:
-            left = floquet.seen_as(Surface.sharing)
-            right = floquet.seen_as(partial(Surface.sharing, mirrored=True))
-            values = replace(values, shared=_means(inflow(left, right)))
+        values = sea_inflow(self._motion, energies, floquet.leads, on_contacts, weights, blocks)
         if self._request.torque:
             green = np.tensordot(weights, _on_drive(floquet, pairs), 1)
             values = replace(values, on_magnet=self._of_f(np.inner(green, system.on_magnet)))
         if self._request.local:
             green = floquet.green_on_pattern(pairs) * weights[:, None, None]
             values = replace(values, density=self._of_f(green.sum(0), system.pattern_adjoint))
-            if has_overlap:
+            if system.device.overlap is not None:
                 green = (green * energies[:, np.array(pairs)].mean(2)[..., None]).sum(0)
                 values = replace(values, energy_density=self._of_f(green, system.pattern_adjoint))
         return values
@@ -96,6 +91,11 @@ def half_filled(system: OpenSystem) -> Array:
     """What the constant of f adds to the means of `on_magnet`. With overlap a pole does that."""
     is_diagonal = system.device.drive.rows == system.device.drive.columns
     return np.asarray(system.on_magnet @ is_diagonal / 2 * (system.device.overlap is None))
+
+
+def blocks_of(harmonics: Iterable[int], middle: int) -> Pairs:
+    """Two for each harmonic."""
+    return [pair for k in harmonics for pair in ((middle + k, middle), (middle, middle - k))]
 
 
 def _means(by_block: Array) -> Array:
@@ -115,37 +115,52 @@ def _on_drive(floquet: FloquetSystem, pairs: Pairs) -> Array:
     return green[:, rows[:, None], to, index[:, None], origin]
 
 
-def _inflow(
-    floquet: FloquetSystem,
+def sea_inflow(
+    motion: Motion,
+    energies: Array,
+    leads: list[LeadSidebands],
     green: Array,
     weights: Array,
-    blocks: list[tuple[int, int]],
-    columns: Array,
+    blocks: Pairs,
+) -> Pumped:
+    """`green` is (pole, sideband, contact, column, contact), from the middle sidebands."""
+    inflow = partial(_inflow, motion.system, weights[:, None, None, None, None] * green, blocks)
+    if motion.system.device.overlap is None:
+        return Pumped(inflow=inflow(leads, leads))
+    views = Surface.sharing, partial(Surface.sharing, mirrored=True)
+    shared = inflow(*(motion.lead_sidebands(energies, view) for view in views))
+    return Pumped(inflow=inflow(leads, leads), shared=shared)
+
+
+def _inflow(
+    system: OpenSystem,
+    green: Array,
+    blocks: Pairs,
     on_the_left: list[LeadSidebands],
     on_the_right: list[LeadSidebands],
 ) -> Array:
-    """From the commutator [Σ, G] on each contact: (block, contact orbital, 4)."""
-    reduction, factors = floquet.reduction, weights[:, None, None]
-    bounds = np.cumsum([0, *map(len, reduction.contacts)])
+    """From the commutator [Σ, G] on each contact: (harmonic, contact orbital, 4)."""
+    count, first = green.shape[1], (green.shape[1] - green.shape[3]) // 2
+    bounds = np.cumsum([0, *(len(lead.contact.orbitals) for lead in system.leads)])
 
     def flux(lead: int, row: int, column: int) -> Array:
         """⟨(Oψ)_column (Σψ)_row†⟩ on each contact orbital."""
         contact = slice(*bounds[lead : lead + 2])
 
         def block(row: int, column: int) -> Array:
-            return green[:, row, contact, column - columns[0], contact]
+            return green[:, row, contact, column - first, contact]
 
         summed = np.zeros_like(block(row, column))
         for order, band in on_the_left[lead].selfenergy.items():
-            if 0 <= row - order < floquet.count:
-                summed += adjoint(factors * band[:, row] @ block(row - order, column))
-            if 0 <= row + order < floquet.count:
+            if 0 <= row - order < count:
+                summed += adjoint(band[:, row] @ block(row - order, column))
+            if 0 <= row + order < count:
                 right = on_the_right[lead].selfenergy[order][:, row + order]
-                summed += factors * block(column, row + order) @ right
-        summed = summed.sum(0)
-        return np.einsum("oii->io", spin_resolved(reduction.system.leads[lead].contact, summed))
+                summed += block(column, row + order) @ right
+        return np.einsum("oii->io", spin_resolved(system.leads[lead].contact, summed.sum(0)))
 
-    leads = range(len(reduction.contacts))
-    return -1j * np.array(
-        [np.concatenate([flux(n, a, b).conj() - flux(n, b, a) for n in leads]) for a, b in blocks]
-    )
+    leads = range(len(system.leads))
+    by_block = [
+        np.concatenate([flux(n, a, b).conj() - flux(n, b, a) for n in leads]) for a, b in blocks
+    ]
+    return _means(-1j * np.array(by_block))

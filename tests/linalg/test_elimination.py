@@ -45,7 +45,11 @@ def test_elimination(shape, placed, monkeypatch):
     operators = np.zeros((3, size, size), complex)
     operators[:, rows[chosen], columns[chosen]] = values
     pairs = np.array([[0, 0], [1, 4], [4, 1], [2, 6], [7, 3]])
-    traces, bubbles = Bubbles(plan, rows[chosen], columns[chosen], values, 2)(resolvent, pairs)
+    traces, bubbles, on_root = Bubbles(plan, rows[chosen], columns[chosen], values, 2)(
+        resolvent, pairs
+    )
     products = operators @ green[:, None]
     assert_close(traces, np.einsum("eiaa->ei", products), 1e-9)
     assert_close(bubbles, np.einsum("piab,pjba->pij", *products[pairs.T, :2]), 1e-9)
+    between = green[pairs[:, 0], None] @ products[pairs[:, 1], :2]
+    assert_close(on_root[..., : shape[1], : shape[1]], between[..., ports[0], ports[1]], 1e-9)
