@@ -22,7 +22,7 @@ ROWS = {
         laboratory.film,
         laboratory.warm,
         laboratory.warm_film,
-        laboratory.film_sea,
+        laboratory.film_stiffness,
         laboratory.edge,
         laboratory.sweep,
         laboratory.warm_sweep,

@@ -55,8 +55,8 @@ def warm_film():
     warm("ribbon")
 
 
-def film_sea():
-    """The Fermi sea of the ribbon, which has no cheaper peer than the damping."""
+def film_stiffness():
+    """Kwant has no peer for it, so the damping serves as the measure and as the check."""
     damping, time, _ = _timed("ribbon", lambda pump, energy, _: pump.damping(energy))
     stiffness, longer, _ = _timed("ribbon", lambda pump, energy, _: pump.stiffness(energy, 1e-7))
     deviation = check(-(stiffness + stiffness.T).imag / 2e-7, damping, 1e-3)

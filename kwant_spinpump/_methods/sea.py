@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Sparse
+from .._arrays import Sparse, largest
 from .._device.lead_data import PeriodicLead
 from .._device.overlap import smallest_eigenvalue
 from .._floquet.cutoff import LONGEST, converged, cutoffs
@@ -75,8 +75,8 @@ class Sea:
 
 def poles_for(motions: list[Motion], energy: float, temperature: float) -> Poles:
     """Those that cover the spectra of these motions of one system."""
-    device = motions[0].system.device
-    for lead in motions[0].system.leads:
+    system, device = motions[0].system, motions[0].system.device
+    for lead in system.leads:
         lead.check_analytic(energy)
     leads = [lead for lead in device.leads if isinstance(lead, PeriodicLead)]
     reach = max(1, *(_norm_of_hamiltonian(motion, leads) for motion in motions))
@@ -84,7 +84,11 @@ def poles_for(motions: list[Motion], energy: float, temperature: float) -> Poles
         overlaps = [lead.overlap for lead in leads if lead.overlap]
         reach *= _OVERLAP_MARGIN / smallest_eigenvalue(device.overlap, overlaps)
     reach += abs(energy) + LONGEST * max(abs(motion.frequency) for motion in motions)
-    reach *= _ENDLESS_BAND if len(leads) < len(device.leads) else 1
+    if len(leads) < len(device.leads):
+        widths = [
+            largest(lead.surface(np.array([energy + 1j])).selfenergy) for lead in system.leads
+        ]
+        reach = _ENDLESS_BAND * max(reach, *widths)
     poles = fermi_poles(temperature, 2 ** np.ceil(np.log2(reach)))
     return poles if device.overlap is None else poles.for_overlap()
 

@@ -8,14 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, adjoint, chunks
+from .._arrays import Array, adjoint
 from .._floquet.factory import FloquetFactory
 from .._floquet.system import FloquetSystem, Pairs
 from .._leads.sidebands import LeadSidebands
 from .._leads.surface import Surface
 from .._motion.motion import Motion
 from .._quadrature.poles import Poles
-from .._quadrature.records import total
 from .._static.open_system import OpenSystem
 from .fields import fields
 from .inflow import into_leads, spin_resolved, with_mulliken_inflow, with_torque_on_leads
@@ -47,9 +46,7 @@ class SeaTerms:
 
     def over(self, poles: Poles) -> Harmonics:
         motion, request, system = self._motion, self._request, self._motion.system
-        parts = chunks(len(poles), self.batch)
-        values = total(self._terms(poles.heights[part], poles.weights[part]) for part in parts)
-        values = with_mulliken_inflow(values, motion.frequency)
+        values = with_mulliken_inflow(poles.summed(self._terms, self.batch), motion.frequency)
         leads = into_leads(system, values.inflow[: request.harmonics + 1])
         leads[0, ~system.paired] = 0  # Into a normal lead, the pumped part is the whole dc current.
         if request.torque and poles.has_constant:

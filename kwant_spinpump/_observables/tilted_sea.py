@@ -7,11 +7,11 @@ from itertools import product
 
 import numpy as np
 
-from .._arrays import Array, chunks
+from .._arrays import Array
 from .._linalg.bubbles import Bubbles
 from .._motion.precessing import Precessing
 from .._quadrature.poles import Poles
-from .._quadrature.records import Record, total
+from .._quadrature.records import Record
 from .._static.open_system import OpenSystem
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
 from .inflow import torque_on_leads, with_mulliken_inflow
@@ -58,8 +58,7 @@ class TiltedSea:
         self.batch = system.batch(numbers, "The stiffness", NO_CHEAPER_METHOD)
 
     def over(self, poles: Poles) -> Forces:
-        parts = chunks(len(poles), self.batch)
-        sea = total(self._terms(poles.heights[part], poles.weights[part]) for part in parts)
+        sea = poles.summed(self._terms, self.batch)
         constant = poles.has_constant * half_filled(self._system).real
         return replace(sea, resting=sea.resting + constant)
 

@@ -9,7 +9,8 @@ from math import ceil
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, chunks
+from .._progress import advance
 from .._tolerances import ENERGY_RESOLUTION
 from .records import R, change_ratio, total
 
@@ -46,6 +47,15 @@ class Poles:
         low = int(np.searchsorted(self.heights, _LOW))
         starts = range(low, len(self), max(batch, ceil((len(self) - low) / most)))
         return self.cut([start for start in starts if start])[::-1]
+
+    def summed(self, terms: Callable[[Array, Array], R], batch: int) -> R:
+        """`terms` sums over up to `batch` heights, with their weights."""
+
+        def counted(part: slice) -> R:
+            advance(len(self.heights[part]))
+            return terms(self.heights[part], self.weights[part])
+
+        return total(map(counted, chunks(len(self), batch)))
 
     def for_overlap(self) -> Poles:
         """A few more, for f(x) = Σ 2 Re w/(iy − x) and x f(x) = Σ 2 Re w iy/(iy − x).

@@ -58,7 +58,7 @@ def test_a_bound_state_beside_the_fermi_energy_in_small_batches(distance, monkey
     assert_close(spin, (distance > 0) * 0.8 / 2 * 1.5 / 2.5, 0, 1e-7)
 
 
-@pytest.mark.parametrize("width", [0.1, 10])
+@pytest.mark.parametrize("width", [0.1, 10, 1e4])
 def test_a_level_on_a_band_without_ends(width):
     syst = kwant.Builder()
     syst[lat(0, 0)] = 0.7 * s0 - 0.5 * sz
