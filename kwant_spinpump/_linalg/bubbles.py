@@ -6,6 +6,7 @@ G itself on its rim, with nothing in between, so each front adds a few small tra
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,8 @@ class Bubbles:
     """For matrices with the `values` (matrix, entry). The first `count` of them form bubbles."""
 
     def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array, count: int) -> None:
-        self._plan, self._shape = plan, (len(values), count)
+        self._plan, self._root = plan, len(plan.fronts) - 1
+        self._matrices, self._count = len(values), count
         self._layout = Layout(plan, rows, columns, values)
         self._is_clear = plan.clear_of(rows, columns)
 
@@ -49,38 +51,30 @@ class Bubbles:
         forward, backward = places.reshape(2, -1)
         reverse = np.empty(len(both), int)
         reverse[forward], reverse[backward] = backward, forward
-        (a, b), (matrices, count) = both.T, self._shape
-        traces = np.zeros((len(resolvent.root), matrices), complex)
+        (a, b), count, root = both.T, self._count, resolvent.root
+        plain = np.zeros((len(root), self._matrices), complex)
         halves = np.zeros((len(both), count, count), complex)
-        steps = self._upward(resolvent, a, b)
-        root, last = resolvent.root[:, None], len(self._plan.fronts) - 1
-        condensed = (
-            steps[last].on_pivots if steps else np.zeros((len(both), count, *root.shape[2:]))
-        )
-        on_root, rims = root[a] @ condensed @ root[b], {last: resolvent.root[:, :0, :0]}
-        while steps:
-            index, step = steps.popitem()
-            rim, inverse = rims.pop(index), step.inverse[a, None]
-            inner = inverse @ step.on_pivots
+        on_root = np.zeros((len(both), count, *root.shape[1:]), complex)
+        for index, step, green in self._downward(self._upward(resolvent, a, b)):
+            pivots, inverse = step.right.shape[1], step.inverse[a, None]
+            inner, rim = inverse @ step.on_pivots, green[b, None, pivots:, pivots:]
             halves += _traces(inner[reverse], inner) / 2
-            halves += _traces(step.to_rim[reverse], inverse @ step.from_rim @ rim[b, None])
-            upper = -step.right @ rim
-            green = np.block([[step.inverse - upper @ step.left, upper], [-rim @ step.left, rim]])
-            flat, values = self._entries(index, green.shape[1], step.right.shape[1])
+            halves += _traces(step.to_rim[reverse], inverse @ step.from_rim @ rim)
+            flat, values = self._entries(index, green.shape[1], pivots)
             rows, columns = np.divmod(flat, green.shape[1])
-            traces += green[:, columns, rows] @ values.T
-            rims |= {child: green[:, slot[:, None], slot] for child, slot in step.slots.items()}
-        return Traces(traces, halves[forward] + halves[backward].swapaxes(1, 2), on_root[forward])
+            plain += green[:, columns, rows] @ values.T
+            if index == self._root:
+                on_root = inner @ root[b, None]
+        return Traces(plain, halves[forward] + halves[backward].swapaxes(1, 2), on_root[forward])
 
     def _entries(self, index: int, size: int, pivots: int) -> tuple[Array, Array]:
         """Deferred unknowns lead the pivots of a front, but end those of the root."""
-        is_root = index == len(self._plan.fronts) - 1
-        before = 0 if is_root else pivots - len(self._plan.fronts[index].pivots)
+        before = 0 if index == self._root else pivots - len(self._plan.fronts[index].pivots)
         return self._layout.in_front(index, size, before, 1)
 
     def _upward(self, resolvent: Resolvent, a: Array, b: Array) -> dict[int, _Step]:
         """V between G_a on its left and G_b on its right, front by front."""
-        steps, updates, pending, count = {}, dict[int, Array](), list[int](), self._shape[1]
+        steps, updates, pending, count = {}, dict[int, Array](), list[int](), self._count
         for index, front in enumerate(self._plan.fronts):
             children = [pending.pop() for _ in range(front.children)]
             pending.append(index)
@@ -101,6 +95,18 @@ class Bubbles:
             steps[index] = _Step(inverse, left, right, *parts, slots)
             updates[index] = passed[..., pivots:]
         return steps
+
+    def _downward(self, steps: dict[int, _Step]) -> Iterator[tuple[int, _Step, Array]]:
+        """Each step with G on its whole front, parents first. It empties `steps`."""
+        rims: dict[int, Array] = {}
+        while steps:
+            index, step = steps.popitem()
+            green = step.inverse
+            if index != self._root:
+                upper = -step.right @ (rim := rims.pop(index))
+                green = np.block([[green - upper @ step.left, upper], [-rim @ step.left, rim]])
+            rims |= {child: green[:, slot[:, None], slot] for child, slot in step.slots.items()}
+            yield index, step, green
 
 
 def _factors(resolvent: Resolvent, index: int) -> tuple[Array, Array, Array, list[Array]]:

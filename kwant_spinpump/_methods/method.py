@@ -84,10 +84,9 @@ class Method(ABC):
             return
         shares = [s for lead in motion.system.leads for s in bias.shares(lead.contact, usual)]
         rough = replace(self.request, rtol=_ROUGH, harmonics=0, local=False, bias=None)
+        covered = max(usual / 2, abs(motion.frequency))  # By the check at the Fermi energy.
         for potential, temperature in {(share.potential, share.temperature) for share in shares}:
-            if max(abs(potential), abs(temperature - usual)) > max(
-                usual / 2, abs(motion.frequency)
-            ):
+            if max(abs(potential), abs(temperature - usual)) > covered:
                 own = type(self)(motion, replace(rough, temperature=temperature))
                 own.pumped(energies + potential)
 

@@ -37,23 +37,19 @@ class Sea:
         self._poles = poles_for([term.motion for term in terms], energy, request.temperature)
         self._noise = RESIDUE * max(1, *(np.abs(term.factors).min() for term in terms))
 
-    def at(self, cutoff: int) -> Harmonics:
-        return total(sums_by_run(partial(self._over, cutoff), self._runs(cutoff, 1), self._noise))
-
     def converged(self, motion: Motion) -> Harmonics:
         """High and very low poles need few sidebands, so each run stops at its own cutoff."""
         first, rtol = self._request.computed_harmonics, self._request.rtol
         if not motion.amplitude:
-            return self.at(first)
+            return total(sums_by_run(partial(self._over, first), self._runs(first, 1), self._noise))
         first = max(first, motion.highest_strong)
         runs, sums = dict(enumerate(self._runs(first + 1, _MOST_RUNS))), dict[int, Harmonics]()
         ratio = partial(change_ratio, rtol=_SEA_SHARE * rtol, floor=self._noise)
 
         def sea(cutoff: int) -> Harmonics:
             earlier = {index: sums.pop(index) for index in runs if index in sums}
-            own = sums_by_run(
-                partial(self._over, cutoff), runs.values(), self._noise, sums.values()
-            )
+            over = partial(self._over, cutoff)
+            own = sums_by_run(over, runs.values(), self._noise, sums.values())
             sums.update(zip(runs, own, strict=True))
             whole = total(sums.values())
             for index, shorter in earlier.items():
@@ -85,10 +81,8 @@ def poles_for(motions: list[Motion], energy: float, temperature: float) -> Poles
         reach *= _OVERLAP_MARGIN / smallest_eigenvalue(device.overlap, overlaps)
     reach += abs(energy) + LONGEST * max(abs(motion.frequency) for motion in motions)
     if len(leads) < len(device.leads):
-        widths = [
-            largest(lead.surface(np.array([energy + 1j])).selfenergy) for lead in system.leads
-        ]
-        reach = _ENDLESS_BAND * max(reach, *widths)
+        surfaces = [lead.surface(np.array([energy + 1j])) for lead in system.leads]
+        reach = _ENDLESS_BAND * max(reach, *(largest(own.selfenergy) for own in surfaces))
     poles = fermi_poles(temperature, 2 ** np.ceil(np.log2(reach)))
     return poles if device.overlap is None else poles.for_overlap()
 
