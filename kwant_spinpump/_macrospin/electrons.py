@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array, frames_of, largest
 from .._device.lead_data import PeriodicLead
 from .._device.spin_parts import conserved_directions
+from .._methods.linear import warm_slowness
 from .._methods.requests import Biases
 from .._methods.stiffness import Susceptibility, susceptibility
 from .._methods.validity import slowness
@@ -21,7 +22,7 @@ from ..pump import SpinPump
 # A derivative by m takes the first step over which the slope changes by less than this share, and
 # is exact to the square of that. A narrow level needs a short one.
 _TILTS, _BENT = (1e-3, 1e-4, 1e-5, 1e-6), 1e-2
-_RTOL_OF_DIFFERENCES = 1e-8
+_RTOL_OF_DIFFERENCES, _ROUGH = 1e-8, 1e-2
 _PROBE = 1e-6  # The bias that measures a conductance, in the device's unit.
 _DIGITS = 12  # Directions that agree to so many are one.
 
@@ -75,8 +76,12 @@ class Electrons:
         """About ω times the time that an electron stays."""
 
         def solve(pump: SpinPump) -> float:
-            energy, step = np.array([[self._energy], [frequency]]) / pump._system.device.unit
-            return slowness(Reduction(pump._system), energy, step.item(), 1, open_only=False)
+            energy, request = pump._request([self._energy], self._temperature, _ROUGH)
+            system, step = pump._system, frequency / pump._system.device.unit
+            cold = slowness(Reduction(system), energy, step, 1, open_only=False)
+            if not self._temperature or not step:
+                return cold
+            return max(cold, warm_slowness(system, energy, request, step))
 
         return float(np.mean(self._each(("slowness", frequency), m, solve)))
 

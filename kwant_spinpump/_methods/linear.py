@@ -49,6 +49,18 @@ def linear_response(
     return values.mixing, across.T @ values.damping @ across if damping else ABSENT
 
 
+def warm_slowness(system: OpenSystem, energy: Array, request: Request, frequency: float) -> float:
+    """The rms phase that a motion gains while the waves that damp it stay."""
+
+    def terms(states: ScatteringStates) -> Linear:
+        damping = linear_terms(*tilts(states), request, (), damping=True).damping
+        phases = states.phase_gained(frequency)[..., None, None]
+        return Linear(damping=damping, friction=damping * phases**2)
+
+    found = _averaged(system, energy, request, terms)
+    return float(np.sqrt(largest(found.friction) / (largest(found.damping) + NEGLIGIBLE)))
+
+
 def torkance(system: OpenSystem, energies: Array, request: Request) -> Array:
     """(energy, lead, 3). A torque is the force on the angle of a rigid turn."""
     device = system.device

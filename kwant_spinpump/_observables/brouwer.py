@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, adjoint, squared_norms, times
+from .._arrays import Array, adjoint, times
 from .._device.orbitals import along
 from .._leads.static import among_channels
 from .._leads.surface import Surface, View, as_it_is
@@ -105,14 +105,13 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
     def fourier(array: Array) -> Array:
         return np.einsum("k,b...->bk...", phases, array)
 
-    stay = squared_norms(states.waves).max(1, keepdims=True, initial=0)  # On the active orbitals.
     terms = Pumped(
         resonance_indicator=states.weight_on_magnet,
         dc=currents[:, None],
         ac=fourier(currents)[:, 1:],
         surface_charging=fourier(charging),
         gross=abs(rate) * moved,
-        hurried=abs(rate) * moved.sum(-1) * np.minimum(abs(frequency) * stay, 1),
+        hurried=abs(rate) * moved.sum(-1) * states.phase_gained(frequency),
         power=np.pi * rate**2 * moved.sum(-1),
         conductance=conductance,
         inflow=fourier(inflow) if request.local else ABSENT,

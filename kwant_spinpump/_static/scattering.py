@@ -55,6 +55,11 @@ class ScatteringStates:
         r"""Σ \|Ψ\|², (energy, 1)."""
         return squared_norms(self.on_magnet).sum(1, keepdims=True)
 
+    def phase_gained(self, frequency: float) -> Array:
+        """By a motion while the slowest wave stays on the active orbitals: (energy, 1), ≤ 1."""
+        stay = squared_norms(self.waves).max(1, keepdims=True, initial=0)
+        return np.asarray(np.minimum(abs(frequency) * stay, 1))
+
     def singular(self, leads: Iterable[int]) -> Array:
         """Where a lead is singular, or G is large without a resonance to account for it.
 

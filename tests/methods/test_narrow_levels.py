@@ -78,3 +78,13 @@ def test_a_bias_stiffens_a_macrospin_by_the_slope_of_its_torque():
     expected = np.sqrt(np.linalg.det(np.array(slopes) / size + field[2] * np.eye(2)))
     found = sp.Macrospin(pump, fermi, size=size, field=field).resonance(bias=bias)
     assert_close(found.frequency, expected, 1e-3)
+
+
+@pytest.mark.slow
+def test_a_warm_line_feels_a_level_beside_the_fermi_energy():
+    """One electron stays for about a period, so each frequency has its own drag."""
+    pump, energy, width = level(300)
+    magnet = sp.Macrospin(pump, energy + 0.04, size=1e6, field=width * Z, temperature=0.02)
+    frequencies, drive = width * np.array([0.5, 1.5]), (1e-9, 0, 0)
+    each = [magnet.line([own], microwave=drive).absorbed_power[0] for own in frequencies]
+    np.testing.assert_allclose(magnet.line(frequencies, microwave=drive).absorbed_power, each, 1e-3)
