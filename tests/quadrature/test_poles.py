@@ -7,7 +7,10 @@ from scipy.special import expit
 from systems import assert_close, lat, s0, square_lead, sx, sz, wire
 
 import kwant_spinpump as sp
-from kwant_spinpump._quadrature.poles import fermi_poles
+from kwant_spinpump._observables.records import Pumped
+from kwant_spinpump._quadrature.poles import fermi_poles, sums_by_run
+from kwant_spinpump._quadrature.records import total
+from kwant_spinpump._tolerances import RESIDUE
 
 
 @pytest.mark.parametrize("bandwidth", [1, 16, 1e5, 1e9])
@@ -22,8 +25,27 @@ def test_poles_of_the_fermi_function(temperature, bandwidth):
 
 
 @pytest.mark.parametrize("temperature", [0, 1e-9])
+@pytest.mark.parametrize("share", [0.3, 1e-4, 3e-8])
 @pytest.mark.parametrize("level", [0, -1e-11, 1e-9, -1e-7, 1e-6, -1e-5, 0.1])
-def test_low_poles_count_as_one_only_if_no_level_is_close(level, temperature, monkeypatch):
+def test_low_poles_count_as_one_only_if_no_level_is_close(level, share, temperature):
+    levels, shares, asked = np.array([level, -0.3]), np.array([share, 1 - share]), []
+
+    def terms(heights, weights):
+        asked.extend(heights)
+        return Pumped(
+            power=2 * (weights @ (shares / (1j * heights[:, None] - levels))).real.sum()[None]
+        )
+
+    poles = fermi_poles(temperature, 10)
+    sums = sums_by_run(lambda run: run.summed(terms, batch=7), poles.runs(batch=7), RESIDUE)
+    found = 0.5 + total(sums).power[0]
+    assert_close(found, shares @ expit(-levels / (temperature or 1e-20)), 0, 3e-9)
+    assert len(asked) < 0.8 * len(poles) or level != 0.1
+
+
+@pytest.mark.parametrize("temperature", [0, 1e-9])
+@pytest.mark.parametrize("level", [0, -1e-11, 1e-9, -1e-7, 1e-6, -1e-5, 0.1])
+def test_a_lone_level_beside_the_fermi_energy(level, temperature, monkeypatch):
     """The first site has no hopping, so that it holds a level of its own."""
     monkeypatch.setattr("kwant_spinpump._static.open_system._PREFERRED_BATCH_BYTES", 2**14)
     chain, syst = kwant.lattice.chain(norbs=2), kwant.Builder()
