@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import qr, solve_triangular
 
 Array = NDArray[Any]
 Sparse = Any  # SciPy and Kwant ship no type information.
@@ -93,15 +92,6 @@ def as_slice(indices: Array) -> Array | slice:
 def add_block(matrices: Array, indices: Array, block: Array) -> None:
     where = as_slice(indices)
     matrices[..., where if isinstance(where, slice) else indices[:, None], where] += block
-
-
-def spanning(rows: Array, allowed: Array) -> tuple[Array, Array]:
-    """The indices of a few rows, and weights (row, few) that give each within `allowed`."""
-    triangle, order = qr((rows / allowed[:, None]).T, mode="r", pivoting=True)
-    count = max(1, int((np.abs(triangle.diagonal()) > 1).sum()))
-    weights = np.empty((len(order), count), triangle.dtype)
-    weights[order] = solve_triangular(triangle[:count, :count], triangle[:count]).T
-    return order[:count], allowed[:, None] * weights / allowed[order[:count]]
 
 
 def frames_of(axes: Array) -> Array:

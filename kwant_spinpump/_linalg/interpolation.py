@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, chunks, spanning
+from .._arrays import Array, chunks
 from .._tolerances import EPSILON
-from .sketch import Sketch
+from .sketch import Sketch, spanning
 
 BEST_TOLERANCE = 1e-11  # Rounding keeps two interpolants from agreeing better.
 _LOOSEST = 0.1  # Interpolants that differ by more say nothing of their error.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import qr, solve_triangular
 
 from .._arrays import Array, random_phases
 from .._tolerances import TINY
@@ -53,3 +54,12 @@ class Probes:
         """A mask of the batch, where an error is far beyond the tolerance of its interpolation."""
         sizes, errors = (self._membership @ np.abs(array) ** 2 for array in (images, errors))
         return ~(errors <= (_AMPLIFICATION * tolerances[:, None, None]) ** 2 * sizes).all((1, 2))
+
+
+def spanning(sketches: Array, allowed: Array) -> tuple[Array, Array]:
+    """The indices of a few matrices, and weights (matrix, few) that give all within `allowed`."""
+    triangle, order = qr((sketches / allowed[:, None]).T, mode="r", pivoting=True)
+    count = max(1, int((np.abs(triangle.diagonal()) > 1).sum()))
+    weights = np.empty((len(order), count), complex)
+    weights[order] = solve_triangular(triangle[:count, :count], triangle[:count]).T
+    return order[:count], allowed[:, None] * weights / allowed[order[:count]]

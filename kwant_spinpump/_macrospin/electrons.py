@@ -13,7 +13,7 @@ from .._device.spin_parts import conserved_directions
 from .._methods.linear import warm_slowness
 from .._methods.requests import Biases
 from .._methods.stiffness import Susceptibility, susceptibility
-from .._methods.validity import slowness
+from .._methods.validity import ROUGH, slowness
 from .._quadrature.records import total
 from .._static.reduction import Reduction
 from ..bias import Bias
@@ -22,7 +22,7 @@ from ..pump import SpinPump
 # A derivative by m takes the first step over which the slope changes by less than this share, and
 # is exact to the square of that. A narrow level needs a short one.
 _TILTS, _BENT = (1e-3, 1e-4, 1e-5, 1e-6), 1e-2
-_RTOL_OF_DIFFERENCES, _ROUGH = 1e-8, 1e-2
+_RTOL_OF_DIFFERENCES = 1e-8
 _PROBE = 1e-6  # The bias that measures a conductance, in the device's unit.
 _DIGITS = 12  # Directions that agree to so many are one.
 
@@ -76,7 +76,7 @@ class Electrons:
         """About ω times the time that an electron stays."""
 
         def solve(pump: SpinPump) -> float:
-            energy, request = pump._request([self._energy], self._temperature, _ROUGH)
+            energy, request = pump._request([self._energy], self._temperature, ROUGH)
             system, step = pump._system, frequency / pump._system.device.unit
             cold = slowness(Reduction(system), energy, step, 1, open_only=False)
             if not self._temperature or not step:

@@ -20,9 +20,7 @@ from .._quadrature.records import ABSENT, Estimate, row_sizes
 from .bias import BiasWindow
 from .sea import Sea
 from .terms import Term
-from .validity import check_andreev_levels
-
-_ROUGH = 1e-2  # The rtol of a result that is wanted only for its warnings.
+from .validity import ROUGH, check_andreev_levels
 
 
 class Method(ABC):
@@ -45,17 +43,18 @@ class Method(ABC):
     @counting_energies()
     def solve(self, energies: Array) -> list[Response]:
         motion, request, with_sea = self.motion, self.request, self.request.with_sea
-        if motion.frequency and motion.amplitude:
+        if moves := bool(motion.frequency and motion.amplitude):
             responses = self.pumped(energies)
             for leads in (response.harmonics.leads for response in responses if not with_sea):
                 leads[0] = with_condensate(motion.system, leads[0])
         else:
             responses = [self.response(self._nothing(), motion, 0)] * len(energies)
         if request.bias is not None:
-            self._check_biased_leads(energies, request.bias)
+            if moves and not self.is_exact:
+                self._check_biased_leads(energies, request.bias)
             added = [self.biased(energy, request.bias) for energy in energies]
             responses = [a if b is None else a + b for a, b in zip(responses, added, strict=True)]
-        if motion.frequency and motion.amplitude and (with_sea or request.local):
+        if moves and (with_sea or request.local):
             check_andreev_levels(motion.system)
         shows_sea = (
             request.local or request.harmonics or request.torque or motion.system.paired.any()
@@ -80,10 +79,8 @@ class Method(ABC):
     def _check_biased_leads(self, energies: Array, bias: Reservoirs) -> None:
         """An approximation must hold at their Fermi levels too. Its pumped part warns if not."""
         motion, usual = self.motion, self.request.temperature
-        if self.is_exact or not (motion.frequency and motion.amplitude):
-            return
         shares = [s for lead in motion.system.leads for s in bias.shares(lead.contact, usual)]
-        rough = replace(self.request, rtol=_ROUGH, harmonics=0, local=False, bias=None)
+        rough = replace(self.request, rtol=ROUGH, harmonics=0, local=False, bias=None)
         covered = max(usual / 2, abs(motion.frequency))  # By the check at the Fermi energy.
         for potential, temperature in {(share.potential, share.temperature) for share in shares}:
             if max(abs(potential), abs(temperature - usual)) > covered:

@@ -15,6 +15,7 @@ from .accuracy import one_channel
 
 # The share by which a neglected order may change the waves.
 _SMALL = 0.2
+ROUGH = 1e-2  # The rtol of a result that is wanted only for such an estimate.
 # Below this share of G, its anti-Hermitian part is the rounding of a closed system.
 _CLOSED = 1e-10
 _SCANNED = 65  # Energies at which a bound state is sought.

@@ -25,8 +25,7 @@ def spin_resolved(contact: Contact, waves: Array) -> Array:
 
 def into_leads(system: OpenSystem, inflow: Array) -> Array:
     """Turn what arrives at each contact orbital, (…, orbital, 4), into currents (…, lead, 4)."""
-    bounds = np.cumsum([len(lead.contact.orbitals) for lead in system.leads])[:-1]
-    return -np.stack([part.sum(-2) for part in np.split(inflow, bounds, axis=-2)], axis=-2)
+    return -np.stack([inflow[..., own, :].sum(-2) for own in system.contact_spans], axis=-2)
 
 
 def with_balanced_charge(system: OpenSystem, values: Pumped) -> Array:

@@ -138,11 +138,10 @@ def _inflow(
 ) -> Array:
     """From the commutator [Σ, G] on each contact: (harmonic, contact orbital, 4)."""
     count, first = green.shape[1], (green.shape[1] - green.shape[3]) // 2
-    bounds = np.cumsum([0, *(len(lead.contact.orbitals) for lead in system.leads)])
 
     def flux(lead: int, row: int, column: int) -> Array:
         """⟨(Oψ)_column (Σψ)_row†⟩ on each contact orbital."""
-        contact = slice(*bounds[lead : lead + 2])
+        contact = system.contact_spans[lead]
 
         def block(row: int, column: int) -> Array:
             return green[:, row, contact, column - first, contact]

@@ -85,11 +85,10 @@ class TiltedSea:
         system, (to, origin) = self._system, _PAIRS.T
         resting, torques = np.zeros((1, 2, 3)), np.zeros((2, 3), complex)
         forces = np.zeros((2, 2), complex)
-        bounds = np.cumsum([0, *(len(lead.contact.orbitals) for lead in system.leads)])
         for (sense, cone), motion in self._circles.items():
             leads, change = motion.lead_sidebands(energies), np.zeros_like(tilted[:, :, 0])
             for lead, (pair, (a, b)) in product(motion.leads, enumerate(_PAIRS)):
-                own = slice(*bounds[lead : lead + 2])
+                own = system.contact_spans[lead]
                 change[:, pair, own, own] = leads[lead].selfenergy[a - b][:, a]
             m = cone * np.repeat([_CIRCLES[sense], _CIRCLES[sense].conj()], 2, axis=0)
             first_order = np.einsum("pj,bpjrc->bprc", m, tilted)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ class OpenSystem:
         self.store: BlockStore = BlockStore(earlier.store if earlier else None)
         self.leads = [StaticLead(data, self.store) for data in device.leads]
         self.contacts = np.concatenate([lead.contact.orbitals for lead in self.leads])
+        bounds = np.cumsum([0, *(len(lead.contact.orbitals) for lead in self.leads)])
+        self.contact_spans = [slice(*pair) for pair in pairwise(bounds)]  # Each lead's `contacts`.
         self.paired = np.array([lead.is_paired for lead in device.leads])
         same_geometry = earlier is not None and earlier.device.geometry is device.geometry
         self._plans: dict[Any, Plan] = earlier._plans if earlier and same_geometry else {}
