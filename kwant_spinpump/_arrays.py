@@ -89,9 +89,15 @@ def as_slice(indices: Array) -> Array | slice:
     return indices
 
 
-def add_block(matrices: Array, indices: Array, block: Array) -> None:
-    where = as_slice(indices)
-    matrices[..., where if isinstance(where, slice) else indices[:, None], where] += block
+def block(rows: Array, columns: Array) -> tuple[Any, ...]:
+    """The index of a block in a stack of matrices. It makes a view where it can."""
+    down, across = as_slice(rows), as_slice(columns)
+    is_view = isinstance(down, slice) or isinstance(across, slice)
+    return ..., down if is_view else rows[:, None], across
+
+
+def add_block(matrices: Array, indices: Array, values: Array) -> None:
+    matrices[block(indices, indices)] += values
 
 
 def frames_of(axes: Array) -> Array:

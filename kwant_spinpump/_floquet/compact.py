@@ -29,7 +29,7 @@ class CompactFloquet(FloquetSystem):
     ) -> None:
         super().__init__(reduction, motion, energies)
         leads = [own.reshape(energies.size, *own.shape[2:]) for own in self._resting_selfenergies]
-        self._g = green(energies.ravel(), leads).reshape(
+        self._g = green(energies.ravel(), leads).on_ports.reshape(
             *energies.shape, reduction.active, reduction.active
         )
         self._driven = as_slice(reduction.driven)

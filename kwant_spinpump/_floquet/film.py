@@ -71,7 +71,7 @@ class FilmFloquet(FloquetSystem):
             shifts = shifts @ overlap
         pencil = Pencil(plan, matrix - shifts, overlap)
         elimination = pencil.eliminate(self.energies[:, 0], keep=True)
-        return Resolvent(elimination, selfenergy), place
+        return Resolvent.of(elimination, selfenergy), place
 
     def exact(self, sources: Sources) -> Waves:
         waves = self.solved(self.dense(sources))

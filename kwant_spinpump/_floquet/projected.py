@@ -75,12 +75,13 @@ class ProjectedFloquet(IterativeFloquet):
         size = leads.shape[1] + projection.first.poles.shape[1]
         probes = adjoint(projection.samples[0, :1, :, :size])
         levels = (projection.first.at(x) for x in energies - projection.energy)
-        traces = [np.vdot(probes, green.solve(probes)) for green in map(Resolvent, levels, leads)]
+        greens = map(Resolvent.of, levels, leads)
+        traces = [np.vdot(probes, green.solve(probes)) for green in greens]
         return np.reshape(traces, (self.batch, -1))
 
     def _frozen(self, energy: float, selfenergies: list[Array]) -> Resolvent:
         levels = self._projection.levels.at(energy - self._projection.energy)
-        return Resolvent(levels, self.reduction.on_ports(selfenergies))
+        return Resolvent.of(levels, self.reduction.on_ports(selfenergies))
 
     def _detuned(self, snapshots: Snapshots, item: int, waves: Array) -> Array:
         ports = len(self.reduction.ports)

@@ -100,7 +100,7 @@ class Projection:
         for offset, weight, selfenergy, source in zip(
             goal.energies - self.energy, goal.weights, selfenergies, sources, strict=True
         ):
-            resolvent = Resolvent(levels.at(offset), selfenergy)
+            resolvent = Resolvent.of(levels.at(offset), selfenergy)
             waves = resolvent.elimination.extend(resolvent.respond(source[None]))
             residual = levels.residuals(offset, waves)[0]
             spread = residual @ adjoint(residual)

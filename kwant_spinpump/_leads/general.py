@@ -197,6 +197,10 @@ class GeneralBlock:
         inside = found[(found >= low - slack) & (found <= high + slack)]
         return inside.tolist() if len(inside) == abs(change) else []
 
+    def edge_waves(self, low: float, high: float) -> Array:
+        """Its modes change shape with the energy, so an edge involves the whole contact."""
+        return np.eye(self._contact, self._contact * bool(len(self.band_edges(low, high))))
+
     def band_edges(self, low: float, high: float) -> Array:
         """Where the number of channels changes. Adaptive quadrature copes with any it misses."""
 

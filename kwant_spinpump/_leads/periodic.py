@@ -119,6 +119,14 @@ class Periodic:
         blocks = dict.fromkeys(block for _, block in self._parts)
         return np.concatenate([[], *(block.band_edges(low, high) for block in blocks)])
 
+    def edge_waves(self, low: float, high: float) -> Array:
+        """Orthonormal columns on the contact. Σ keeps them apart, and has no edge on the rest."""
+        found = {block: block.edge_waves(low, high) for block in {b for _, b in self._parts}}
+        identity = np.eye(self._contact)
+        columns = [identity[:, facing] @ found[block] for facing, block in self._parts]
+        waves = np.hstack([identity[:, :0], *columns])
+        return waves if self._basis is None else self._basis @ waves
+
 
 def without_rounding(matrix: Array, size: float) -> Array:
     """Drop what is left of terms of this `size` that cancel, so that the two spins come apart."""

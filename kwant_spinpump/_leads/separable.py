@@ -17,6 +17,7 @@ class SeparableBlock:
     def __init__(self, states: Array, levels: Array, hoppings: Array) -> None:
         self._states, self._levels, self._hoppings = states, levels, hoppings
         self._norm = largest(levels) + 2 * largest(hoppings)
+        self._edges = levels + np.outer([-2, 2], hoppings)
 
     @classmethod
     def attempt(cls, cell: Array, hopping: Array) -> SeparableBlock | None:
@@ -51,5 +52,7 @@ class SeparableBlock:
         return Surface(selfenergy, channels, channels, np.zeros(len(energies), bool))
 
     def band_edges(self, low: float, high: float) -> Array:
-        edges = np.r_[self._levels - 2 * self._hoppings, self._levels + 2 * self._hoppings]
-        return edges[(edges >= low) & (edges <= high)]
+        return self._edges[(self._edges >= low) & (self._edges <= high)]
+
+    def edge_waves(self, low: float, high: float) -> Array:
+        return self._states[:, ((self._edges >= low) & (self._edges <= high)).any(0)]

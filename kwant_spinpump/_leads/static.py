@@ -35,6 +35,9 @@ class Opaque:
     def band_edges(self, low: float, high: float) -> Array:
         return np.empty(0)
 
+    def edge_waves(self, low: float, high: float) -> Array:
+        return np.eye(len(self._data.contact.orbitals))
+
 
 class StaticLead:
     """A lead at rest. Its channels are orthogonal, and the same for both directions."""
@@ -43,6 +46,7 @@ class StaticLead:
         self.data, self.contact = data, data.contact
         self._solver = Periodic.of(data, store) if isinstance(data, PeriodicLead) else Opaque(data)
         self.surface, self.band_edges = self._solver.surface, self._solver.band_edges
+        self.edge_waves = self._solver.edge_waves
 
     def conserved(self, energies: Array) -> Array:
         """The projector on the spin directions that the lead conserves at all these energies."""

@@ -117,10 +117,13 @@ class Pencil:
         """2 where half of the columns suffice, and else 1."""
         return 2 if self._symmetric[index] and energies.dtype.kind != "c" else 1
 
-    def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
-        """Eliminate the interior. `keep` retains the factors, to return to it afterwards."""
+    def eliminate(self, energies: Array, *, keep: bool = False, often: bool = False) -> Elimination:
+        """Eliminate the interior. `keep` retains the factors, to return to it afterwards.
+
+        `often` says that more energies will follow.
+        """
         is_plain = self._overlap is None and len(self._terms) == 1
-        spectral = is_plain and not keep and len(energies) >= _BATCH_THAT_PAYS_FOR_EIGH
+        spectral = is_plain and not keep and (often or len(energies) >= _BATCH_THAT_PAYS_FOR_EIGH)
         pending: list[tuple[Front, Array]] = []
         factors = []
         for index, front in enumerate(self.plan.fronts[:-1]):

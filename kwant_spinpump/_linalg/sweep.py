@@ -50,7 +50,8 @@ class Sweep:
         self._tolerances: dict[float, float] = {}
 
     def _with_absorbers(self, energies: Array) -> Array:
-        matrix, ports = self._pencil.eliminate(energies).schur.astype(complex), self._ports
+        ports = self._ports
+        matrix = self._pencil.eliminate(energies, often=True).schur.astype(complex)
         matrix[:, ports, ports] += 1j
         return generalized_inverse(matrix)[0][:, : len(ports), : len(ports)]
 

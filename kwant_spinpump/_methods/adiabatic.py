@@ -37,7 +37,7 @@ class Adiabatic(Method):
         tolerance = over_period.tolerance_with_rounding
         typical, size = one_channel(motion), request.result_size(len(system.contacts))
         average = FermiAverage(
-            reduction, over_period, tolerance, request.rtol, batch, typical, size
+            reduction, reduction.expect, over_period, tolerance, request.rtol, batch, typical, size
         )
         estimate = average.at(energies, request.temperature)
         values, errors = estimate.values, estimate.errors

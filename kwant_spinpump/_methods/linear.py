@@ -21,6 +21,7 @@ from .._slow.variation import Variation
 from .._static.fermi_average import FermiAverage
 from .._static.open_system import OpenSystem
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
+from .._static.resting import RestingStates
 from .._static.scattering import ScatteringStates
 from .._tolerances import NEGLIGIBLE, ROUNDING
 from .accuracy import hidden_weight, indicator_rtol
@@ -132,16 +133,15 @@ def _averaged(
     They are 0 if none of the leads `watched` is open.
     """
     reduction = Reduction(system)
+    resting = RestingStates(reduction)
 
     def evaluate(energies: Array) -> tuple[Linear, Array]:
-        surfaces = [lead.surface(energies) for lead in system.leads]
-        states = ScatteringStates(reduction, energies, surfaces)
+        states = resting.at(energies)
         values = replace(terms(states), resonance_indicator=states.weight_on_magnet)
-        if request.temperature:
-            values = replace(
-                values, green_trace=reduction.trace(states.resolvent, reduction.driven)
-            )
-        return values, states.singular(range(len(surfaces)) if watched is None else watched)
+        if request.temperature:  # Singular energies do not count in an integral.
+            trace = reduction.trace(states.resolvent, reduction.driven)
+            return replace(values, green_trace=trace), ABSENT
+        return values, states.singular(range(len(system.leads)) if watched is None else watched)
 
     def tolerance(values: Linear) -> Linear:
         allowed = values.map(lambda array: allowed_by_row(array, request.rtol, NEGLIGIBLE))
@@ -159,9 +159,11 @@ def _averaged(
 
     channels = len(system.contacts) if reduction.compact else system.channel_count(energies[0]) + 1
     numbers = reduction.numbers_per_energy() + waves * reduction.active * channels + more
-    batch = system.batch(numbers, "The linear response", NO_CHEAPER_METHOD)
+    stages = 2 if reduction.sweeps else 1  # There the samples are taken first, and then the waves.
+    batch = system.batch(numbers, "The linear response", NO_CHEAPER_METHOD, stages)
+    size = more + waves**2
     average = FermiAverage(
-        reduction, evaluate, tolerance, request.rtol, batch, _ONE_CHANNEL, more + waves**2
+        reduction, resting.expect, evaluate, tolerance, request.rtol, batch, _ONE_CHANNEL, size
     )
     values = average.at(energies, request.temperature).values
     return values.map(lambda array: system.device.weight * array[:, 0])

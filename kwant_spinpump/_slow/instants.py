@@ -54,5 +54,7 @@ class Instants:
             pauli = reduction.system.leads[number].contact.pauli
             generators[number] = along(np.cross(m, velocity) @ frame / 2, pauli)
         change, rate = self._motion.at(tau)
-        states = ScatteringStates(reduction, self._energies, surfaces, change[None], self.resting)
+        selfenergies = [surface.selfenergy for surface in surfaces]
+        resolvent = reduction.resolvent(self._energies, selfenergies, change[None], self.resting)
+        states = ScatteringStates(reduction, self._energies, surfaces, resolvent)
         return Variation(states, reduction.drive_matrix(rate), generators)

@@ -35,6 +35,7 @@ _THERMAL_SHARE, _SWEEP_SHARE = 1 / 30, 1e-3
 @dataclass(frozen=True)
 class FermiAverage(Generic[S]):
     reduction: Reduction
+    expect: Callable[[Array, Array], None]  # It is told energies and tolerances in advance.
     # Maps energies to arrays (energy, rows, …), and a mask of those at singular points.
     evaluate: Callable[[Array], tuple[S, Array]]
     tolerance: Callable[[S], S]
@@ -53,7 +54,7 @@ class FermiAverage(Generic[S]):
             thermal = partial(self._thermal, temperature)
             each = in_groups(thermal, energies, temperature, self.numbers)
             return Estimate(stack([e.values for e in each]), stack([e.errors for e in each]))
-        self.reduction.expect(energies, np.full(len(energies), _SWEEP_SHARE * self.rtol))
+        self.expect(energies, np.full(len(energies), _SWEEP_SHARE * self.rtol))
         values, singular = self._in_batches(energies)
         errors = values.map(lambda array: np.zeros(array.shape[:2]))
         for index in np.flatnonzero(singular).tolist():
@@ -78,7 +79,7 @@ class FermiAverage(Generic[S]):
             return values.map(partial(np.einsum, "rb,b...->rb...", nodes.thermal_weights))
 
         def expect(nodes: Nodes) -> None:
-            self.reduction.expect(energy + nodes.x, leeway * nodes.slack)
+            self.expect(energy + nodes.x, leeway * nodes.slack)
 
         leeway = _THERMAL_SHARE * self.rtol * self.reduction.sweeps
         low, high = around_fermi_level(fermi.THERMAL_REACH * temperature + centres.reach)

@@ -67,9 +67,12 @@ class Reduction:
         """Whether interpolation between energies would save much."""
         return self.compact and self.plan.work > max(_LEAST_WORK, 2 * len(self.ports) ** 3)
 
+    def sweeps_over(self, energies: Array) -> bool:
+        return self.sweeps and len(energies) >= _FEWEST_ENERGIES
+
     def expect(self, energies: Array, tolerances: Array) -> None:
         """Allow interpolation at these real energies, in place of those expected before."""
-        if self._sweep is None and self.sweeps and len(energies) >= _FEWEST_ENERGIES:
+        if self._sweep is None and self.sweeps_over(energies):
             pencil = self.system.pencil(self.plan)
             self._sweep = Sweep(pencil, self.port_blocks, self.capacity, self.batch)
         if self._sweep is not None:
@@ -112,13 +115,13 @@ class Reduction:
         """G with `changes` of H, (batch or 1, drive's entry). It reuses `resting` where it can."""
         on_ports, drive = self.on_ports(selfenergies), self.device.drive
         if changes is not None and not self.compact:
-            return Resolvent(self.eliminate_changed(energies, changes), on_ports)
+            return Resolvent.of(self.eliminate_changed(energies, changes), on_ports)
         if changes is not None:
             on_ports[:, self.port_of[drive.rows], self.port_of[drive.columns]] += changes
-        resolvent = Resolvent(resting := resting or self.eliminate(energies), on_ports)
+        resolvent = Resolvent.of(resting := resting or self.eliminate(energies), on_ports)
         if isinstance(resting, Interpolated) and (poor := resting.spoils(resolvent.root)).any():
             exact = self.system.pencil(self.plan).eliminate(energies[poor])
-            return Resolvent(resting.mended(poor, exact), on_ports)
+            return Resolvent.of(resting.mended(poor, exact), on_ports)
         return resolvent
 
     def at_rest(self, energies: Array, *, keep: bool = False) -> Resolvent:

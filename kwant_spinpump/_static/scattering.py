@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Array, adjoint, as_slice, squared_norms
 from .._leads.static import among_channels, profiles
 from .._leads.surface import Surface, View, as_it_is
-from .._linalg.elimination import Elimination
+from .._linalg.resolvent import Resolvent
 from .._tolerances import ON_A_POLE
 from .reduction import Reduction
 
@@ -27,13 +27,10 @@ class ScatteringStates:
         reduction: Reduction,
         energies: Array,
         surfaces: Sequence[Surface],
-        changes: Array | None = None,
-        resting: Elimination | None = None,
+        resolvent: Resolvent,
     ) -> None:
-        """The last two arguments are those of `Reduction.resolvent`."""
         self.reduction, self.energies, self.surfaces = reduction, energies, surfaces
-        selfenergies = [surface.selfenergy for surface in surfaces]
-        self.resolvent = reduction.resolvent(energies, selfenergies, changes, resting)
+        self.resolvent = resolvent
         bounds = np.cumsum([0, *(surface.incoming.shape[2] for surface in surfaces)])
         self.columns = [slice(*pair) for pair in pairwise(bounds)]  # Each lead's channels.
         self.contacts = [lead.contact for lead in reduction.system.leads]
@@ -94,9 +91,14 @@ class ScatteringStates:
         return self._smatrices[lead]
 
     def emitted(self, lead: int) -> Array:
-        """W†G = SΨ† from the magnet into `lead`. It spares a second set of solves."""
+        """W†G from the magnet into `lead`. Under a film, SΨ† spares a second set of solves."""
         if lead not in self._emitted:
-            self._emitted[lead] = adjoint(self.on_magnet @ adjoint(self.smatrix(lead)))
+            if self.reduction.compact:
+                green = self.on_contact(lead, self.resolvent.root)
+                rows = green[:, :, as_slice(self.reduction.driven)]
+                self._emitted[lead] = adjoint(self.surfaces[lead].incoming) @ rows
+            else:
+                self._emitted[lead] = adjoint(self.on_magnet @ adjoint(self.smatrix(lead)))
         return self._emitted[lead]
 
     def lead_source(self, lead: int, view: View = as_it_is) -> Array:

@@ -30,7 +30,7 @@ def test_elimination(shape, placed, monkeypatch):
     ports = np.ix_(plan.ports, plan.ports)
     pencil = Pencil(plan, hamiltonian)
     for keep in (False, True):
-        resolvent = Resolvent(pencil.eliminate(energies, keep=keep), absorbing[ports])
+        resolvent = Resolvent.of(pencil.eliminate(energies, keep=keep), absorbing[ports])
         assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
     sources = np.random.default_rng(0).normal(size=(len(energies), size, 3))
     assert_close(resolvent.solve(sources), green @ sources, 1e-11)

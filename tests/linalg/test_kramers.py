@@ -55,7 +55,7 @@ def test_halves(orbitals, strength, field, overlap, monkeypatch):
     for energies in map(np.array, ([0.0], [0.3], [0, 1, 0.3], [0.3 + 0.1j])):
         green = np.linalg.inv(energies[:, None, None] * metric - hamiltonian - absorbing)
         for keep in (False, True):
-            resolvent = Resolvent(pencil.eliminate(energies, keep=keep), absorbing[ports])
+            resolvent = Resolvent.of(pencil.eliminate(energies, keep=keep), absorbing[ports])
             assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
         sources = np.random.default_rng(0).normal(size=(len(energies), plan.size, 3))
         assert_close(resolvent.solve(sources), green @ sources, 1e-11)
@@ -82,6 +82,6 @@ def test_changes_in_a_corner(strength, overlap, energies, count, monkeypatch):
     elimination = pencil.changed(rows, columns, fields.reshape(count, 4)).eliminate(
         energies, keep=True
     )
-    resolvent = Resolvent(elimination, absorbing[np.ix_(plan.ports, plan.ports)])
+    resolvent = Resolvent.of(elimination, absorbing[np.ix_(plan.ports, plan.ports)])
     sources = rng.normal(size=(3, plan.size, 2))
     assert_close(resolvent.solve(sources), green @ sources, 1e-11)

@@ -147,3 +147,18 @@ def test_a_warm_current_with_the_flat_band_of_a_magnetic_lead_in_its_tail(cone, 
     answers, (few, many) = both_ways(lambda: pump.current(-0.12, precession, temperature=0.009))
     assert_close(*map(components, answers), RTOL)
     assert few < many
+
+
+@pytest.mark.parametrize("question", ["mixing_conductance", "current"])
+def test_a_band_edge_in_a_warm_window_takes_few_more_eliminations(question, both_ways):
+    syst, magnet = sp.models.sheet(12, 8, rashba=0.1, disorder=1)
+    pump, edge = sp.SpinPump(syst, magnet, params={"salt": "0"}), -2 - 2 * np.cos(4 * np.pi / 9)
+    more = (sp.Precession(1e-5, 0.05),) if question == "current" else ()
+
+    def ask(energy):
+        answer = getattr(pump, question)(energy, *more, temperature=0.003)
+        return components(answer, 0) if more else answer
+
+    answers, (at_edge, _) = both_ways(lambda: ask(edge + 0.002))
+    assert_close(*answers, RTOL)
+    assert at_edge < 2 * both_ways(lambda: ask(edge + 0.2))[1][0]
