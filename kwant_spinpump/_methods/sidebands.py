@@ -11,7 +11,7 @@ from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
 from .._quadrature.panels import Panel
 from .._quadrature.records import error_ratio
-from .projected import by_projection
+from .passes import Passes
 from .window import TAIL_MARGIN, FermiWindow
 
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
@@ -40,29 +40,27 @@ def _first_cutoff(window: FermiWindow) -> int:
 def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
     """Until the outermost sidebands are faint enough."""
 
-    def ratio(cutoff: int, values: Pumped) -> float:
-        return error_ratio(window.tail(cutoff, values), window.tolerance(values, _CUTOFF_SHARE))
+    def ratio(truncation: Pumped, values: Pumped) -> float:
+        return error_ratio(truncation, window.tolerance(values, _CUTOFF_SHARE))
 
     trial, final = Progress(window.request.rtol), Progress(window.request.rtol)
-    promising, least = False, 0.0
+    promising, least, passes = False, 0.0, Passes(window)
     for cutoff in cutoffs(window.motion, _first_cutoff(window)):
         if cutoff < least:
             continue
         if not promising:
             panel = Panel(*window.bounds(cutoff), power=1, level=0)
             latest = window.rough_sum(cutoff, [panel])
-            missed = ratio(cutoff, latest)
+            missed = ratio(window.tail(cutoff, latest), latest)
             if not (promising := trial.ends(cutoff, missed)):
                 promising = missed * min(1, window.motion.amplitude) ** 2 < 1  # The next will do.
                 continue
-        integral = by_projection(window, cutoff, latest) or window.integrate(
-            cutoff, window.panels(cutoff, cutoff)
-        )
+        integral, truncation = passes.integrate(cutoff, latest)
         latest = integral.values
-        if final.ends(cutoff, missed := ratio(cutoff, latest)):
+        if final.ends(cutoff, missed := ratio(truncation, latest)):
             break
         least = likely_cutoff(cutoff, missed, window.request.rtol)
-    return cutoff, integral, window.tail(cutoff, integral.values)
+    return cutoff, integral, truncation
 
 
 def _by_comparison(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:

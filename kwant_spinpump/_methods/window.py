@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -18,7 +19,7 @@ from .._observables.harmonics import floquet_terms
 from .._observables.inflow import into_leads, with_mulliken_inflow
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
-from .._quadrature.adaptive import Integral, Integrand, integrate, rough_sum
+from .._quadrature.adaptive import Integral, Integrand, Part, integrate, rough_sum
 from .._quadrature.centres import Centres
 from .._quadrature.nodes import Nodes
 from .._quadrature.panels import Panel, around_fermi_level, cover, cover_zone
@@ -132,6 +133,13 @@ class FermiWindow:
     def panels(self, cutoff: int, widest: int) -> list[Panel]:
         """Wide enough for the cutoff `widest`, and split at the band edges that `cutoff` meets."""
         low, high = self.bounds(widest)
+        panels = self._cover(cutoff, low, high)
+        self._has_edge = any(panel.power == 2 for panel in panels)
+        if self._focuses and not self._has_edge:
+            return [Panel(low, high, power=1, level=1, focus=abs(self.motion.frequency))]
+        return panels
+
+    def _cover(self, cutoff: int, low: float, high: float) -> list[Panel]:
         edges, steps = self._edges(self.motion, cutoff, low, high), np.abs(self._sidebands(cutoff))
         ranked = edges[np.argsort(steps)].ravel()
         if self.folded:
@@ -150,9 +158,6 @@ class FermiWindow:
             panels = [
                 replace(p, level=max(p.level, 2 * n)) for p, n in zip(panels, near, strict=True)
             ]
-        self._has_edge = any(panel.power == 2 for panel in panels)
-        if self._focuses and not self._has_edge:
-            return [Panel(low, high, power=1, level=1, focus=abs(self.motion.frequency))]
         return panels
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
@@ -229,7 +234,12 @@ class FermiWindow:
         )
 
     def integrate(
-        self, cutoff: int, panels: list[Panel], *, inside: bool = False
+        self,
+        cutoff: int,
+        panels: list[Panel],
+        known: Sequence[Part[Pumped]] = (),
+        *,
+        inside: bool = False,
     ) -> Integral[Pumped]:
         rounds = count()
 
@@ -241,7 +251,20 @@ class FermiWindow:
                 return replace(allowed, conductance=ABSENT)
             return allowed
 
-        return integrate(self._integrand(cutoff, inside=inside), panels, tolerance, self._narrowest)
+        integrand = self._integrand(cutoff, inside=inside)
+        return integrate(integrand, panels, tolerance, self._narrowest, known)
+
+    def resume(
+        self, cutoff: int, earlier: Integral[Pumped], kept: Sequence[Part[Pumped]]
+    ) -> Integral[Pumped]:
+        """A warm integral at a larger cutoff, but for the `kept` parts of the `earlier` one."""
+        (low, high), spans = self.bounds(cutoff), np.array([p.span for p in earlier.panels])
+        edges = self._edges(self.motion, cutoff, low, high)
+        panels = self._cover(cutoff, low, spans.min()) + self._cover(cutoff, spans.max(), high)
+        for panel in (part.panel for part in earlier.parts if part not in kept):
+            has_edge = ((edges > panel.span[0]) & (edges < panel.span[1])).any()
+            panels += self._cover(cutoff, *panel.span) if has_edge else [panel]
+        return self.integrate(cutoff, panels, kept)
 
     def rough_sum(self, cutoff: int, panels: list[Panel]) -> Pumped:
         return rough_sum(self._integrand(cutoff), panels)

@@ -58,18 +58,25 @@ class Integrand(Generic[S]):
             yield (own := nodes[part]), self.centres.as_rows(self.terms(own))
 
 
+@dataclass(frozen=True, eq=False)
+class Part(Generic[S]):
+    """One panel's values by both rules, and their differences."""
+
+    panel: Panel
+    values: S
+    errors: S
+    sizes: S  # Of each row's terms: their sum, that weighted with the slack, and the doubtful ones.
+
+
 @dataclass(frozen=True)
 class Integral(Estimate[S]):
     rough: S  # By the lesser rule of each panel.
-    panels: list[Panel]
+    parts: list[Part[S]]
     noise: S  # What each row's error may exceed its tolerance by.
 
-
-@dataclass(frozen=True)
-class _Part(Estimate[S]):
-    """One panel's values by both rules, and their differences."""
-
-    sizes: S  # Of each row's terms: their sum, that weighted with the slack, and the doubtful ones.
+    @property
+    def panels(self) -> list[Panel]:
+        return [part.panel for part in self.parts]
 
 
 def integrate(
@@ -77,12 +84,17 @@ def integrate(
     panels: Sequence[Panel],
     tolerance: Callable[[S], S],
     narrowest: float = ENERGY_RESOLUTION,
+    known: Sequence[Part[S]] = (),
 ) -> Integral[S]:
-    """Refine `panels` until no progress is left, or the errors are within `tolerance(values)`."""
+    """Refine `panels` until no progress is left, or the errors are within `tolerance(values)`.
+
+    Further parts of the integral may be `known`.
+    """
     far = np.inf if integrand.typical is None else _FAR * integrand.temperature
     far += integrand.centres.reach
     waiting = [panel for panel in panels if panel.distance > far]
-    parts = _evaluate(integrand, [panel for panel in panels if panel.distance <= far])
+    parts = {part.panel: part for part in known}
+    parts |= _evaluate(integrand, [panel for panel in panels if panel.distance <= far])
     budget = _MOST_PANELS + 4 * len(panels)
     level, size_at_level = np.inf, 0
     while True:
@@ -102,7 +114,7 @@ def integrate(
         due = _due(waiting, integrand, allowed)
         if not due and (not excess.any() or stalled or len(parts) > budget):
             errors = errors.map(lambda by_panel: by_panel.sum(0))
-            return Integral(values, errors, both_rules[1], list(parts), noise)
+            return Integral(values, errors, both_rules[1], [*parts.values()], noise)
         factors = np.searchsorted(_EXCESS_FOR_MORE_PIECES, excess) + 2
         coarse = {p: int(n) for p, n, own in zip(parts, factors, excess, strict=True) if own}
         for panel in coarse:
@@ -160,7 +172,9 @@ def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[A
     return excess, worst
 
 
-def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _Part[S]]:
+def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, Part[S]]:
+    if not panels:
+        return {}
     nodes = integrand.nodes(panels)
     nodes = nodes.with_slack_in_tails() if integrand.has_slack else nodes
     sums: dict[int, S] = {}
@@ -178,7 +192,7 @@ def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, _
     for index, both_rules in sums.items():
         uncertainty = sizes[index].map(lambda size: integrand.leeway * size[1])
         errors = panel_errors(both_rules, panels[index].width, uncertainty)
-        parts[panels[index]] = _Part(both_rules, errors, sizes[index])
+        parts[panels[index]] = Part(panels[index], both_rules, errors, sizes[index])
     return parts
 
 

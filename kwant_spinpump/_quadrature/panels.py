@@ -85,6 +85,10 @@ class Panel:
         return abs(self.end - self.anchor)
 
     @property
+    def span(self) -> tuple[float, float]:
+        return min(self.anchor, self.end), max(self.anchor, self.end)
+
+    @property
     def distance(self) -> float:
         """From the Fermi level."""
         return max(min(self.anchor, self.end), -max(self.anchor, self.end), 0)
@@ -94,8 +98,7 @@ class Panel:
         if self.level < _TOP_LEVEL:
             return [replace(self, level=min(self.level + factor // 2, _TOP_LEVEL), focus=0)]
         if any(self.width < _CLUSTER_IN_SIGHT * abs(edge - self.anchor) for edge in self.edges):
-            low, high = sorted([self.anchor, self.end])
-            pieces = cover(low, high, np.array([self.anchor, *self.edges]))
+            pieces = cover(*self.span, np.array([self.anchor, *self.edges]))
             return [replace(piece, limits=self.limits) for piece in pieces]
         shares = (np.arange(1, factor) / factor) ** self.power
         cuts = [*(self.anchor + (self.end - self.anchor) * shares).tolist(), self.end]
