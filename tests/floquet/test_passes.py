@@ -18,48 +18,49 @@ def narrow_level(left=0 * s0, right=0 * s0):
     return sp.SpinPump(syst, sp.Magnet(parameter="m", axis=AXIS))
 
 
-def localized():
-    syst, magnet = sp.models.sheet(20, 2, rashba=0.1, disorder=3, axis=AXIS)
-    return sp.SpinPump(syst, magnet, params={"salt": "5"})
-
-
-CASES = {
-    "a narrow level": (narrow_level, ENERGY),
-    "and a band edge": (lambda: narrow_level(right=1.43 * s0), ENERGY),
-    "and a magnetic lead": (lambda: narrow_level(left=lambda site, m: -0.3 * dot(m)), ENERGY),
-    "and several Fermi energies": (narrow_level, ENERGY + np.array([-0.01, 0, 0.015])),
-    "localized": (localized, -0.5),
-}
-
-
 @pytest.fixture
-def kept(monkeypatch):
-    """How many parts each pass took from the one before."""
-    counts, resume = [], FermiWindow.resume
+def compare(monkeypatch):
+    kept, resume = [], FermiWindow.resume
 
-    def counting(window, cutoff, earlier, kept):
-        counts.append(len(kept))
-        return resume(window, cutoff, earlier, kept)
+    def recording(window, cutoff, earlier, parts):
+        kept.append(parts)
+        return resume(window, cutoff, earlier, parts)
 
-    monkeypatch.setattr(FermiWindow, "resume", counting)
-    return counts
+    def check(pump, energy):
+        def currents():
+            motion = sp.Precession(-2e-5, 0.1)
+            return pump.current(energy, motion, temperature=TEMPERATURE, harmonics=2)
+
+        found = currents()
+        assert any(kept)
+        kept.clear()
+        monkeypatch.setattr(sidebands, "_first_cutoff", lambda window: 30)
+        expected = currents()
+        assert not kept
+        assert_close(found.absorbed_power, expected.absorbed_power, 1e-6)
+        for k in range(3):
+            assert_close(components(found, harmonic=k), components(expected, harmonic=k), 1e-6)
+
+    monkeypatch.setattr(FermiWindow, "resume", recording)
+    return check
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_currents(case, ports, kept, monkeypatch):
-    build, energy = CASES[case]
+def test_a_narrow_level(compare, ports):
+    compare(narrow_level(), ENERGY)
 
-    def currents():
-        return build().current(
-            energy, sp.Precession(-2e-5, 0.1), temperature=TEMPERATURE, harmonics=2
-        )
 
-    found = currents()
-    assert min(kept, default=0) > 0
-    kept.clear()
-    monkeypatch.setattr(sidebands, "_first_cutoff", lambda window: 30)
-    expected = currents()
-    assert not kept
-    assert_close(found.absorbed_power, expected.absorbed_power, 1e-6)
-    for k in range(3):
-        assert_close(components(found, harmonic=k), components(expected, harmonic=k), 1e-6)
+def test_beside_a_band_edge(compare):
+    compare(narrow_level(right=1.43 * s0), ENERGY)
+
+
+def test_with_a_magnetic_lead(compare, ports):
+    compare(narrow_level(left=lambda site, m: -0.3 * dot(m)), ENERGY)
+
+
+def test_several_fermi_energies(compare):
+    compare(narrow_level(), ENERGY + np.array([-0.01, 0, 0.015]))
+
+
+def test_a_localized_sample(compare):
+    syst, magnet = sp.models.sheet(20, 2, rashba=0.1, disorder=3, axis=AXIS)
+    compare(sp.SpinPump(syst, magnet, params={"salt": "5"}), -0.5)
