@@ -35,7 +35,7 @@ from .fmr import _FREE_ELECTRON, Units, gyromagnetic_ratio
 from .pump import SpinPump
 from .results import Line, Resonance
 
-_SMALL = 0.2  # For the cone of a line, and for the electrons' delay in a trajectory.
+_WIDEST_CONE = 0.2  # Of a linear line.
 _SLOW, _FIRST_BIAS = 1e-6, 1e-5  # In the device's unit.
 _MOST_ROUNDS = 20
 
@@ -324,11 +324,6 @@ class Macrospin:
         moments, m = real_array(times, "times") * self._time, unit_vector(start)
         if moments.ndim != 1 or len(moments) < 2 or not (np.diff(moments) > 0).all():
             raise ValueError("times must list two or more ascending values.")
-        if self._electrons.slowness(m, self._bare.frequency) > _SMALL:
-            warn(
-                "The electrons do not follow so fast a magnet. Use Macrospin.line.",
-                ConvergenceWarning,
-            )
 
         def field(time: float) -> Array:
             assert pulse is not None
@@ -370,7 +365,7 @@ class Macrospin:
         force = across @ (size * drive + points.force)[..., None]
         x, y = (tilt := np.linalg.solve(equations, force))[..., 0].T
         amplitude = (tilt * across).sum(1)
-        if largest(amplitude) > _SMALL:
+        if largest(amplitude) > _WIDEST_CONE:
             warn(
                 "The cone is too wide for a linear line. Lower the drive, or use "
                 "Macrospin.trajectory.",

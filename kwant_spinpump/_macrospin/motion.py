@@ -8,15 +8,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from .._arrays import Array
+from .._arrays import Array, largest
 from .._methods.requests import Biases
 from .._tolerances import MISMATCH, ROUNDING
+from .._warnings import ConvergenceWarning, warn
 from .electrons import Electrons
 from .equilibrium import Bare
 from .smooth import SphereTable
 
 _SLOW = 1e-6  # The frequency at which the first order is taken, in the device's unit.
 _STEP_TOLERANCE = 1e-9  # The damping of one turn is a small effect, and must not drown.
+_MOST_DELAY = 0.2  # Of the electrons, in radians of the motion.
 
 
 def integrate(
@@ -63,11 +65,29 @@ def integrate(
         times[[0, -1]],
         start,
         "DOP853",
-        times,
+        dense_output=True,
         rtol=_STEP_TOLERANCE,
         atol=_STEP_TOLERANCE / 100,
         max_step=longest,
     )
     if not solved.success:
         raise RuntimeError(f"The motion could not be integrated: {solved.message}")
-    return (solved.y / np.linalg.norm(solved.y, axis=0)).T
+    path = _normalized(solved.y)
+    velocities = np.array([*map(velocity, solved.t, path)])
+    # Where the drag peaks, a narrow level may be crossing the Fermi energy.
+    hardest = max(path, key=lambda m: largest(drag(m)))
+    if electrons.slowness(hardest, _mean_frequency(path, velocities)) > _MOST_DELAY:
+        warn(
+            "The electrons do not follow so fast a magnet. Use Macrospin.line.", ConvergenceWarning
+        )
+    return _normalized(solved.sol(times))
+
+
+def _normalized(columns: Array) -> Array:
+    return np.asarray(columns / np.linalg.norm(columns, axis=0)).T
+
+
+def _mean_frequency(path: Array, velocities: Array) -> float:
+    """The change of ṁ for each unit of path, which is Ω for a precession at any cone angle."""
+    change, length = (np.linalg.norm(np.diff(a, axis=0), axis=1).sum() for a in (velocities, path))
+    return float(change / (length + _STEP_TOLERANCE))

@@ -88,3 +88,21 @@ def test_a_warm_line_feels_a_level_beside_the_fermi_energy():
     frequencies, drive = width * np.array([0.5, 1.5]), (1e-9, 0, 0)
     each = [magnet.line([own], microwave=drive).absorbed_power[0] for own in frequencies]
     np.testing.assert_allclose(magnet.line(frequencies, microwave=drive).absorbed_power, each, 1e-3)
+
+
+def test_a_trajectory_warns_of_a_pulse_that_is_too_fast():
+    pump, energy, width = level(3)
+    magnet = sp.Macrospin(pump, energy, size=1e9, field=(0, 0, 1e-3 * width), rtol=1e-2)
+    times = np.linspace(0, 10 / width, 50)
+    magnet.trajectory(times, (0.1, 0, 1))
+    for pulse in (lambda t: (0, 0, width), lambda t: (0.01 * width * np.cos(width * t), 0, 0)):
+        with pytest.warns(sp.ConvergenceWarning, match="do not follow"):
+            magnet.trajectory(times, (0.1, 0, 1), pulse=pulse)
+
+
+def test_a_trajectory_warns_of_a_level_that_it_meets_on_its_way():
+    pump, energy, width = level(10)
+    magnet = sp.Macrospin(pump, energy, size=1e9, field=(0, width / 3, 0), rtol=1e-2)
+    magnet.trajectory([0, 0.1 / width], "x")
+    with pytest.warns(sp.ConvergenceWarning, match="do not follow"):
+        magnet.trajectory([0, 3 * np.pi / width], "x")
