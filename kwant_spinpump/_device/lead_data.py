@@ -18,6 +18,10 @@ from .spin_parts import conserved_directions
 
 # A user's self-energy may have come from a solver that keeps only half the digits.
 _ADVANCED = 1e-7
+_ON_EDGE = (
+    "If that is a band edge, where Kwant's modes can fail, move the energy slightly or attach the "
+    "lead as a Builder."
+)
 
 
 @dataclass(frozen=True)
@@ -127,9 +131,12 @@ class OpaqueLead:
     def selfenergy(self, energy: complex) -> Array:
         size, number = self.contact.attached // (1 + self.add_spin), self.contact.number
         energy = energy * self.unit if energy.imag else energy.real * self.unit
-        value = np.atleast_2d(
-            np.asarray(self.source.selfenergy(energy, params=self.params), complex)
-        )
+        try:
+            given = self.source.selfenergy(energy, params=self.params)
+        except Exception as error:
+            error.add_note(f"Lead {number} was asked for its self-energy at {energy:g}. {_ON_EDGE}")
+            raise
+        value = np.atleast_2d(np.asarray(given, complex))
         if value.shape != (size, size) or not np.isfinite(value).all():
             raise ValueError(
                 f"The self-energy of lead {number} at {energy:g} must be a finite {size}×{size} "
@@ -138,7 +145,7 @@ class OpaqueLead:
         if np.linalg.eigvalsh(1j * (value - adjoint(value)))[0] < -_ADVANCED * largest(value):
             raise ValueError(
                 f"The self-energy of lead {number} at {energy:g} is not retarded. "
-                "Its imaginary part must not be positive: check the sign."
+                f"Its imaginary part must not be positive: check the sign. {_ON_EDGE}"
             )
         value = np.kron(value, np.eye(1 + self.add_spin)) / self.unit
         return np.pad(value, (0, len(self.contact.orbitals) - len(value)))
