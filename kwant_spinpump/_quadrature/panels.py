@@ -91,7 +91,8 @@ class Panel:
     @property
     def distance(self) -> float:
         """From the Fermi level."""
-        return max(min(self.anchor, self.end), -max(self.anchor, self.end), 0)
+        low, high = self.span
+        return max(low, -high, 0)
 
     def refined(self, factor: int = 2) -> list[Panel]:
         """With about `factor` times the nodes."""
