@@ -1,16 +1,50 @@
-"""The exact energies of a lead's band edges, as extrema of its bands."""
+"""A lead's band edges: where its number of channels changes, and exactly, as extrema of bands."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from .._arrays import Array, adjoint
-from .._tolerances import ROUNDING
+from .._tolerances import RESIDUE, ROUNDING
 from .modes import modes
 from .transfer import Hopping
 
 _STEPS = 12
 _DEGENERATE = 1e-10  # Bands this close are one, and do not bend each other.
+_NEWTON_RANGE = 2e-3  # From this close, an edge is sought as an extremum of its band.
+
+
+def where_channels_change(
+    counts: Callable[[Array], Array],
+    low: float,
+    high: float,
+    scale: float = 1,
+    extrema: Callable[[float, float, int], list[float]] = lambda low, high, change: [],
+) -> list[float]:
+    """By bisection, until `extrema` knows the edges between two energies.
+
+    Adaptive quadrature copes with any that this misses.
+    """
+    # The middle counts too, since a gap may lie there, as a superconductor's does.
+    span = (high - low) / scale
+    points = np.linspace(low, high, 3 + 2 * min(int(5 * span), 100) - (span < _NEWTON_RANGE))
+    edges: list[float] = []
+    todo = list(zip(pairwise(points), pairwise(counts(points)), strict=True))
+    while todo:
+        (a, b), (below, above) = todo.pop()
+        middle, width = (a + b) / 2, (b - a) / max(scale, abs(a))
+        if below == above:
+            continue
+        found = extrema(a, b, above - below) if width < _NEWTON_RANGE else []
+        if found or width < RESIDUE:
+            edges += found or [middle]
+        else:
+            (between,) = counts(np.array([middle]))
+            todo += [((a, middle), (below, between)), ((middle, b), (between, above))]
+    return edges
 
 
 def extrema_near(cell: Array, hopping: Array, factors: Hopping, energy: float, count: int) -> Array:

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from .._arrays import Array, adjoint, chunks, largest
 from .._tolerances import EPSILON, RESIDUE
-from .edges import extrema_near
+from .edges import extrema_near, where_channels_change
 from .modes import Modes, bloch_metric, damped_selfenergy, modes
 from .series import by_series
 from .surface import Cache, Surface
@@ -22,7 +21,6 @@ from .transfer import Hopping
 NUDGES = tuple(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1))
 # Errors of a self-energy up to which it is accurate, and up to which it beats a nearby energy's.
 ACCURATE, _ROUGH = 1e-7, 1e-5
-_NEWTON_RANGE = 2e-3  # From this close, an edge is sought as an extremum of its band.
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _NUMBERS_AT_ONCE = 2**18
 # A series serves so many energies, each this close to the next, if the hopping has this rank.
@@ -202,30 +200,13 @@ class GeneralBlock:
         return np.eye(self._contact, self._contact * bool(len(self.band_edges(low, high))))
 
     def band_edges(self, low: float, high: float) -> Array:
-        """Where the number of channels changes. Adaptive quadrature copes with any it misses."""
-
         def counts(energies: Array) -> Array:
             return self.surface(energies).incoming.any(1).sum(1)
 
         bound = self._scale * (np.abs(self._cell) + 2 * np.abs(self._hopping)).sum(1).max()
         if self._overlap is None:
             low, high = np.clip([low, high], -2 * bound, 2 * bound)
-        # The middle counts too, since a gap may lie there, as a superconductor's does.
-        span = (high - low) / self._scale
-        points = np.linspace(low, high, 3 + 2 * min(int(5 * span), 100) - (span < _NEWTON_RANGE))
-        edges: list[float] = []
-        todo = list(zip(pairwise(points), pairwise(counts(points)), strict=True))
-        while todo:
-            (a, b), (below, above) = todo.pop()
-            middle, width = (a + b) / 2, (b - a) / max(self._scale, abs(a))
-            if below == above:
-                continue
-            found = self._extrema(a, b, above - below) if width < _NEWTON_RANGE else []
-            if found or width < RESIDUE:
-                edges += found or [middle]
-            else:
-                (between,) = counts(np.array([middle]))
-                todo += [((a, middle), (below, between)), ((middle, b), (between, above))]
+        edges = where_channels_change(counts, low, high, self._scale, self._extrema)
         # Bands may also touch without changing the number of channels.
         for level in self._scale * self._levels_at_rest.ravel():
             if low <= level <= high and all(

@@ -5,38 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, largest, squared_norms, times
-from .._device.lead_data import LeadData, OpaqueLead, PeriodicLead
-from .._tolerances import MISMATCH, RESIDUE, ROUNDING
+from .._device.lead_data import LeadData, PeriodicLead
+from .._tolerances import MISMATCH, RESIDUE
+from .opaque import Opaque
 from .periodic import BlockStore, Periodic
-from .surface import Cache, Surface
 
 # On a circle of 16 points an analytic self-energy has its mean value to this share. Just above
 # the real axis it may differ from the value there by the larger share, as it does at a band edge.
 _ANALYTIC, _CONTINUOUS = 1e-6, 1e-4
-
-
-class Opaque:
-    """A self-energy function. Its channels are the eigenvectors of Γ."""
-
-    def __init__(self, data: OpaqueLead) -> None:
-        self._data = data
-        self.surface = Cache(self._solve, 32 * len(data.contact.orbitals) ** 2)
-
-    def _solve(self, energies: Array) -> list[Surface]:
-        surfaces = []
-        for energy in energies.tolist():
-            selfenergy = self._data.selfenergy(energy)
-            rates, vectors = np.linalg.eigh(1j * (selfenergy - adjoint(selfenergy)))
-            is_open = (rates > ROUNDING * largest(selfenergy)) & (not energy.imag)
-            channels = vectors[None, :, is_open] * np.sqrt(rates[is_open])
-            surfaces.append(Surface(selfenergy[None], channels, channels, np.zeros(1, bool)))
-        return surfaces
-
-    def band_edges(self, low: float, high: float) -> Array:
-        return np.empty(0)
-
-    def edge_waves(self, low: float, high: float) -> Array:
-        return np.eye(len(self._data.contact.orbitals))
 
 
 class StaticLead:

@@ -1,0 +1,57 @@
+"""A lead that is known only by a function for its self-energy."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from .._arrays import Array, adjoint, largest, squared_norms
+from .._device.lead_data import OpaqueLead
+from .._tolerances import ROUNDING
+from .edges import where_channels_change
+from .surface import Cache, Surface
+
+# Kwant's modes fail within rounding of a band edge. These steps leave it, and hide nothing else.
+_NUDGES = (-1e-13, 1e-13, -1e-12, 1e-12)
+# Of the self-energy. Beside an edge, the rounding of a closed channel's Γ grows to this share.
+_CLEARLY_OPEN = 1e-7
+
+
+class Opaque:
+    """Its channels are the eigenvectors of Γ."""
+
+    def __init__(self, data: OpaqueLead) -> None:
+        self._data = data
+        self.surface = Cache(self._surfaces, 32 * len(data.contact.orbitals) ** 2)
+
+    def _surfaces(self, energies: Array) -> list[Surface]:
+        return [self._at_or_beside(energy) for energy in energies.tolist()]
+
+    def _at_or_beside(self, energy: complex) -> Surface:
+        try:
+            return self._surface(energy, doubtful=False)
+        except Exception:
+            for nudge in _NUDGES:
+                with suppress(Exception):
+                    return self._surface(energy + nudge, doubtful=True)
+            raise
+
+    def _surface(self, energy: complex, *, doubtful: bool) -> Surface:
+        selfenergy = self._data.selfenergy(energy)
+        rates, vectors = np.linalg.eigh(1j * (selfenergy - adjoint(selfenergy)))
+        is_open = (rates > ROUNDING * largest(selfenergy)) & (not energy.imag)
+        channels = vectors[None, :, is_open] * np.sqrt(rates[is_open])
+        return Surface(selfenergy[None], channels, channels, np.array([doubtful]))
+
+    def band_edges(self, low: float, high: float) -> Array:
+        def counts(energies: Array) -> Array:
+            surface = self.surface(energies)
+            least = _CLEARLY_OPEN * np.abs(surface.selfenergy).max((1, 2))
+            return (squared_norms(surface.incoming) > least[:, None]).sum(1)
+
+        return np.array(where_channels_change(counts, low, high))
+
+    def edge_waves(self, low: float, high: float) -> Array:
+        """The function may be rough anywhere, so an interpolant must not contain it."""
+        return np.eye(len(self._data.contact.orbitals))
