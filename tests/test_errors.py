@@ -144,9 +144,6 @@ VALUE_ERRORS = {
     ),
     "cannot precess": lambda: opaque(lambda e: -1j * sz @ sz, LEAD),
     "not retarded": lambda: opaque(lambda e: 1j * s0).damping(0),
-    "Lead 0 was asked.* at -2. If that is a band edge": lambda: opaque(
-        strip(width=1)[0].leads[0].finalized().selfenergy
-    ).damping(-2),
     "2×2 matrix": lambda: opaque(lambda e: -1j).damping(0),
     "complex energies": lambda: opaque(lambda e: -1j * (1 + abs(e)) * s0).local(
         0.5, SLOW, fermi_sea=True

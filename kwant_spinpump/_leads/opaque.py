@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Array, adjoint, largest, squared_norms
 from .._device.lead_data import OpaqueLead
-from .._tolerances import ROUNDING
+from .._tolerances import EPSILON, MISMATCH, ROUNDING
 from .edges import where_channels_change
 from .surface import Cache, Surface
 
@@ -16,6 +16,11 @@ from .surface import Cache, Surface
 _NUDGES = (-1e-13, 1e-13, -1e-12, 1e-12)
 # Of the self-energy. Beside an edge, the rounding of a closed channel's Γ grows to this share.
 _CLEARLY_OPEN = 1e-7
+_STEADY = 1e-4  # As a share of its rate.
+
+
+def _broadening(selfenergy: Array) -> Array:
+    return 1j * (selfenergy - adjoint(selfenergy))
 
 
 class Opaque:
@@ -39,10 +44,18 @@ class Opaque:
 
     def _surface(self, energy: complex, *, doubtful: bool) -> Surface:
         selfenergy = self._data.selfenergy(energy)
-        rates, vectors = np.linalg.eigh(1j * (selfenergy - adjoint(selfenergy)))
-        is_open = (rates > ROUNDING * largest(selfenergy)) & (not energy.imag)
-        channels = vectors[None, :, is_open] * np.sqrt(rates[is_open])
-        return Surface(selfenergy[None], channels, channels, np.array([doubtful]))
+        channels = selfenergy[:, :0] if energy.imag else self._channels(energy, selfenergy)
+        return Surface(selfenergy[None], channels[None], channels[None], np.array([doubtful]))
+
+    def _channels(self, energy: complex, selfenergy: Array) -> Array:
+        """A faint one must not hang on the energy's last digits, or quadrature would chase it."""
+        rates, vectors = np.linalg.eigh(_broadening(selfenergy))
+        is_open = rates > ROUNDING * largest(selfenergy)
+        if (faint := is_open & (rates < MISMATCH * largest(selfenergy))).any():
+            again = _broadening(self._data.selfenergy(energy + 4 * EPSILON * max(1, abs(energy))))
+            change = (vectors.conj() * (again @ vectors)).sum(0) - rates
+            is_open &= ~faint | (np.abs(change) < _STEADY * rates)
+        return np.asarray(vectors[:, is_open] * np.sqrt(rates[is_open]))
 
     def band_edges(self, low: float, high: float) -> Array:
         def counts(energies: Array) -> Array:
