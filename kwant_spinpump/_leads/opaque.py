@@ -24,7 +24,7 @@ def _broadening(selfenergy: Array) -> Array:
 
 
 class Opaque:
-    """Its channels are the eigenvectors of Γ."""
+    """Its channels are the eigenvectors of Γ. The rest of Γ is rounding, and is removed."""
 
     def __init__(self, data: OpaqueLead) -> None:
         self._data = data
@@ -44,7 +44,10 @@ class Opaque:
 
     def _surface(self, energy: complex, *, doubtful: bool) -> Surface:
         selfenergy = self._data.selfenergy(energy)
-        channels = selfenergy[:, :0] if energy.imag else self._channels(energy, selfenergy)
+        channels = selfenergy[:, :0]
+        if not energy.imag:
+            channels = self._channels(energy, selfenergy)
+            selfenergy = (selfenergy + adjoint(selfenergy) - 1j * channels @ adjoint(channels)) / 2
         return Surface(selfenergy[None], channels[None], channels[None], np.array([doubtful]))
 
     def _channels(self, energy: complex, selfenergy: Array) -> Array:
