@@ -44,9 +44,10 @@ def progress_bar(total: int | None, *, enabled: bool = True, **options: Any) -> 
 
 @contextmanager
 def counting_energies() -> Iterator[None]:
-    """A count for one long call, whose adaptive work has no total. It vanishes at the end."""
+    """A count for one long call, whose adaptive work has no total. Inner calls add to it."""
+    outer = _solves.get()
     with progress_bar(None, unit=" energies", leave=False) as bar:
-        token = _solves.set(bar)
+        token = _solves.set(bar if outer is None else outer)
         try:
             yield
         finally:

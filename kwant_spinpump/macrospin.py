@@ -27,6 +27,7 @@ from ._macrospin.equilibrium import Bare, Tangent, settle
 from ._macrospin.line import Point, Sweep, matrices, pole
 from ._macrospin.motion import integrate
 from ._methods.requests import Biases
+from ._progress import counting_energies
 from ._quadrature.records import stack
 from ._tolerances import MISMATCH
 from ._warnings import ConvergenceWarning, warn, warn_unless_converged
@@ -162,6 +163,7 @@ class Macrospin:
         magnet._field, magnet._frequency, magnet._time = tesla, 2 * np.pi / second, second
         return magnet
 
+    @counting_energies()
     def resonance(self, *, bias: Biases | None = None) -> Resonance:
         """Where the magnet rests, and the frequency and width of its small free precession.
 
@@ -181,6 +183,7 @@ class Macrospin:
         )
         return Resonance(tangent.m, mode.real, -2 * mode.imag, mode.real - alone.real)
 
+    @counting_energies()
     def critical_bias(self, bias: Biases) -> float:
         """The multiple of a bias, of either sign, at which the magnet's rest turns unstable.
 
@@ -225,6 +228,7 @@ class Macrospin:
         warn_unless_converged(ratio, "The search for the critical bias", "Raise rtol")
         return new
 
+    @counting_energies()
     def line(
         self,
         frequency: ArrayLike,

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Array, chunks, largest
 from .._motion.motion import Motion
+from .._progress import advance, counting_energies
 from .._static.open_system import OpenSystem
 from .._static.reduction import Reduction
 from .._warnings import warn
@@ -17,6 +18,7 @@ from .system import FloquetSystem
 _NEGLIGIBLE_GREEN = 1e-15  # Elements of G are of order 1, so this is their rounding.
 
 
+@counting_energies()
 def static_green(system: OpenSystem, energies: Array, rows: Array, columns: Array) -> Array:
     reduction = Reduction(system, extra=[rows, columns])
     batch = system.batch(
@@ -34,9 +36,11 @@ def static_green(system: OpenSystem, energies: Array, rows: Array, columns: Arra
         blocks.append(
             resolvent.on_ports[:, reduction.port_of[rows, None], reduction.port_of[columns]]
         )
+        advance(len(blocks[-1]))
     return np.concatenate(blocks)
 
 
+@counting_energies()
 def floquet_green(
     motion: Motion,
     energies: Array,
@@ -65,6 +69,7 @@ def floquet_green(
             else:
                 waves = _term(floquet, sources, order)[:, :, active]
             blocks.append(waves[:, -sidebands[0]])
+            advance(floquet.batch)
         return np.concatenate(blocks)
 
     def judge(shorter: Array, longer: Array) -> float:

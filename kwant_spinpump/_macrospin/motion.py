@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import DOP853
 
 from .._arrays import Array, largest
 from .._methods.requests import Biases
+from .._progress import counting_energies, progress_bar
 from .._tolerances import MISMATCH, ROUNDING
 from .._warnings import ConvergenceWarning, warn
 from .electrons import Electrons
@@ -19,6 +20,7 @@ from .smooth import SphereTable
 _SLOW = 1e-6  # The frequency at which the first order is taken, in the device's unit.
 _STEP_TOLERANCE = 1e-9  # The damping of one turn is a small effect, and must not drown.
 _MOST_DELAY = 0.2  # Of the electrons, in radians of the motion.
+_MARKS = 1000  # Of the progress bar.
 
 
 def integrate(
@@ -41,14 +43,16 @@ def integrate(
         return SphereTable(function, pole, rtol, floor)
 
     noise = MISMATCH * electrons.unit / rtol
-    drag = table(
-        lambda m: -electrons.susceptibility(m, slow).stiffness.imag / slow, bulk + MISMATCH / rtol
-    )
-    own = table(
-        lambda m: np.cross(electrons.susceptibility(m, slow).torque, m),
-        bulk * bare.frequency + noise,
-    )
-    driven = table(lambda m: electrons.biased(m, bias)[:3], ROUNDING * electrons.unit / rtol)
+    with counting_energies():
+        drag = table(
+            lambda m: -electrons.susceptibility(m, slow).stiffness.imag / slow,
+            bulk + MISMATCH / rtol,
+        )
+        own = table(
+            lambda m: np.cross(electrons.susceptibility(m, slow).torque, m),
+            bulk * bare.frequency + noise,
+        )
+        driven = table(lambda m: electrons.biased(m, bias)[:3], ROUNDING * electrons.unit / rtol)
 
     def velocity(time: float, m: Array) -> Array:
         """size ṁ = m × (force − drag ṁ)"""
@@ -60,31 +64,40 @@ def integrate(
 
     # A pulse could fall between two steps of a magnet that rests.
     longest = np.inf if pulse is None else np.diff(times).max()
-    solved = solve_ivp(
-        velocity,
-        times[[0, -1]],
-        start,
-        "DOP853",
-        dense_output=True,
-        rtol=_STEP_TOLERANCE,
-        atol=_STEP_TOLERANCE / 100,
-        max_step=longest,
-    )
-    if not solved.success:
-        raise RuntimeError(f"The motion could not be integrated: {solved.message}")
-    path = _normalized(solved.y)
-    velocities = np.array([*map(velocity, solved.t, path)])
+    asked, moments, path = _follow(velocity, start, times, longest)
+    velocities = np.array([*map(velocity, moments, path)])
     # Where the drag peaks, a narrow level may be crossing the Fermi energy.
     hardest = max(path, key=lambda m: largest(drag(m)))
     if electrons.slowness(hardest, _mean_frequency(path, velocities)) > _MOST_DELAY:
         warn(
             "The electrons do not follow so fast a magnet. Use Macrospin.line.", ConvergenceWarning
         )
-    return _normalized(solved.sol(times))
+    return asked
 
 
-def _normalized(columns: Array) -> Array:
-    return np.asarray(columns / np.linalg.norm(columns, axis=0)).T
+def _follow(
+    velocity: Callable[[float, Array], Array], start: Array, times: Array, longest: float
+) -> tuple[Array, Array, Array]:
+    """m at `times`, and the time and m after each step."""
+    first, last = times[[0, -1]]
+    solver = DOP853(velocity, first, start, last, longest, _STEP_TOLERANCE, _STEP_TOLERANCE / 100)
+    asked, steps, shown = [start], [(first, *start)], 0
+    with progress_bar(_MARKS, unit="‰", leave=False) as bar:
+        while solver.status == "running":
+            if failure := solver.step():
+                raise RuntimeError(f"The motion could not be integrated: {failure}")
+            if len(passed := times[len(asked) : np.searchsorted(times, solver.t, "right")]):
+                asked.extend(solver.dense_output()(passed).T)
+            steps.append((solver.t, *solver.y))
+            reached = int(_MARKS * (solver.t - first) / (last - first))
+            bar.update(reached - shown)
+            shown = reached
+    table = np.array(steps)
+    return _normalized(np.array(asked)), table[:, 0], _normalized(table[:, 1:])
+
+
+def _normalized(rows: Array) -> Array:
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
 def _mean_frequency(path: Array, velocities: Array) -> float:
