@@ -16,6 +16,7 @@ LONGEST = 256
 # Beyond a long cutoff, a relative change that stays level is the slow tail of a kink in m(t).
 # Larger ones may be level for long and then fall, as a strong drive spreads over many sidebands.
 _SLOW_TAIL, _LONG = 1e-2, 30
+_STEADY_FALL = 0.95  # Rounding seldom falls so twice in a row, but a narrow level's sidebands do.
 T = TypeVar("T")
 
 
@@ -41,9 +42,17 @@ class Progress:
     def ends(self, cutoff: int, ratio: float) -> bool:
         """Whether the tolerance is met, progress has stalled, or the cutoff is too large."""
         self._ratios.append(ratio)
-        level = len(self._ratios) >= 3 and min(self._ratios[-2:]) > self._ratios[-3] / 2
-        stalled = level and ratio * self._rtol < (_SLOW_TAIL if cutoff > _LONG else STALLED)
-        return not ratio > 1 or stalled or cutoff >= LONGEST
+        return not ratio > 1 or self._has_stalled(cutoff) or cutoff >= LONGEST
+
+    def _has_stalled(self, cutoff: int) -> bool:
+        if len(self._ratios) < 3:
+            return False
+        first, second, last = self._ratios[-3:]
+        is_level = min(second, last) > first / 2
+        if cutoff > _LONG:
+            return is_level and last * self._rtol < _SLOW_TAIL
+        still_falls = second < _STEADY_FALL * first and last < _STEADY_FALL * second
+        return is_level and not still_falls and last * self._rtol < STALLED
 
 
 def converged(
