@@ -14,17 +14,17 @@ from .transfer import Hopping
 
 _STEPS = 12
 _DEGENERATE = 1e-10  # Bands this close are one, and do not bend each other.
-_NEWTON_RANGE = 2e-3  # From this close, an edge is sought as an extremum of its band.
+_NEWTON_RANGE = 2e-3  # From this close, an edge is sought exactly.
 
 
 def where_channels_change(
     counts: Callable[[Array], Array],
     low: float,
     high: float,
-    scale: float = 1,
-    extrema: Callable[[float, float, int], list[float]] = lambda low, high, change: [],
+    scale: float,
+    exactly: Callable[[float, float, int], list[float]],
 ) -> list[float]:
-    """By bisection, until `extrema` knows the edges between two energies.
+    """By bisection, until `exactly(low, high, channels gained)` knows the edges within.
 
     Adaptive quadrature copes with any that this misses.
     """
@@ -38,7 +38,7 @@ def where_channels_change(
         middle, width = (a + b) / 2, (b - a) / max(scale, abs(a))
         if below == above:
             continue
-        found = extrema(a, b, above - below) if width < _NEWTON_RANGE else []
+        found = exactly(a, b, above - below) if width < _NEWTON_RANGE else []
         if found or width < RESIDUE:
             edges += found or [middle]
         else:

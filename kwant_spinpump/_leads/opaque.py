@@ -16,6 +16,7 @@ from .surface import Cache, Surface
 _NUDGES = (-1e-13, 1e-13, -1e-12, 1e-12)
 # Of the self-energy. Beside an edge, the rounding of a closed channel's Γ grows to this share.
 _CLEARLY_OPEN = 1e-7
+_LINEAR_RANGE = 1e-11
 _STEADY = 1e-4  # As a share of its rate.
 
 
@@ -60,13 +61,25 @@ class Opaque:
             is_open &= ~faint | (np.abs(change) < _STEADY * rates)
         return np.asarray(vectors[:, is_open] * np.sqrt(rates[is_open]))
 
+    def _open_rates(self, energies: Array) -> Array:
+        """(energy, channel), and infinite for those that are not clearly open."""
+        surface = self.surface(energies)
+        rates, sizes = squared_norms(surface.incoming), np.abs(surface.selfenergy).max((1, 2))
+        return np.where(rates > _CLEARLY_OPEN * sizes[:, None], rates, np.inf)
+
+    def _root(self, low: float, high: float, change: int) -> list[float]:
+        """Γ² of an opening channel is linear, so the edge is found without a call right on it."""
+        if high - low > _LINEAR_RANGE:
+            return []
+        start, step = (high, high - low) if change > 0 else (low, low - high)
+        near, far = self._open_rates(start + step * np.arange(2)).min(1, initial=np.inf) ** 2
+        return [start - step * near / (far - near)] if 1.9 * near < far < np.inf else []
+
     def band_edges(self, low: float, high: float) -> Array:
         def counts(energies: Array) -> Array:
-            surface = self.surface(energies)
-            least = _CLEARLY_OPEN * np.abs(surface.selfenergy).max((1, 2))
-            return (squared_norms(surface.incoming) > least[:, None]).sum(1)
+            return np.asarray(np.isfinite(self._open_rates(energies)).sum(1))
 
-        return np.array(where_channels_change(counts, low, high))
+        return np.array(where_channels_change(counts, low, high, 1, self._root))
 
     def edge_waves(self, low: float, high: float) -> Array:
         """The function may be rough anywhere, so an interpolant must not contain it."""

@@ -45,7 +45,7 @@ def test_band_edges_are_found():
     system = pumps()[1]._system
     unit = system.device.unit
     found = unit * np.sort(system.leads[1].band_edges(-4 / unit, 3.7 / unit))
-    assert_close(found, np.sort(np.r_[LEVELS - 2, LEVELS + 2]), 0, 2e-12)
+    assert_close(found, np.sort(np.r_[LEVELS - 2, LEVELS + 2]), 0, 2e-14)
 
 
 @pytest.mark.parametrize(
