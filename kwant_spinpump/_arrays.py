@@ -27,6 +27,24 @@ def distinct(*indices: Array) -> Array:
     return np.flatnonzero(np.bincount(np.concatenate(indices)))
 
 
+def grouped(labels: Array, count: int) -> tuple[Array, list[int]]:
+    """The order that sorts labels below `count`, and the bounds of their groups in it."""
+    order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")  # A radix sort.
+    return order, [0, *np.bincount(labels, minlength=count).cumsum().tolist()]
+
+
+def by_identity(objects: Iterable[Any]) -> tuple[Array, Array]:
+    """The first index of each distinct object, ascending, and which of those each one is."""
+    # The bytes of an array of objects are their identities, and are read far faster than by `id`.
+    kept = np.fromiter(objects, object)
+    identities = np.frombuffer(kept.tobytes(), np.uintp)
+    ordered = np.sort(identities)
+    kinds = np.searchsorted(ordered[:-1][ordered[1:] != ordered[:-1]], identities)
+    firsts = np.full(kinds.max(initial=-1) + 1, len(kinds))
+    np.minimum.at(firsts, kinds, np.arange(len(kinds)))
+    return np.sort(firsts), np.argsort(np.argsort(firsts))[kinds]
+
+
 def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 

@@ -6,8 +6,8 @@ constants, which are converted here once each.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, compress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import kwant
@@ -15,7 +15,7 @@ import numpy as np
 import tinyarray
 from scipy import sparse
 
-from .._arrays import Array, Sparse, System, ranges
+from .._arrays import Array, Sparse, System, by_identity, ranges
 
 
 def bonds_of(syst: System) -> Array:
@@ -65,19 +65,14 @@ def _blocks(
     Kwant keeps one pair (value, parameter names) for each distinct value, and marks the reverse of
     each hopping as `Other`.
     """
-    identities = np.fromiter(map(id, terms), np.uint64, len(terms))
-    _, firsts, kinds = np.unique(identities, return_index=True, return_inverse=True)
+    firsts, kinds = by_identity(terms)
     distinct = [terms[first] for first in firsts.tolist()]
     is_constant = np.array([names is None for _, names in distinct], bool)
     is_reverse = np.array([value is kwant.builder.Other for value, _ in distinct], bool)
     constants = np.flatnonzero(is_constant & ~is_reverse)
     calls = np.flatnonzero((~is_constant & ~is_reverse)[kinds])
-    # Each value is copied at once, since a function may refill and return one array.
-    values = chain(
-        (distinct[kind][0] for kind in constants.tolist()),
-        _called(syst, [terms[call] for call in calls.tolist()], ends[calls], params),
-    )
-    matrices = [tinyarray.matrix(value, complex) for value in values]
+    matrices = [tinyarray.matrix(distinct[kind][0], complex) for kind in constants.tolist()]
+    matrices += _called(syst, map(terms.__getitem__, calls.tolist()), ends[calls], params)
 
     source = np.full(len(distinct), -1)
     source[constants] = np.arange(len(constants))
@@ -94,10 +89,10 @@ def _blocks(
 
 
 def _called(
-    syst: System, terms: list[tuple[Any, Any]], ends: Array, params: Mapping[str, Any]
-) -> Iterator[Any]:
+    syst: System, terms: Iterable[tuple[Any, Any]], ends: Array, params: Mapping[str, Any]
+) -> list[Any]:
     """What ``syst.hamiltonian`` gives, without its overhead. That is left to word any error."""
-    sites, arguments = syst.sites, dict[Any, list[Any]]()
+    sites, arguments, matrices = syst.sites, dict[Any, list[Any]](), []
     for (function, names), i, j in zip(terms, *ends.T.tolist(), strict=True):
         try:
             if (own := arguments.get(names)) is None:
@@ -105,4 +100,7 @@ def _called(
             value = function(sites[i], *own) if i == j else function(sites[i], sites[j], *own)
         except Exception:
             value = None
-        yield syst.hamiltonian(i, j, params=params) if value is None else value
+        if value is None:
+            value = syst.hamiltonian(i, j, params=params)
+        matrices.append(tinyarray.matrix(value, complex))  # A function may refill one array.
+    return matrices

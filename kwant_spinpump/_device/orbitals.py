@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Site, Sparse, distinct, ranges
+from .._arrays import Array, Site, Sparse, by_identity, distinct, ranges
 from ..spin import _PAULI, SpinLattices, _Layout, _site_matrices
 
 
 def _by_family(sites: Sequence[Site]) -> list[tuple[Any, Array]]:
-    identities = np.fromiter(map(id, map(itemgetter(0), sites)), np.uint64, len(sites))
-    firsts = np.unique(identities, return_index=True)[1]
-    return [(sites[n].family, np.flatnonzero(identities == identities[n])) for n in np.sort(firsts)]
+    firsts, kinds = by_identity(map(itemgetter(0), sites))
+    return [(sites[first].family, np.flatnonzero(kinds == n)) for n, first in enumerate(firsts)]
 
 
 @dataclass(frozen=True)

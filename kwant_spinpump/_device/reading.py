@@ -336,9 +336,12 @@ class Reading:
         if len(padding):
             matrix = without_coupling(matrix, self._drive, padding, geometry, frame)
         if not unit:
-            entries, node_of = matrix.tocoo(copy=True), geometry.orbitals.node_of
-            entries.data = entries.data * (node_of[entries.row] != node_of[entries.col])
-            typical = _typical([entries, *(lead.hamiltonian.hopping.tocoo() for lead in leads)])
+            node_of = geometry.orbitals.node_of
+            sizes = [
+                _strongest(matrix, node_of),
+                *(_strongest(a.hamiltonian.hopping) for a in leads),
+            ]
+            typical = _typical(np.concatenate(sizes))
             unit = float(2 ** np.round(np.log2(typical or largest(self._drive.slope(0)) or 1)))
         texture = None if self._directions is None else frames_of(self._directions)
         if texture is not None and np.ptp(texture, axis=0).max() < RESIDUE:
@@ -354,12 +357,17 @@ class Reading:
         )
 
 
-def _typical(hoppings: list[Sparse]) -> float:
+def _strongest(matrix: Sparse, node_of: Array | None = None) -> Array:
+    """The largest element of each row that has any. With `node_of`, only those between nodes."""
+    matrix = matrix.tocsr()
+    sizes, lengths = np.abs(matrix.data), np.diff(matrix.indptr)
+    if node_of is not None:
+        sizes *= node_of.repeat(lengths) != node_of.take(matrix.indices)
+    return np.maximum.reduceat(sizes, matrix.indptr[:-1][lengths > 0])
+
+
+def _typical(sizes: Array) -> float:
     """Each orbital counts with its strongest hopping, since weak far ones may outnumber those."""
-    parts = [np.zeros(matrix.shape[0]) for matrix in hoppings]
-    for part, matrix in zip(parts, hoppings, strict=True):
-        np.maximum.at(part, matrix.row, np.abs(matrix.data))
-    sizes = np.concatenate(parts)
     return float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 0
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, Sparse, dense_if_small, largest
-from .._tolerances import RESIDUE, ROUNDING
+from .._tolerances import RESIDUE, ROUNDING, TINY
 from .orbitals import Orbitals
 
 
@@ -43,26 +43,33 @@ class SpinParts:
     @cached_property
     def _phases(self) -> Array:
         """A magnetic field gives all parts of a hopping one phase. It is 0 where X₀ shows none."""
-        size = len(self.orbitals.norbs)
-        node_of = self.orbitals.node_of.astype(np.int64)
-        block = np.unique(node_of[self.rows] * size + node_of[self.columns], return_inverse=True)[1]
-        squares = np.zeros(block.max(initial=0) + 1, complex)
-        np.add.at(squares, block, self.scalar**2)
-        own = np.where(np.abs(self.scalar) > self.noise, self.scalar, np.sqrt(squares)[block])
-        return np.where(self.on_site, 1, np.exp(1j * np.angle(own)) * (np.abs(own) > self.noise))
+        own = self.scalar.astype(complex)
+        if (is_faint := ~self.on_site & ~(np.abs(own) > self.noise)).any():
+            # The other elements between the same two nodes may show it.
+            size, node_of = len(self.orbitals.norbs), self.orbitals.node_of.astype(np.int64)
+            pairs = node_of[self.rows] * size + node_of[self.columns]
+            wanted, block = np.unique(pairs[is_faint], return_inverse=True)
+            nearest = np.searchsorted(wanted[:-1], pairs)
+            belongs, squares = wanted[nearest] == pairs, np.zeros(len(wanted), complex)
+            np.add.at(squares, nearest[belongs], own[belongs] ** 2)
+            own[is_faint] = np.sqrt(squares)[block]
+        sizes = np.abs(own)
+        return np.where(self.on_site, 1, own * ((sizes > self.noise) / (sizes + TINY)))
 
     @cached_property
     def unphased(self) -> Array:
         """A mask of hoppings whose kind is unknown: they have complex phases, and no X₀."""
         bare = self._phases == 0
-        mixed = np.minimum(np.abs(self.vector.real), np.abs(self.vector.imag)) > self.noise
-        return bare & mixed[:, bare].any()
+        own = self.vector[:, bare]
+        return bare & (np.minimum(np.abs(own.real), np.abs(own.imag)) > self.noise).any()
 
     @cached_property
     def exchange(self) -> Array:
         """The part of `vector` that is odd under time reversal, if the orbitals are real."""
-        phases = np.where(self._phases == 0, 1, self._phases)
-        return (self.vector / phases).real * phases * ~self.unphased
+        exchange, used = np.zeros(self.vector.shape, complex), np.flatnonzero(self.vector.any(0))
+        phases = np.where(self._phases[used] == 0, 1, self._phases[used])
+        exchange[:, used] = (self.vector[:, used] / phases).real * phases * ~self.unphased[used]
+        return exchange
 
     def vector_at(self, rows: Array, columns: Array) -> Array:
         return np.array([entries(self.matrix(values), rows, columns) for values in self.vector])

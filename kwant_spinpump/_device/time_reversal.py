@@ -48,10 +48,10 @@ class TimeReversal:
     def kind(self, piece: Piece, exchange: Array, where: Array, axis: Array) -> Kind:
         """Of the term along `axis` that was read as `exchange`, on the entries `where`."""
         parts, direction = piece.parts, axis[:, None]
-        coupling = parts.vector - exchange
-        along, along_coupling = (direction * (axis @ vector) for vector in (exchange, coupling))
         if _is_plain(piece, axis @ parts.vector * where):
             return Kind.EXCHANGE
+        coupling = parts.vector - exchange
+        along, along_coupling = (direction * (axis @ vector) for vector in (exchange, coupling))
         across = coupling - along_coupling
         if self._folded is not None:
             folding, pauli, free = self._folded

@@ -116,7 +116,7 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         conductance=conductance,
         inflow=fourier(inflow) if request.local else ABSENT,
         density=fourier(rate * _density(moving)) if request.local else ABSENT,
-        term_size=abs(rate) * np.abs(moving.source * states.waves).sum((1, 2))[:, None],
+        term_size=abs(rate) * np.abs(moving.source * states.on_magnet).sum((1, 2))[:, None],
     )
     if not request.local or states.reduction.device.overlap is None:
         return terms

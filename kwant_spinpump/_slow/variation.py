@@ -23,12 +23,16 @@ class Variation:
         self, states: ScatteringStates, change: Sparse, generators: Mapping[int, Sparse]
     ) -> None:
         self.states, self.generators = states, generators
-        active = states.waves[:, : change.shape[0]]
-        self.source = times(change, active) if change.nnz else np.zeros_like(active)  # F
-        if deferred := states.waves.shape[1] - change.shape[0]:
-            self.source = np.pad(self.source, [(0, 0), (0, deferred), (0, 0)])
+        # F on the driven orbitals, to which it is confined.
+        driven = states.reduction.driven
+        self.source = (
+            times(change[as_slice(driven)], states.waves[:, : change.shape[1]])
+            if change.nnz
+            else np.zeros_like(states.on_magnet)
+        )
         for lead in generators:
-            self.source[:, states.rows[lead]] += self._turning_source(lead)
+            rows = np.searchsorted(states.reduction.system.driven, states.contacts[lead].orbitals)
+            self.source[:, as_slice(rows)] += self._turning_source(lead)
 
     def _turning_source(self, lead: int, view: View = as_it_is) -> Array:
         """δΣ Ψ + δW on the contact."""
@@ -43,15 +47,17 @@ class Variation:
     @cached_property
     def waves(self) -> Array:
         """δΨ"""
-        resolvent = self.states.resolvent
-        return (resolvent.respond if self.states.reduction.compact else resolvent.solve)(
-            self.source
-        )
+        resolvent, reduction = self.states.resolvent, self.states.reduction
+        if reduction.compact:
+            return resolvent.root[:, :, as_slice(reduction.driven)] @ self.source
+        source = np.zeros_like(self.states.waves)
+        source[:, reduction.driven] = self.source
+        return resolvent.solve(source)
 
     def smatrix(self, lead: int) -> Array:
         """The rows of δS that go out into `lead`."""
         states = self.states
-        change = -1j * (states.emitted(lead) @ self.source[:, as_slice(states.reduction.driven)])
+        change = -1j * (states.emitted(lead) @ self.source)
         if lead in self.generators:
             carried = times(self.generators[lead], states.surfaces[lead].incoming)
             change += adjoint(carried) @ states.on_contact(lead, states.waves)

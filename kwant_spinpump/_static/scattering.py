@@ -63,8 +63,9 @@ class ScatteringStates:
         G does not matter if none of `leads` has an open channel.
         """
         size = np.abs(self.resolvent.root).max((1, 2))
-        resonant = np.abs(self.waves).max((1, 2), initial=0) ** 2 > _COUPLED * size
-        dark = self.resolvent.singular | (size > ON_A_POLE) & ~resonant
+        if (dark := size > ON_A_POLE).any():
+            dark &= ~(np.abs(self.waves).max((1, 2), initial=0) ** 2 > _COUPLED * size)
+        dark |= self.resolvent.singular
         is_open = np.any([self.surfaces[lead].incoming.any((1, 2)) for lead in leads], axis=0)
         return np.any([dark & is_open, *(surface.doubtful for surface in self.surfaces)], axis=0)
 
@@ -98,7 +99,8 @@ class ScatteringStates:
                 rows = green[:, :, as_slice(self.reduction.driven)]
                 self._emitted[lead] = adjoint(self.surfaces[lead].incoming) @ rows
             else:
-                self._emitted[lead] = adjoint(self.on_magnet @ adjoint(self.smatrix(lead)))
+                rows = self.smatrix(lead).conj() @ self.on_magnet.swapaxes(1, 2)
+                self._emitted[lead] = np.conjugate(rows, out=rows)
         return self._emitted[lead]
 
     def lead_source(self, lead: int, view: View = as_it_is) -> Array:
