@@ -37,7 +37,7 @@ def dense_rate():
             systems.strip_with_magnetic_lead(size, size), sp.Magnet(lead=0), params={"salt": "0"}
         )
         reduction = Reduction(pump._system)
-        p, r = np.transpose([(len(f.pivots), len(f.in_parent)) for f in reduction.plan.fronts[:-1]])
+        p, r = reduction.plan.counts[:-1], reduction.plan.rim_sizes[:-1]
         columns = r / (1 + symmetric_fronts(reduction.plan, reduction.device.hamiltonian)[:-1])
         work = 8 * np.sum(p**3 / 3 + (p**2 + p * r) * columns)
         _, time = timed(lambda reduction=reduction: reduction.eliminate(np.array([ENERGY])))

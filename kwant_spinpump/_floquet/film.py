@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Array, Sparse, add_block
+from .._linalg.multifrontal import eliminate
 from .._linalg.pencil import Pencil
 from .._linalg.resolvent import Resolvent
 from .sources import Sources
@@ -70,7 +71,7 @@ class FilmFloquet(FloquetSystem):
             overlap = sparse.kron(sparse.identity(count), overlap, "csr")
             shifts = shifts @ overlap
         pencil = Pencil(plan, matrix - shifts, overlap)
-        elimination = pencil.eliminate(self.energies[:, 0], keep=True)
+        elimination = eliminate(pencil, self.energies[:, 0], keep=True)
         return Resolvent.of(elimination, selfenergy), place
 
     def exact(self, sources: Sources) -> Waves:

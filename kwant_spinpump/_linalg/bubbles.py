@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .layout import Layout
-from .pencil import add_at
+from .dense import inverse_or_nan
 from .plan import Plan
 from .resolvent import Resolvent
+from .scatter import add_at
 
 
 class Traces(NamedTuple):
@@ -40,9 +40,10 @@ class Bubbles:
     """For matrices with the `values` (matrix, entry). The first `count` of them form bubbles."""
 
     def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array, count: int) -> None:
-        self._plan, self._root = plan, len(plan.fronts) - 1
+        self._plan, self._root = plan, len(plan.parent) - 1
         self._matrices, self._count = len(values), count
-        self._layout = Layout(plan, rows, columns, values)
+        self._located = plan.locate(rows, columns)
+        self._values = values[:, self._located.order]
         self._is_clear = plan.clear_of(rows, columns)
 
     def __call__(self, resolvent: Resolvent, pairs: Array) -> Traces:
@@ -60,32 +61,29 @@ class Bubbles:
             inner, rim = inverse @ step.on_pivots, green[b, None, pivots:, pivots:]
             halves += _traces(inner[reverse], inner) / 2
             halves += _traces(step.to_rim[reverse], inverse @ step.from_rim @ rim)
-            flat, values = self._entries(index, green.shape[1], pivots)
-            rows, columns = np.divmod(flat, green.shape[1])
+            rows, columns, values = self._entries(index, pivots)
             plain += green[:, columns, rows] @ values.T
             if index == self._root:
                 on_root = inner @ root[b, None]
         return Traces(plain, halves[forward] + halves[backward].swapaxes(1, 2), on_root[forward])
 
-    def _entries(self, index: int, size: int, pivots: int) -> tuple[Array, Array]:
+    def _entries(self, index: int, pivots: int) -> tuple[Array, Array, Array]:
         """Deferred unknowns lead the pivots of a front, but end those of the root."""
-        before = 0 if index == self._root else pivots - len(self._plan.fronts[index].pivots)
-        return self._layout.in_front(index, size, before, 1)
+        before = 0 if index == self._root else pivots - self._plan.counts[index]
+        own, span = self._located, self._located.spans[index]
+        return own.rows[span] + before, own.columns[span] + before, self._values[:, span]
 
     def _upward(self, resolvent: Resolvent, a: Array, b: Array) -> dict[int, _Step]:
         """V between G_a on its left and G_b on its right, front by front."""
-        steps, updates, pending, count = {}, dict[int, Array](), list[int](), self._count
-        for index, front in enumerate(self._plan.fronts):
-            children = [pending.pop() for _ in range(front.children)]
-            pending.append(index)
-            if self._is_clear[index]:
-                continue
-            inverse, left, right, all_slots = _factors(resolvent, index)
-            slots = {c: slot for c, slot in zip(children, all_slots, strict=True) if c in updates}
+        steps, updates, count = {}, dict[int, Array](), self._count
+        for index in np.flatnonzero(~self._is_clear).tolist():
+            inverse, left, right = _factors(resolvent, index)
+            all_slots = resolvent.elimination.factors.slots(self._plan, index)
+            slots = {child: slot for child, slot in all_slots if child in updates}
             pivots, size = right.shape[1], sum(right.shape[1:])
             block = np.zeros((len(a), count, size, size), complex)
-            flat, values = self._entries(index, size, pivots)
-            block.reshape(len(a), count, -1)[..., flat] = values[:count]
+            rows, columns, values = self._entries(index, pivots)
+            block[..., rows, columns] = values[:count]
             for child, slot in slots.items():
                 add_at(block.reshape(-1, size, size), slot, np.concatenate(updates.pop(child)))
             block[..., pivots:] -= block[..., :pivots] @ right[b, None]
@@ -109,13 +107,13 @@ class Bubbles:
             yield index, step, green
 
 
-def _factors(resolvent: Resolvent, index: int) -> tuple[Array, Array, Array, list[Array]]:
-    """A⁻¹, CA⁻¹, A⁻¹B and the slots. The root is a front without a rim."""
+def _factors(resolvent: Resolvent, index: int) -> tuple[Array, Array, Array]:
+    """A⁻¹, CA⁻¹ and A⁻¹B. The root is a front without a rim."""
     elimination, root = resolvent.elimination, resolvent.root
-    if index == len(elimination.plan.fronts) - 1:
-        return root, root[:, :0], root[:, :, :0], elimination.slots
-    factor = elimination.factors[index]
-    return factor.inverse, factor.left, factor.right, factor.slots
+    if index == len(elimination.plan.parent) - 1:
+        return root, root[:, :0], root[:, :, :0]
+    factor = elimination.factors.by_front[index]
+    return inverse_or_nan(factor.pivots), factor.left, factor.right
 
 
 def _traces(first: Array, second: Array) -> Array:

@@ -28,14 +28,14 @@ def solve_or_nan(matrices: Array, sources: Array) -> Array:
 
 
 def inverse_or_nan(matrices: Array) -> Array:
-    size = matrices.shape[1]
+    size = matrices.shape[-1]
     if size < _LARGE:
         identity = np.broadcast_to(np.eye(size, dtype=matrices.dtype), matrices.shape)
         return solve_or_nan(matrices, identity)
     # NumPy solves for the identity, which takes a third more work than LAPACK's own inverse.
     factorize, invert = get_lapack_funcs(("getrf", "getri"), (matrices,))
     inverses = np.array(matrices, order="C")
-    for matrix in inverses:
+    for matrix in inverses.reshape(-1, size, size):
         factors, pivots, is_singular = factorize(matrix.T, overwrite_a=True)
         if is_singular:
             matrix[...] = np.nan
@@ -45,20 +45,19 @@ def inverse_or_nan(matrices: Array) -> Array:
 
 
 def _beyond(stack: Array, limit: float) -> Array:
-    """The indices of the matrices with an element that is above `limit`, or NaN."""
+    """A mask of the matrices with an element that is above `limit`, or NaN."""
     if np.vdot(stack, stack).real < limit**2:
-        return np.empty(0, int)
-    return np.flatnonzero(~(np.abs(stack).max((1, 2)) < limit))
+        return np.zeros(stack.shape[:-2], bool)
+    return ~(np.abs(stack).max((-2, -1)) < limit)
 
 
 def generalized_inverse(matrices: Array) -> tuple[Array, Array]:
     """Inverses, and a mask of the singular matrices, whose null vectors are left out."""
     inverse = inverse_or_nan(matrices)
-    singular = np.zeros(len(matrices), bool)
-    if len(wild := _beyond(inverse, 1 / ROUNDING)):
-        u, values, v = np.linalg.svd(matrices[wild])
+    if (singular := _beyond(inverse, 1 / ROUNDING)).any():
+        u, values, v = np.linalg.svd(matrices[singular])
         reciprocal = 1 / np.where(values > ROUNDING, values, np.inf)
-        inverse[wild], singular[wild] = adjoint(v) * reciprocal[:, None] @ adjoint(u), True
+        inverse[singular] = adjoint(v) * reciprocal[:, None] @ adjoint(u)
     return inverse, singular
 
 
@@ -69,12 +68,11 @@ def _probes(size: int) -> Array:
 
 
 def solve_probed(matrices: Array, sources: Array) -> tuple[Array, Array]:
-    """The solutions, and the indices of the matrices that are too nearly singular for pivots."""
-    batch, count, columns = sources.shape
-    probed = np.empty((batch, count, columns + 2), sources.dtype)
-    probed[:, :, :-2], probed[:, :, -2:] = sources, _probes(count)
+    """The solutions, and a mask of the matrices that are too nearly singular for pivots."""
+    probed = np.empty((*sources.shape[:-1], sources.shape[-1] + 2), sources.dtype)
+    probed[..., :-2], probed[..., -2:] = sources, _probes(sources.shape[-2])
     solution = solve_or_nan(matrices, probed)
-    return solution[:, :, :-2], _beyond(solution[:, :, -2:], LARGEST_INVERSE)
+    return solution[..., :-2], _beyond(solution[..., -2:].copy(), LARGEST_INVERSE)
 
 
 def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
@@ -84,7 +82,7 @@ def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
     block as new unknowns. That is exact. An explicit inverse would square the rounding errors.
     """
     solution, wild = solve_probed(block[:, :count, :count], block[:, :count, count:])
-    if not len(wild):
+    if not wild.any():
         return solution, block
     u, values, v = np.linalg.svd(block[wild, :count, :count])
     size, deferred = block.shape[1], max(1, int((values < _SMALL_PIVOT).sum(1).max()))

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array
 
-_LEAF_SIZE = 96
+_LEAF_SIZE = 64
 # Shares of a hop: far above the rounding of positions, and far below any distance between layers.
 _HAIR, _SHORTEST_HOP = 1e-6, 1e-3
 
@@ -62,51 +63,55 @@ def _layer_numbers(graph: Graph) -> Array:
 
 def _bisect(graph: Graph, sizes: Array, is_port: Array) -> tuple[Array, Array, Array]:
     """Split all domains of one depth at once. A domain keeps only its separator."""
-    positions = _layer_numbers(graph)
-    owner = np.where(is_port, 0, 1)
+    owner, count = np.where(is_port, 0, 1), np.count_nonzero(~is_port)
     parent, depth = np.array([0, 0]), np.array([0, 1])
     nodes, tails, heads = np.flatnonzero(~is_port), graph.tails, graph.heads
+    # The columns are 1, the size, and the offsets from the middle of the domain.
+    table = np.column_stack([np.ones(count), sizes[nodes], *_layer_numbers(graph)[:, nodes]])
     while True:
-        count = np.bincount(owner[nodes], minlength=len(parent))
-        splits = (count > 2) & (np.bincount(owner[nodes], sizes[nodes], len(parent)) > _LEAF_SIZE)
-        nodes = nodes[splits[owner[nodes]]]
-        if not len(nodes):
-            return owner, parent, depth
         domain = owner[nodes]
-        members = np.maximum(count, 1)
-        offsets = positions.take(nodes, axis=1)
-        for x in offsets:
-            x -= (np.bincount(domain, x, len(parent)) / members)[domain]
-        spread = np.array([np.bincount(domain, x * x, len(parent)) for x in offsets])
-        along = offsets[spread.argmax(0)[domain], np.arange(len(nodes))]
+        arrays = np.ones(len(nodes)), domain, np.arange(len(nodes) + 1)
+        by_domain = sparse.csc_matrix(arrays, (len(parent), len(nodes)))
+        sums = by_domain @ table
+        members = np.maximum(sums[:, 0], 1)
+        if not (splits := (members > 2) & (sums[:, 1] > _LEAF_SIZE)).any():
+            return owner, parent, depth
+        sums[:, :2] = 0
+        table -= (sums / members[:, None]).take(domain, 0)
+        spread = (by_domain @ table**2)[:, 2:]
+        along = table.take(np.arange(2, table.size, table.shape[1]) + spread.argmax(1)[domain])
         # Rounding must not split a row of sites that lies in the plane.
-        margin = _HAIR * np.sqrt(spread.max(0) / members)
-        beyond = np.zeros(len(owner), bool)
-        beyond[nodes] = along > margin[domain]
+        margin = np.where(splits, _HAIR * np.sqrt(spread.max(1) / members), np.inf)
+        side = np.full(len(owner), -1, np.int8)
+        side[nodes] = along > margin[domain]
 
-        inside = (owner[tails] == owner[heads]) & splits[owner[tails]]
-        tails, heads = tails[inside], heads[inside]
-        cut = beyond[tails] != beyond[heads]
-        separates = np.zeros(len(owner), bool)
-        separates[np.where(beyond[tails[cut]], heads[cut], tails[cut])] = True
-        nodes = nodes[~separates[nodes]]
+        # Only separators lie between domains, so these edges cross a plane.
+        cut = np.flatnonzero(side[tails] + side[heads] == 1)
+        side[np.where(side[tails[cut]], heads[cut], tails[cut])] = -1
+        left = np.flatnonzero(splits[domain] & (side[nodes] >= 0))
+        nodes, table = nodes[left], table.take(left, 0)
 
         first_child = len(parent) + 2 * (np.cumsum(splits) - 1)
-        owner[nodes] = first_child[owner[nodes]] + beyond[nodes]
+        owner[nodes] = first_child[owner[nodes]] + side[nodes]
         new_parents = np.repeat(np.flatnonzero(splits), 2)
         parent, depth = np.r_[parent, new_parents], np.r_[depth, depth[new_parents] + 1]
 
 
 def _rims(graph: Graph, owner: Array, parent: Array, depth: Array) -> tuple[Array, Array]:
     """Pairs (front, node): each edge to an ancestor's node is passed up until it arrives."""
-    ends = np.r_[graph.tails, graph.heads], np.r_[graph.heads, graph.tails]
-    upward = depth[owner[ends[0]]] > depth[owner[ends[1]]]
+    rise = depth[owner[graph.tails]] - depth[owner[graph.heads]]
+    up, down = np.flatnonzero(rise > 0), np.flatnonzero(rise < 0)
     parent = parent.astype(np.int64)  # Pairs are coded as one integer, which may pass 32 bits.
-    fronts, nodes = owner[ends[0][upward]].astype(np.int64), ends[1][upward]
+    fronts = owner[np.append(graph.tails[up], graph.heads[down])].astype(np.int64)
+    pairs, levels = (
+        fronts * len(owner) + np.append(graph.heads[up], graph.tails[down]),
+        depth[fronts],
+    )
     found, passed = [], np.empty(0, int)
     for level in range(depth.max(), 0, -1):
-        here = depth[fronts] == level
-        found.append(np.unique(np.r_[passed, fronts[here] * len(owner) + nodes[here]]))
+        # Sorting is several times faster than `np.unique`.
+        here = np.sort(np.append(passed, pairs[levels == level]))
+        found.append(here[np.diff(here, prepend=-1) != 0])
         front, node = np.divmod(found[-1], len(owner))
         passed = (parent[front] * len(owner) + node)[owner[node] != parent[front]]
     return np.divmod(np.concatenate(found), len(owner))

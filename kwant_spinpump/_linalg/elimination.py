@@ -1,18 +1,14 @@
-"""An eliminated interior, and the ways back into it.
-
-Unknowns that a singular front deferred follow its rim, and lead the pivots of its parent.
-"""
+"""An eliminated interior, and the ways back into it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array, adjoint
-from .dense import inverse_or_nan
-from .plan import Front, Located, Plan
+from .factors import Factors
+from .plan import Located, Plan
 
 
 def _product(matrices: Array, waves: Array) -> Array:
@@ -20,25 +16,6 @@ def _product(matrices: Array, waves: Array) -> Array:
     if matrices.dtype.kind == "c" or waves.dtype.kind != "c":
         return matrices @ waves
     return (matrices @ np.ascontiguousarray(waves).view(float)).view(complex)
-
-
-@dataclass(frozen=True)
-class Factor:
-    """One eliminated front, [[A, B], [C, D]]."""
-
-    pivots: Array  # A
-    right: Array  # A⁻¹B
-    lower: Array  # C
-    slots: list[Array]  # Where each child's rim sits here, last child first.
-
-    @cached_property
-    def inverse(self) -> Array:
-        return inverse_or_nan(self.pivots)
-
-    @property
-    def left(self) -> Array:
-        """CA⁻¹"""
-        return adjoint(np.linalg.solve(adjoint(self.pivots), adjoint(self.lower)))
 
 
 @dataclass(frozen=True)
@@ -50,12 +27,7 @@ class Elimination:
 
     plan: Plan
     schur: Array
-    slots: list[Array]  # Of the root.
-    factors: list[Factor]
-
-    def _downward(self) -> zip[tuple[int, Front, Factor]]:
-        indices = range(len(self.plan.fronts) - 2, -1, -1)
-        return zip(indices, self.plan.fronts[-2::-1], self.factors[::-1], strict=True)
+    factors: Factors
 
     def condense(self, sources: Array, *, is_correction: bool = False) -> tuple[Array, list[Array]]:
         """Move sources of shape (batch, variables, columns) to the root.
@@ -63,46 +35,30 @@ class Elimination:
         The second result is what they excite inside with the root held at zero. A small
         correction needs fewer digits, and gets explicit inverses, which are faster.
         """
-        batch, _, columns = sources.shape
-        pending: list[Array] = []
-
-        def gather(size: int, start: int, own: Array, slots: list[Array]) -> Array:
-            total = np.zeros((batch, size, columns), complex)
-            total[:, start : start + len(own)] = sources[:, own]
-            for slot in slots:
-                total[:, slot] += pending.pop()
-            return total
-
-        inside = []
-        for front, factor in zip(self.plan.fronts[:-1], self.factors, strict=True):
-            count, rim = factor.right.shape[1:]
-            if factor.slots:
-                total = gather(count + rim, count - len(front.pivots), front.pivots, factor.slots)
-                own, passed = total[:, :count], total[:, count:]
-            else:
-                own, passed = sources[:, front.pivots], np.zeros(())
+        batch, size, columns = sources.shape
+        total = np.empty((batch, self.factors.unknowns + 1, columns), complex)
+        total[:, :size], total[:, size:], inside = sources, 0, []
+        for step in self.factors.steps:
+            own = total.take(step.own, 1)
             inside.append(
-                _product(factor.inverse, own)
-                if is_correction
-                else np.linalg.solve(factor.pivots, own)
+                _product(step.inverse, own) if is_correction else np.linalg.solve(step.pivots, own)
             )
-            pending.append(passed - _product(factor.lower, inside[-1]))
-        return gather(self.schur.shape[1], 0, self.plan.ports, self.slots), inside
+            passed = _product(step.lower, inside[-1])
+            for member, rim in enumerate(step.rim):  # One by one, since rims overlap.
+                total[:, rim] -= passed[:, member]
+        return total[:, self.factors.root], inside
 
     def extend(self, root: Array, inside: list[Array] | None = None) -> Array:
         """Continue a solution from the root's unknowns to all variables."""
-        solution = np.empty((len(root), self.plan.size, root.shape[2]), complex)
-        solution[:, self.plan.ports] = root[:, : len(self.plan.ports)]
-        pending = [root[:, slot] for slot in self.slots[::-1]]
-        for index, front, factor in self._downward():
-            rim = pending.pop()
-            own = _product(factor.right, rim)
-            own = np.negative(own, out=own) if inside is None else inside[index] - own
-            solution[:, front.pivots] = own[:, own.shape[1] - len(front.pivots) :]
-            if factor.slots:
-                known = np.concatenate([own, rim], axis=1)
-                pending.extend(known[:, slot] for slot in factor.slots[::-1])
-        return solution
+        solution = np.empty((len(root), self.factors.unknowns + 1, root.shape[2]), complex)
+        solution[:, self.factors.root], solution[:, -1] = root, 0
+        for number, step in reversed([*enumerate(self.factors.steps)]):
+            rim = solution.take(step.rim, 1)
+            if inside is None:
+                solution[:, step.own] = _product(-step.right, rim)
+            else:
+                solution[:, step.own] = inside[number] - _product(step.right, rim)
+        return solution[:, : self.plan.size]
 
     def sample(
         self,
@@ -121,15 +77,18 @@ class Elimination:
         """
         values = np.empty((len(root), len(entries.order)), complex)
 
+        plan, rims = self.plan, dict[int, Array]()
+
         def read(index: int, block: Array, start: int) -> None:
             span = entries.spans[index]
             values[:, span] = block[:, entries.rows[span] + start, entries.columns[span] + start]
+            for child, slot in self.factors.slots(plan, index):
+                rims[child] = block[:, slot[:, None], slot]
 
-        read(-1, root, 0)
-        pending = [root[:, slot[:, None], slot] for slot in self.slots[::-1]]
-        for index, front, factor in self._downward():
-            rim = pending.pop()
-            count, shared = factor.right.shape[1], len(front.in_parent)
+        read(len(plan.parent) - 1, root, 0)
+        for index in reversed(range(len(plan.parent) - 1)):
+            rim, factor = rims.pop(index), self.factors.by_front[index]
+            count, shared = factor.right.shape[1], plan.rim_sizes.item(index)
             inward = -factor.right[left]
             outward = -(adjoint(factor.right[right]) if green is None else factor.left[right])
             block = np.empty((len(root), count + shared, count + shared), complex)
@@ -140,8 +99,7 @@ class Elimination:
             block[:, count:, count:] = rim[:, :shared, :shared]
             if green is not None:
                 block[green, :count, :count] += np.linalg.inv(factor.pivots)[left[green]]
-            read(index, block, count - len(front.pivots))
-            pending.extend(block[:, slot[:, None], slot] for slot in factor.slots[::-1])
+            read(index, block, count - plan.counts.item(index))
         result = np.empty_like(values)
         result[:, entries.order] = values
         return result

@@ -51,6 +51,10 @@ class Interpolator:
         self._samples = np.empty((0, len(blocks), len(blocks)), complex)
         self._rows = np.empty(0, int)  # Of the samples, from the oldest to the newest.
 
+    @property
+    def sampled(self) -> int:
+        return len(self._known)
+
     def __contains__(self, energy: float) -> bool:
         return energy in self._known or energy in self._guesses
 

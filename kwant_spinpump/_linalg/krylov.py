@@ -17,6 +17,7 @@ from .._arrays import Array, adjoint, largest, padded_to
 from .._tolerances import EPSILON
 from .dense import inverse_or_nan
 from .elimination import Elimination
+from .factors import Factors
 from .plan import Plan
 
 _LARGEST_RESOLVENT = 1e6  # It amplifies rounding.
@@ -65,7 +66,7 @@ class Levels:
         inward = gains * self.inward
         growth = np.eye(self.schur.shape[1]) + adjoint(self.inward) @ inward
         schur = self.schur + offset * growth
-        return AmongLevels(self.plan, schur, [], [], inward, gains * self.poles)
+        return AmongLevels(self.plan, schur, Factors(), inward, gains * self.poles)
 
     def residuals(self, offset: float, waves: Array) -> Array:
         """Of waves on the ports and levels, in the basis of the frontier."""

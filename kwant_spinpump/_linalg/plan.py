@@ -4,25 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, ranges
+from .._arrays import Array, grouped, ranges
 from .dissection import Graph, dissect
-
-
-def _split(array: Array, bounds: Array) -> list[Array]:
-    return [array[start:stop] for start, stop in pairwise(bounds.tolist())]
-
-
-@dataclass(frozen=True, slots=True)
-class Front:
-    """A dense block: the pivots that it eliminates, followed by its rim."""
-
-    pivots: Array  # Variables, in the caller's numbering.
-    size: int
-    children: int
-    in_parent: Array  # Where the rim sits in the parent's block.
 
 
 @dataclass(frozen=True)
@@ -35,85 +22,106 @@ class Located:
     spans: list[slice]
 
 
+@dataclass(frozen=True)
+class Ragged:
+    """Some integers for each front."""
+
+    values: Array
+    starts: Array
+
+    def __getitem__(self, front: int) -> Array:
+        return self.values[self.starts[front] : self.starts[front + 1]]
+
+    def padded(self, fronts: Array, widths: Array, filler: int) -> Array:
+        """Those of the `fronts`, each filled up to its width, in one row."""
+        lengths, result = np.diff(self.starts)[fronts], np.full(widths.sum(), filler)
+        sources = ranges(self.starts[fronts], lengths)
+        shifts = np.cumsum(widths) - widths - self.starts[fronts]
+        result[sources + shifts.repeat(lengths)] = self.values[sources]
+        return result
+
+
 class Plan:
-    """The fronts for variables that live on a graph's nodes. It depends on no matrix value."""
+    """The fronts for variables that live on a graph's nodes. It depends on no matrix value.
+
+    A front is a dense block: the pivots that it eliminates, followed by its rim. It directly
+    follows all that lie below it. The last one is the root, which holds the ports.
+    """
 
     def __init__(self, graph: Graph, node_of: Array, port_nodes: Array) -> None:
         sizes = np.bincount(node_of, minlength=graph.positions.shape[1])
         is_port = np.zeros(len(sizes), bool)
         is_port[port_nodes] = True
         tree = dissect(graph, sizes, is_port)
-        self.size, count = len(node_of), len(tree.parent)
+        self.size, self.parent, count = len(node_of), tree.parent, len(tree.parent)
         # Whether the variables 2k and 2k + 1 stand side by side in every front.
         self.keeps_pairs = np.array_equal(node_of[::2], node_of[1::2])
 
         # A variable's step is its place in the order of elimination.
-        order = np.lexsort((node_of, tree.owner[node_of]))
-        self._step = np.argsort(order)
-        self._front_at = tree.owner[node_of[order]]
-        self._starts = np.searchsorted(self._front_at, np.arange(count + 1))
-        first_step = np.zeros(len(sizes), int)
-        nodes, firsts = np.unique(node_of[order], return_index=True)
-        first_step[nodes] = firsts
-        widths = sizes[tree.rim_nodes]
-        self._rim_keys = np.sort(
-            ranges(
-                tree.rim_fronts.astype(np.int64) * self.size + first_step[tree.rim_nodes], widths
-            )
+        self._front_of = tree.owner[node_of]
+        order = np.lexsort((node_of, self._front_of))
+        self._step = np.empty_like(order)
+        self._step[order] = np.arange(self.size)
+        self.pivots = Ragged(order, np.searchsorted(self._front_of[order], np.arange(count + 1)))
+        self._as_pivot = self._step - self.pivots.starts[self._front_of]
+        self.ports, self.counts = self.pivots[count - 1], np.diff(self.pivots.starts)
+
+        first_step = np.full(len(sizes), self.size)
+        np.minimum.at(first_step, node_of, self._step)
+        keys = np.sort(tree.rim_fronts.astype(np.int64) * self.size + first_step[tree.rim_nodes])
+        fronts, steps = np.divmod(keys, self.size)
+        widths = sizes[node_of[order[steps]]]
+        self._rim_keys = ranges(keys, widths)
+        starts = np.searchsorted(self._rim_keys, np.arange(count + 1, dtype=np.int64) * self.size)
+        self.rims = Ragged(order[ranges(steps, widths)], starts)
+        self.in_parent = Ragged(
+            ranges(self.place(tree.parent[fronts], order[steps]), widths), starts
         )
-        fronts, steps = np.divmod(self._rim_keys, self.size)
-        self._rim_starts = np.searchsorted(fronts, np.arange(count + 1))
 
-        pivots = _split(order, self._starts)
-        rims = _split(self._place(tree.parent[fronts], steps), self._rim_starts)
-        children = np.bincount(tree.parent[:-1], minlength=count).tolist()
-        self.fronts = [
-            Front(own, len(own) + len(rim), below, rim)
-            for own, rim, below in zip(pivots, rims, children, strict=True)
-        ]
-        self.ports = pivots[-1]
-        blocks = np.diff(self._starts) + np.diff(self._rim_starts)
-        # Matrix elements held for one energy: while eliminating, and by kept factors.
-        self.working_size = 4 * int(blocks.max()) ** 2
-        rim = np.diff(self._rim_starts).astype(float)
-        self.factor_size = int((blocks**2 - rim**2).sum())
-        self.work = float(np.sum(blocks[:-1] ** 3.0 - rim[:-1] ** 3) / 3)  # In multiplications.
+        self.rim_sizes = rim = np.diff(starts)
+        self.sizes = self.counts + rim
+        self.factor_size = int(np.sum(self.sizes**2.0 - rim**2.0))  # For one energy.
+        self.work = float(np.sum(self.sizes[:-1] ** 3.0 - rim[:-1] ** 3.0) / 3)  # In products.
+        self.heights, self._lowest = _below(tree.parent)
+        self.known_tiers: dict[bytes, Any] = {}  # They too serve many matrices.
 
-    def _place(self, fronts: Array, steps: Array) -> Array:
+    def children(self, front: int) -> list[int]:
+        children, child, lowest = [], front - 1, self._lowest.item(front)
+        while child >= lowest:
+            children.append(child)
+            child = self._lowest.item(child) - 1
+        return children
+
+    def place(self, fronts: Array, variables: Array) -> Array:
         """Where variables sit in the given fronts."""
-        place = steps - self._starts[fronts]
-        on_rim = np.flatnonzero(self._front_at[steps] != fronts)
+        place = self._as_pivot.take(variables)
+        on_rim = np.flatnonzero(self._front_of.take(variables) != fronts)
         front = fronts[on_rim].astype(np.int64)
-        found = np.searchsorted(self._rim_keys, front * self.size + steps[on_rim])
-        place[on_rim] = found - self._rim_starts[front] + np.diff(self._starts)[front]
+        found = np.searchsorted(self._rim_keys, front * self.size + self._step[variables[on_rim]])
+        place[on_rim] = found + (self.counts - self.rims.starts[:-1])[front]
         return place
 
-    def _holders(self, row_steps: Array, column_steps: Array) -> Array:
+    def holders(self, rows: Array, columns: Array) -> Array:
         """An entry belongs to the front that eliminates the earlier of its two variables."""
-        return np.asarray(self._front_at[np.minimum(row_steps, column_steps)])
+        return np.minimum(self._front_of.take(rows), self._front_of.take(columns))
 
     def locate(self, rows: Array, columns: Array) -> Located:
         """Find entries that lie within a node or on an edge of the graph."""
-        rows, columns = self._step[rows], self._step[columns]
-        fronts = self._holders(rows, columns)
-        order = np.argsort(fronts.astype(np.min_scalar_type(len(self.fronts))), kind="stable")
-        fronts = fronts[order]
-        bounds = np.searchsorted(fronts, np.arange(len(self.fronts) + 1)).tolist()
-        return Located(
-            order,
-            self._place(fronts, rows[order]),
-            self._place(fronts, columns[order]),
-            [slice(*span) for span in pairwise(bounds)],
-        )
+        order, bounds = grouped(fronts := self.holders(rows, columns), len(self.parent))
+        rows, columns = (self.place(fronts[order], own[order]) for own in (rows, columns))
+        return Located(order, rows, columns, [slice(*span) for span in pairwise(bounds)])
 
     def clear_of(self, rows: Array, columns: Array) -> Array:
         """For each front, whether neither it nor any front below it holds one of these entries."""
-        holders = self._holders(self._step[rows], self._step[columns])
-        counts = np.bincount(holders, minlength=len(self.fronts)).tolist()
-        flags: list[bool] = []
-        pending: list[bool] = []
-        for front, count in zip(self.fronts, counts, strict=True):
-            below = [pending.pop() for _ in range(front.children)]
-            flags.append(not count and all(below))
-            pending.append(flags[-1])
-        return np.array(flags)
+        holders = self.holders(rows, columns)
+        before = np.append(0, np.bincount(holders, minlength=len(self.parent)).cumsum())
+        return np.asarray(before[1:] == before[self._lowest])
+
+
+def _below(parents: Array) -> tuple[Array, Array]:
+    """For each front, the longest way down from it, and the first front of its subtree."""
+    heights, lowest = [0] * len(parents), list(range(len(parents)))
+    for child, parent in enumerate(parents[:-1].tolist()):
+        heights[parent] = max(heights[parent], heights[child] + 1)
+        lowest[parent] = min(lowest[parent], lowest[child])
+    return np.array(heights), np.array(lowest)

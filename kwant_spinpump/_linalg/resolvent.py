@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array
 from .dense import generalized_inverse
 from .elimination import Elimination
+from .factors import Factors
 from .plan import Plan
 
 
@@ -33,7 +34,7 @@ class Resolvent:
     @classmethod
     def only_on_ports(cls, plan: Plan, green: Array, singular: Array) -> Resolvent:
         """It has no way back inside."""
-        return cls(Elimination(plan, np.empty(0), [], []), green, singular, len(plan.ports))
+        return cls(Elimination(plan, np.empty(0), Factors()), green, singular, len(plan.ports))
 
     @property
     def on_ports(self) -> Array:

@@ -9,7 +9,9 @@ import numpy as np
 from .._arrays import Array, adjoint
 from .dense import generalized_inverse, inverse_or_nan
 from .elimination import Elimination
+from .factors import Factors
 from .interpolation import Interpolator
+from .multifrontal import eliminate
 from .pencil import Pencil
 from .sketch import Probes
 
@@ -32,7 +34,7 @@ class Interpolated(Elimination):
         ports, size = self.schur.shape[1], exact.schur.shape[1]
         schur = np.tile(np.eye(size, dtype=complex), (len(mask), 1, 1))
         schur[:, :ports, :ports], schur[mask] = self.schur, exact.schur
-        return Elimination(self.plan, schur, [], [])
+        return Elimination(self.plan, schur, Factors())
 
 
 class Sweep:
@@ -51,7 +53,9 @@ class Sweep:
 
     def _with_absorbers(self, energies: Array) -> Array:
         ports = self._ports
-        matrix = self._pencil.eliminate(energies, often=True).schur.astype(complex)
+        matrix = eliminate(self._pencil, energies, before=self._absorbing.sampled).schur.astype(
+            complex
+        )
         matrix[:, ports, ports] += 1j
         return generalized_inverse(matrix)[0][:, : len(ports), : len(ports)]
 
@@ -63,11 +67,11 @@ class Sweep:
         """By interpolation if the energies are among those that were last expected."""
         listed, ports = energies.tolist(), self._ports
         if not (self._tolerances.keys() >= {*listed} and any(e in self._absorbing for e in listed)):
-            return self._pencil.eliminate(energies)
+            return eliminate(self._pencil, energies)
         schur = inverse_or_nan(self._absorbing(energies))
         schur[:, ports, ports] -= 1j
         defect = (schur - adjoint(schur)) / 2
         schur -= defect
         schur[np.isnan(schur[:, 0, 0])] = 0  # A level of the interior was hit, which `spoils` sees.
         tolerances = np.array([self._tolerances[energy] for energy in listed])
-        return Interpolated(self._pencil.plan, schur, [], [], defect, tolerances, self._probes)
+        return Interpolated(self._pencil.plan, schur, Factors(), defect, tolerances, self._probes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array, adjoint, as_slice
 from .._linalg.interpolation import Interpolator
+from .._linalg.multifrontal import eliminate
 from .._linalg.resolvent import Resolvent
 from .._linalg.sketch import Probes
 from .absorbers import Absorbers
@@ -42,7 +43,9 @@ class InterpolatedGreen:
     def _sample(self, energies: Array) -> Array:
         system = self._reduction.system
         leads = [lead.surface(energies).selfenergy for lead in system.leads]
-        interior = system.pencil(self._reduction.plan).eliminate(energies, often=True)
+        interior = eliminate(
+            system.pencil(self._reduction.plan), energies, before=self._values.sampled
+        )
         return Resolvent.of(interior, self._absorbers.on_ports(leads)).on_ports
 
     def expect(self, energies: Array, tolerances: Array) -> None:

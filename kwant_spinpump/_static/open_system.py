@@ -43,7 +43,7 @@ class OpenSystem:
         self.paired = np.array([lead.is_paired for lead in device.leads])
         same_geometry = earlier is not None and earlier.device.geometry is device.geometry
         self._plans: dict[Any, Plan] = earlier._plans if earlier and same_geometry else {}
-        self._pencils: dict[Plan, Pencil] = {}
+        self._pencils: dict[Plan, dict[bool, Pencil]] = {}
 
     def changed(self, device: Device) -> OpenSystem:
         """It reuses what the change leaves valid."""
@@ -86,11 +86,15 @@ class OpenSystem:
         device = self.device
         if device.size < _LARGE_DEVICE:
             return None
-        matrices = [m.tocoo() for m in (device.hamiltonian, device.overlap) if m is not None]
+        matrices = [
+            m.tocoo(copy=False) for m in (device.hamiltonian, device.overlap) if m is not None
+        ]
         ends = [(device.drive.rows, device.drive.columns), *((m.row, m.col) for m in matrices)]
-        tails, heads = device.geometry.orbitals.node_of[np.concatenate(ends, axis=1)]
-        upward, shape = tails < heads, (len(device.geometry.sites),) * 2
-        links = sparse.csr_matrix((upward[upward], (tails[upward], heads[upward])), shape)
+        tails, heads = device.geometry.orbitals.node_of.take(np.concatenate(ends, axis=1))
+        upward, shape = np.flatnonzero(tails < heads), (len(device.geometry.sites),) * 2
+        links = sparse.csr_matrix(
+            (np.ones(len(upward), bool), (tails[upward], heads[upward])), shape
+        )
         has_few = 2 * links.nnz < _LIVE_SHARE * len(device.geometry.bonds)
         return np.array(links.nonzero()) if has_few else None
 
@@ -111,10 +115,13 @@ class OpenSystem:
             self._plans[key] = Plan(self._graph, node_of, nodes)
         return self._plans[key]
 
-    def pencil(self, plan: Plan) -> Pencil:
-        if plan not in self._pencils:
-            self._pencils[plan] = Pencil(plan, self.device.hamiltonian, self.device.overlap)
-        return self._pencils[plan]
+    def pencil(self, plan: Plan, *, driven: bool = False) -> Pencil:
+        """In a `driven` one, the entries of the drive can change."""
+        device, known = self.device, self._pencils.setdefault(plan, {})
+        if driven not in known:
+            changing = (device.drive.rows, device.drive.columns) if driven else None
+            known[driven] = Pencil(plan, device.hamiltonian, device.overlap, changing)
+        return known[driven]
 
     @cached_property
     def pattern(self) -> Sparse:

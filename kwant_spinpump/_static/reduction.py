@@ -11,9 +11,11 @@ import numpy as np
 from .._arrays import Array, Sparse, add_block, adjoint, chunks, random_phases
 from .._linalg.elimination import Elimination
 from .._linalg.interpolation import BEST_TOLERANCE
+from .._linalg.multifrontal import eliminate
 from .._linalg.plan import Located
 from .._linalg.resolvent import Resolvent
 from .._linalg.sweep import Interpolated, Sweep
+from .._linalg.tiers import working_size
 from .open_system import OpenSystem
 
 NO_CHEAPER_METHOD = "No method is cheaper for this device: make it or its contacts narrower"
@@ -81,7 +83,7 @@ class Reduction:
 
     def numbers_per_energy(self, *, keep: bool = False) -> int:
         kept = self.plan.factor_size if keep or not self.compact else 0
-        return self.plan.working_size + kept + 4 * len(self.ports) ** 2
+        return working_size(self.plan) + kept + 4 * len(self.ports) ** 2
 
     def drive_matrix(self, values: Array) -> Sparse:
         """Values on the drive's entries, as a matrix on the active orbitals."""
@@ -90,13 +92,11 @@ class Reduction:
     def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
         if self._sweep is not None and not keep:
             return self._sweep.eliminate(energies)
-        return self.system.pencil(self.plan).eliminate(energies, keep=keep or not self.compact)
+        return eliminate(self.system.pencil(self.plan), energies, keep=keep or not self.compact)
 
     def eliminate_changed(self, energies: Array, changes: Array) -> Elimination:
         """A film with `changes` of H, (batch or 1, drive's entry). The factors are kept."""
-        drive = self.device.drive
-        pencil = self.system.pencil(self.plan).changed(drive.rows, drive.columns, changes)
-        return pencil.eliminate(energies, keep=True)
+        return eliminate(self.system.pencil(self.plan, driven=True), energies, changes, keep=True)
 
     def on_ports(self, selfenergies: Sequence[Array]) -> Array:
         """The sum of the leads' matrices."""
@@ -120,7 +120,7 @@ class Reduction:
             on_ports[:, self.port_of[drive.rows], self.port_of[drive.columns]] += changes
         resolvent = Resolvent.of(resting := resting or self.eliminate(energies), on_ports)
         if isinstance(resting, Interpolated) and (poor := resting.spoils(resolvent.root)).any():
-            exact = self.system.pencil(self.plan).eliminate(energies[poor])
+            exact = eliminate(self.system.pencil(self.plan), energies[poor])
             return Resolvent.of(resting.mended(poor, exact), on_ports)
         return resolvent
 

@@ -7,6 +7,7 @@ from systems import assert_close
 
 from kwant_spinpump._linalg.bubbles import Bubbles
 from kwant_spinpump._linalg.dissection import Graph
+from kwant_spinpump._linalg.multifrontal import eliminate
 from kwant_spinpump._linalg.pencil import Pencil
 from kwant_spinpump._linalg.plan import Plan
 from kwant_spinpump._linalg.resolvent import Resolvent
@@ -30,7 +31,7 @@ def test_elimination(shape, placed, monkeypatch):
     ports = np.ix_(plan.ports, plan.ports)
     pencil = Pencil(plan, hamiltonian)
     for keep in (False, True):
-        resolvent = Resolvent.of(pencil.eliminate(energies, keep=keep), absorbing[ports])
+        resolvent = Resolvent.of(eliminate(pencil, energies, keep=keep), absorbing[ports])
         assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
     sources = np.random.default_rng(0).normal(size=(len(energies), size, 3))
     assert_close(resolvent.solve(sources), green @ sources, 1e-11)
@@ -53,3 +54,35 @@ def test_elimination(shape, placed, monkeypatch):
     assert_close(bubbles, np.einsum("piab,pjba->pij", *products[pairs.T, :2]), 1e-9)
     between = green[pairs[:, 0], None] @ products[pairs[:, 1], :2]
     assert_close(on_root[..., : shape[1], : shape[1]], between[..., ports[0], ports[1]], 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_uneven_fronts(seed, monkeypatch):
+    """Holes, loose nodes and nodes of any size give padded tiers, which singular fronts leave."""
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", rng.integers(3, 20))
+    monkeypatch.setattr("kwant_spinpump._linalg.tiers._SECTION", 2 ** rng.integers(8, 20))
+    monkeypatch.setattr("kwant_spinpump._linalg.scatter._LARGE", rng.choice([0, np.inf]))
+    monkeypatch.setattr("kwant_spinpump._linalg.scatter._PER_SLICE", 4)
+    positions = rng.uniform(0, 10, (2, 130))
+    is_near = np.linalg.norm(positions[:, None] - positions[:, :, None], axis=0) < 1.3
+    node_of = np.repeat(np.arange(130), rng.integers(1, 4, 130))
+    size = len(node_of)
+    matrix = rng.normal(size=(size, size)) * is_near[node_of][:, node_of]
+    matrix = matrix * np.exp(1j * (positions[0, node_of] > 7))
+    matrix = matrix + matrix.conj().T
+    plan = Plan(Graph(positions, *np.triu(is_near, 1).nonzero()), node_of, np.arange(0, 130, 9))
+    pencil, ports = Pencil(plan, sparse.csr_matrix(matrix)), np.ix_(plan.ports, plan.ports)
+    assert len(pencil.tiers) < len(plan.parent)
+
+    absorbing = np.diag(-1j * np.isin(np.arange(size), plan.ports))
+    leaves = [plan.pivots[n] for n in np.flatnonzero((plan.heights == 0) & (plan.counts > 0))]
+    levels = [np.linalg.eigvalsh(matrix[np.ix_(own, own)])[0] for own in leaves]
+    for count in (1, 3, 12):
+        energies = rng.choice(levels, count) + 1e-5
+        green = np.linalg.inv(energies[:, None, None] * np.eye(size) - matrix - absorbing)
+        for keep in (False, True):
+            resolvent = Resolvent.of(eliminate(pencil, energies, keep=keep), absorbing[ports])
+            assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-9)
+        sources = rng.normal(size=(count, size, 2))
+        assert_close(resolvent.solve(sources), green @ sources, 1e-8)

@@ -7,6 +7,7 @@ from systems import assert_close
 
 from kwant_spinpump._linalg.dissection import Graph
 from kwant_spinpump._linalg.kramers import symmetric_fronts
+from kwant_spinpump._linalg.multifrontal import eliminate
 from kwant_spinpump._linalg.pencil import Pencil
 from kwant_spinpump._linalg.plan import Plan
 from kwant_spinpump._linalg.resolvent import Resolvent
@@ -55,10 +56,21 @@ def test_halves(orbitals, strength, field, overlap, monkeypatch):
     for energies in map(np.array, ([0.0], [0.3], [0, 1, 0.3], [0.3 + 0.1j])):
         green = np.linalg.inv(energies[:, None, None] * metric - hamiltonian - absorbing)
         for keep in (False, True):
-            resolvent = Resolvent.of(pencil.eliminate(energies, keep=keep), absorbing[ports])
+            resolvent = Resolvent.of(eliminate(pencil, energies, keep=keep), absorbing[ports])
             assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
         sources = np.random.default_rng(0).normal(size=(len(energies), plan.size, 3))
         assert_close(resolvent.solve(sources), green @ sources, 1e-11)
+
+
+@pytest.mark.parametrize("strength", [0, 0.2])
+@pytest.mark.parametrize("count", [12, 40])
+def test_halves_from_the_levels_of_leaves(strength, count, monkeypatch):
+    plan, absorbing = absorbing_strip(1, monkeypatch)
+    hamiltonian, energies = spin_orbit(1, strength, 0), np.arange(count) / 4 - 1
+    green = np.linalg.inv(energies[:, None, None] * np.eye(plan.size) - hamiltonian - absorbing)
+    ports = np.ix_(plan.ports, plan.ports)
+    elimination = eliminate(Pencil(plan, sparse.csr_matrix(hamiltonian)), energies)
+    assert_close(Resolvent.of(elimination, absorbing[ports]).on_ports, green[:, *ports], 1e-11)
 
 
 @pytest.mark.parametrize("strength", [0, 0.2])
@@ -75,13 +87,10 @@ def test_changes_in_a_corner(strength, overlap, energies, count, monkeypatch):
     energies = np.array(energies, float)
     green = np.linalg.inv(energies[:, None, None] * metric - changed - absorbing)
 
-    pencil = Pencil(
-        plan, sparse.csr_matrix(hamiltonian), sparse.csr_matrix(metric) if overlap else None
-    )
-    rows, columns = plan.size - 2 + np.indices((2, 2)).reshape(2, 4)
-    elimination = pencil.changed(rows, columns, fields.reshape(count, 4)).eliminate(
-        energies, keep=True
-    )
+    changing = tuple(plan.size - 2 + np.indices((2, 2)).reshape(2, 4))
+    matrices = sparse.csr_matrix(hamiltonian), sparse.csr_matrix(metric) if overlap else None
+    pencil = Pencil(plan, *matrices, changing)
+    elimination = eliminate(pencil, energies, fields.reshape(count, 4), keep=True)
     resolvent = Resolvent.of(elimination, absorbing[np.ix_(plan.ports, plan.ports)])
     sources = rng.normal(size=(3, plan.size, 2))
     assert_close(resolvent.solve(sources), green @ sources, 1e-11)

@@ -7,6 +7,7 @@ from systems import assert_close
 
 from kwant_spinpump._linalg.dissection import Graph
 from kwant_spinpump._linalg.krylov import Krylov, Levels
+from kwant_spinpump._linalg.multifrontal import eliminate
 from kwant_spinpump._linalg.pencil import Pencil
 from kwant_spinpump._linalg.plan import Plan
 
@@ -23,7 +24,7 @@ def sample(disorder):
 
 
 def grown(plan, hamiltonian, energy, steps):
-    krylov = Krylov(Pencil(plan, hamiltonian).eliminate(np.array([energy]), keep=True), 100)
+    krylov = Krylov(eliminate(Pencil(plan, hamiltonian), np.array([energy]), keep=True), 100)
     for _ in range(steps):
         krylov.grow(np.eye(PORTS), PORTS)
     return krylov

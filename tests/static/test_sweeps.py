@@ -6,7 +6,7 @@ import pytest
 from systems import assert_close, components, in_column, labelled, lat, reflection_mixing, s0, strip
 
 import kwant_spinpump as sp
-from kwant_spinpump._linalg.pencil import Pencil
+from kwant_spinpump._linalg import multifrontal
 from kwant_spinpump._static.reduction import Reduction
 
 RTOL = 1e-6
@@ -37,13 +37,13 @@ def sample(magnet="column", potential=0.4, barrier=1.0, offset=0.0, rashba=0.15)
 @pytest.fixture
 def both_ways(monkeypatch):
     """The answers to a question with and without interpolation, and the eliminations of each."""
-    counted, eliminate = [], Pencil.eliminate
+    counted, ascent = [], multifrontal._Ascent
 
-    def counting(self, energies, **options):
+    def counting(pencil, energies, *options):
         counted.append(len(energies))
-        return eliminate(self, energies, **options)
+        return ascent(pencil, energies, *options)
 
-    monkeypatch.setattr(Pencil, "eliminate", counting)
+    monkeypatch.setattr(multifrontal, "_Ascent", counting)
 
     def ask(question):
         answers, counts = [], []
