@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._arrays import Array
 
-_LEAF_SIZE = 64
+_LEAF_SIZE = 56
 # Shares of a hop: far above the rounding of positions, and far below any distance between layers.
 _HAIR, _SHORTEST_HOP = 1e-6, 1e-3
 

@@ -23,7 +23,7 @@ from .leaves import leaf_updates
 from .pencil import Pencil
 from .scatter import add_at, add_to_stack
 
-_ENERGIES_THAT_PAY_FOR_EIGH = 10
+_ENERGIES_THAT_PAY_FOR_EIGH = 4
 
 
 def eliminate(

@@ -10,7 +10,7 @@ from .._arrays import Array
 from .kramers import as_step, is_half
 
 # A rim is a few runs of consecutive indices. Slices pay if each pair of runs has so many elements.
-_LARGE, _PER_SLICE = 6000, 400
+_LARGE, _PER_SLICE = 12000, 800
 
 
 def add_to_stack(blocks: Array, members: Array, slots: Array, updates: Array, rims: Array) -> None:

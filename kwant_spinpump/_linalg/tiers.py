@@ -14,7 +14,7 @@ from .plan import Plan, Ragged
 
 # In matrix elements: a part of the tree that is finished before the next begins, one tier, and the
 # padding that costs as much as a further tier.
-_SECTION, _LARGEST, _MOST_PADDING = 2**22, 2**17, 2**13
+_SECTION, _LARGEST, _MOST_PADDING = 2**22, 2**17, 2**14
 _KEPT = 4
 
 
