@@ -13,7 +13,7 @@ from .._linalg.interpolation import BEST_TOLERANCE
 from .._linalg.plan import Plan
 from .._motion.motion import Motion
 from .._static.interpolated_green import InterpolatedGreen
-from .._static.reduction import Reduction
+from .._static.reduction import INTERPOLATING_STAGES, Reduction
 from .compact import CompactFloquet
 from .film import FilmFloquet
 from .iterative import Iteration, IterativeFloquet
@@ -83,7 +83,7 @@ class FloquetFactory:
         else:
             numbers += count * sidebands * reduction.numbers_per_energy()
         remedy = _CHEAPER if exact else 'Use method="adiabatic"'
-        stages = 2 if reduction.compact else 1  # There g is made first, and then the waves.
+        stages = INTERPOLATING_STAGES if reduction.compact else 1
         batch = system.batch(numbers, f"{count} sidebands on {ports} ports", remedy, stages)
         if iteration and not reduction.compact:
             batch = max(batch, min(_NODES_AT_ONCE, int(system.memory_limit / 64 / numbers)))

@@ -20,7 +20,7 @@ from .._slow.instants import generators_about, tilts
 from .._slow.variation import Variation
 from .._static.fermi_average import FermiAverage
 from .._static.open_system import OpenSystem
-from .._static.reduction import NO_CHEAPER_METHOD, Reduction
+from .._static.reduction import INTERPOLATING_STAGES, NO_CHEAPER_METHOD, Reduction
 from .._static.resting import RestingStates
 from .._static.scattering import ScatteringStates
 from .._tolerances import NEGLIGIBLE, ROUNDING
@@ -159,7 +159,7 @@ def _averaged(
 
     channels = len(system.contacts) if reduction.compact else system.channel_count(energies[0]) + 1
     numbers = reduction.numbers_per_energy() + waves * reduction.active * channels + more
-    stages = 2 if reduction.sweeps else 1  # There the samples are taken first, and then the waves.
+    stages = INTERPOLATING_STAGES if reduction.sweeps else 1
     batch = system.batch(numbers, "The linear response", NO_CHEAPER_METHOD, stages)
     size = more + waves**2
     average = FermiAverage(

@@ -19,6 +19,8 @@ from .._linalg.tiers import working_size
 from .open_system import OpenSystem
 
 NO_CHEAPER_METHOD = "No method is cheaper for this device: make it or its contacts narrower"
+# A batch uses its numbers in turn for samples, G, the waves and the results. It reads all samples.
+INTERPOLATING_STAGES = 4
 _PRODUCTS_AT_ONCE = 2**18
 # Interpolation is tried for so many energies, if each elimination takes so many multiplications.
 _FEWEST_ENERGIES, _LEAST_WORK = 12, 3e6
