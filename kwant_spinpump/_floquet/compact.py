@@ -15,10 +15,16 @@ from .._linalg.banded import solve_banded
 from .._motion.motion import Motion
 from .._static.interpolated_green import InterpolatedGreen
 from .._static.reduction import Reduction
+from .ladder import Ladder
 from .sources import Sources
 from .system import FloquetSystem, Pairs, Waves, shared_sidebands
 
-_LARGE_MAGNET = 24  # Beyond so many orbitals, the zeros of V are worth a sparse product.
+_LARGE_MAGNET = 24
+
+
+def has_large_magnet(motion: Motion) -> bool:
+    """Whether V has so many zeros that they are worth using. A precessing lead's has none."""
+    return len(motion.system.driven) > _LARGE_MAGNET and not motion.leads
 
 
 class CompactFloquet(FloquetSystem):
@@ -32,7 +38,7 @@ class CompactFloquet(FloquetSystem):
         self._g = green(energies.ravel(), leads).on_ports.reshape(
             *energies.shape, reduction.active, reduction.active
         )
-        self._driven = as_slice(reduction.driven)
+        self._driven, self._is_large = as_slice(reduction.driven), has_large_magnet(motion)
 
     def _free(self, sources: Sources) -> Array:
         return sources.through({0: self._g})
@@ -69,13 +75,21 @@ class CompactFloquet(FloquetSystem):
 
     def _scatter(self, first_order: Array) -> Array:
         """(1 − Vg)⁻¹ on the driven orbitals."""
+        drive = self.reduction.device.drive
+        if self._is_large and (
+            ladder := Ladder.attempt(
+                self._place[drive.rows], self._place[drive.columns], self._drive
+            )
+        ):
+            return ladder.scatter(self._g, self.reduction.driven, first_order)
         bands = self._less_vg(self._g[:, :, self._driven][..., self._driven])
         np.einsum("...ii->...i", bands[0])[...] += 1
         return solve_banded(bands, first_order)
 
     def _less_vg(self, g: Array) -> dict[int, Array]:
         """The bands of −Vg, by the sideband that they start from."""
-        if (size := g.shape[-1]) > _LARGE_MAGNET and not self._lead_changes:
+        if self._is_large:
+            size = g.shape[-1]
             drive, values = self.reduction.device.drive, np.array([*self._drive.values()])
             band, entry = np.nonzero(values)
             places = band * size + self._place[drive.rows[entry]], self._place[drive.columns[entry]]

@@ -20,9 +20,7 @@ def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
     if reach > max(2, count // 8):
         return _solve_as_dense(bands, sources)
     blocks = {(n + k, n): band[:, n] for k, band in bands.items() for n in range(count)}
-    # Columns that are still zero need no work on the way down.
-    used = (sources != 0).any((0, 2)) * np.arange(1, sources.shape[3] + 1)
-    live = np.maximum.accumulate(used.max(1, initial=0))
+    live = _live_columns(sources)
     for n in range(count):
         inverse = generalized_inverse(blocks[n, n])[0]
         later = range(n + 1, min(n + reach + 1, count))
@@ -41,6 +39,37 @@ def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
             if (n, column) in blocks:
                 sources[:, n] -= blocks[n, column] @ sources[:, column]
     return sources
+
+
+def solve_two_way(gains: Array, sources: Array, count: int) -> Array:
+    """For blocks x_n = (a_n, b_n) whose first `count` unknowns pass upward, and the rest downward.
+
+    a_n = gains[n − 1][:count] x_(n−1) + sources[n][:count], and b_n is the same from n + 1. The
+    order is that of `solve_banded`, but only blocks of half the size are inverted.
+    """
+    a, b, length = sources[:, :, :count], sources[:, :, count:], sources.shape[1]
+    live, reflections = _live_columns(sources), [np.zeros((1, count, b.shape[2]))]
+    for n in range(1, length):  # From here on, a_n is what it would be for b_n = 0.
+        up, down = gains[:, n - 1, :count], gains[:, n, count:]
+        returning = up[..., count:] + up[..., :count] @ reflections[-1]
+        loop = returning @ down
+        repeated = generalized_inverse(np.eye(count) - loop[..., :count])[0]
+        reflections.append(repeated @ loop[..., count:])
+        own, used = a[:, n, :, : live[n]], slice(live[n - 1])
+        own[..., used] += (
+            np.concatenate([up[..., :count], returning], 2) @ sources[:, n - 1, :, used]
+        )
+        own[...] = repeated @ own
+    for n in range(length - 1, 0, -1):
+        a[:, n] += reflections[n] @ b[:, n]
+        b[:, n - 1] += gains[:, n, count:] @ sources[:, n]
+    return sources
+
+
+def _live_columns(sources: Array) -> Array:
+    """For each block, beyond which column it and all before it are zero, and need no work."""
+    used = sources.any((0, 2)) * np.arange(1, sources.shape[3] + 1)
+    return np.maximum.accumulate(used.max(1, initial=0))
 
 
 def _solve_as_dense(bands: Mapping[int, Array], sources: Array) -> Array:

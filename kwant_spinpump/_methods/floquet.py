@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array
+from .._floquet.compact import has_large_magnet
+from .._motion.motion import Motion
 from .._observables.records import Response
 from .._quadrature.centres import WIDE, Centres
 from .method import Method
@@ -30,8 +33,14 @@ class Floquet(Method):
     def exact_terms(self) -> list[Term]:
         return [Term(self.motion, np.ones(self.request.computed_harmonics + 1))]
 
+    @cached_property
+    def _simplest(self) -> Motion:
+        """About its mean, a circle is a `Ladder`. But a map would need a second pattern."""
+        pays = has_large_magnet(self.motion) and not self.request.local
+        return self.motion.about_its_mean() if pays else self.motion
+
     def _at(self, centres: Centres) -> list[Response]:
-        motion, window = self.motion, FermiWindow(self.motion, self.request, centres)
+        motion, window = self.motion, FermiWindow(self._simplest, self.request, centres)
         return [
             replace(self.response(estimate, motion, motion.frequency), conductance_ratio=ratio)
             for estimate, ratio in window.finish(*converge(window))

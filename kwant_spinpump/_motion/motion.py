@@ -47,6 +47,10 @@ class Motion(ABC):
     def scaled(self, factor: float, *, by_order: bool = False) -> Motion:
         """With `factor` times the amplitude. `by_order` gives H_l that factor \\|l\\| times."""
 
+    def about_its_mean(self) -> Motion:
+        """The same H(t), from a system that holds its average, if it can. It cannot be scaled."""
+        return self
+
     @property
     def strength(self) -> float:
         """The size of the terms that move, at an amplitude of 1."""

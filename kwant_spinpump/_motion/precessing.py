@@ -23,6 +23,7 @@ from .motion import Motion
 class Precessing(Motion):
     entries: Cones  # One path for each entry of the drive.
     drive: Drive  # The device's, or one with the same entries that holds along these paths.
+    held: Array | float = 0  # What the system holds of H − H(rest), on the drive's entries.
 
     @classmethod
     def of(
@@ -93,7 +94,14 @@ class Precessing(Motion):
         )
 
     def at(self, tau: float) -> tuple[Array, Array]:
-        return self.drive.change(*self.entries.at(tau))
+        change, rate = self.drive.change(*self.entries.at(tau))
+        return change - self.held, rate
+
+    def about_its_mean(self) -> Precessing:
+        device, mean = self.system.device, self.harmonics[0]
+        change = device.drive.matrix(mean, np.arange(device.size), device.size)
+        changed = replace(device, hamiltonian=device.hamiltonian + change)
+        return replace(self, system=self.system.changed(changed), held=self.held + mean)
 
     @cached_property
     def harmonics(self) -> dict[int, Array]:
@@ -116,7 +124,7 @@ class Precessing(Motion):
                     * np.exp(-1j * order * cones.phase)
                 )
                 harmonics[order] = harmonics.get(order, 0) + term
-        return harmonics
+        return harmonics | {0: harmonics[0] - self.held}
 
     @cached_property
     def rotating_leads(self) -> dict[int, PrecessingLead]:
