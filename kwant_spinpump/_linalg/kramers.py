@@ -14,7 +14,7 @@ from .plan import Plan
 
 def symmetric_fronts(plan: Plan, matrix: Sparse) -> Array:
     """For each front, whether it and all that lies below it have this form exactly."""
-    if not plan.keeps_pairs:
+    if not (plan.keeps_pairs and plan.work):
         return np.zeros(len(plan.parent), bool)
     blocks = matrix.tobsr((2, 2))
     (a, minus_b), (b, d) = blocks.data.transpose(1, 2, 0)
