@@ -38,6 +38,15 @@ def unpaired():
     return sp.SpinPump(syst.finalized(), COLUMN, spin=sp.SpinLattices(up, down))
 
 
+def disconnected_lead():
+    syst, lead = strip()[0], kwant.Builder(kwant.TranslationalSymmetry((-1, 0)))
+    lead[lat(0, 0)] = sz
+    syst.attach_lead(lead)
+    with pytest.warns(RuntimeWarning, match="disconnected cells"):
+        syst = syst.finalized()
+    return sp.SpinPump(syst, sp.Magnet(lead=1))
+
+
 def wrapped():
     bulk = kwant.Builder(kwant.TranslationalSymmetry((0, 1)))
     bulk[lat(0, 0)], bulk[lat(0, 0), lat(0, 1)] = sz, -s0 + 0.1j * sz
@@ -103,6 +112,7 @@ VALUE_ERRORS = {
     "not in the system": lambda: pump(edited(), sp.Magnet(sites=[lat(9, 9)])),
     "sites have no exchange": lambda: pump(edited(J=0)),
     "nonzero exchange=J": lambda: pump(edited(J=0), sp.Magnet(sites=in_column, exchange=0)),
+    "no hopping between its cells": disconnected_lead,
     "lead 1, has no exchange": lambda: pump(edited("lead"), sp.Magnet(lead=1)),
     "nothing in the system changes": lambda: by_parameter(edited(form="parameter", J=0)),
     "no parameter": lambda: by_parameter(edited()),

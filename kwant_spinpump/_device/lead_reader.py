@@ -72,7 +72,7 @@ class LeadReader:
 
     def named(self, context: Context) -> PeriodicLead:
         """As the magnet of ``Magnet(lead=)``."""
-        self._check_spin()
+        self._check_can_precess()
         piece, parts, magnet = self.piece, self.piece.parts, context.magnet
         drop, opposite = magnet.spin_orbit == "drop", dict[str, object]()
         if any(folded_terms(piece, context.momenta)):
@@ -120,7 +120,7 @@ class LeadReader:
         changes = [self._at(set_m(m)) - piece.matrix for m in directions]
         if max(map(largest, changes)) <= ROUNDING * largest(piece.matrix):
             return self.static()
-        self._check_spin()
+        self._check_can_precess()
         turns = [along(m - axis, piece.orbitals.pauli) for m in directions]
         exchange = turns[0] @ changes[0] / np.sum((directions[0] - axis) ** 2)
         parts = SpinParts.of(exchange, piece.orbitals)
@@ -137,7 +137,12 @@ class LeadReader:
             self._check_no_field(piece.parts.field(piece.parts.vector), exchange, context)
         return self._precessing(exchange, context)
 
-    def _check_spin(self) -> None:
+    def _check_can_precess(self) -> None:
+        if not self._contact.attached:
+            raise ValueError(
+                f"The magnet, {self.name}, has no hopping between its cells, so it touches no site "
+                "of the device. Add that hopping to the lead."
+            )
         square = self._orbitals.pauli[0] @ self._orbitals.pauli[0]
         if square.diagonal().real.min() < 0.5 or self._contact.splits_spin:
             raise ValueError(
