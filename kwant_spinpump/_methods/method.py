@@ -22,6 +22,9 @@ from .sea import Sea
 from .terms import Term
 from .validity import ROUGH, check_andreev_levels
 
+# Modes with their own occupations are cheap to weigh only if k_BT is so many quanta.
+_BY_MODE = 100
+
 
 class Method(ABC):
     """One approximation to the response to one motion."""
@@ -69,7 +72,7 @@ class Method(ABC):
         """Fermi energies share a warm `FermiWindow`, unless its weights are most of the work."""
         motion, temperature = self.motion, self.request.temperature
         by_mode = any(lead.is_by_mode for lead in motion.rotating_leads.values())
-        is_shared = self.request.is_warm(motion.frequency) and not by_mode
+        is_shared = self.request.is_warm(motion.frequency * (_BY_MODE if by_mode else 1))
         size = self.request.result_size(len(motion.system.contacts))
         return in_groups(solve, energies, temperature * is_shared, size, widest)
 

@@ -22,6 +22,11 @@ def bell(x: Array, temperature: float) -> Array:
     return np.cosh(x / (2 * temperature)) ** -2
 
 
+def slope(energy: Array, _: Array, temperature: float) -> Array:
+    """−df/dE, with the arguments of `window`."""
+    return bell(energy, temperature) / (4 * temperature)
+
+
 def window(energy: Array, width: Array, temperature: float) -> Array:
     """f(energy) − f(energy + width)."""
     low, high = energy + np.minimum(width, 0), energy + np.maximum(width, 0)

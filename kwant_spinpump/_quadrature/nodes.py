@@ -17,6 +17,7 @@ from .._arrays import Array, chunks
 from .._tolerances import ROUNDING
 from . import fermi
 from .panels import Panel
+from .shifts import Shifts
 
 Kernel = Callable[[Array, Array, float], Array]
 _MOMENTS_KEPT, _NUMBERS_KEPT, _KERNELS_AT_ONCE = 32, 2**22, 2000
@@ -26,6 +27,7 @@ _LIGHT_NODE = 0.01
 _SLOPE_STEP = 1e-5
 _THERMAL_CUTS = np.array([-fermi.THERMAL_REACH, -20, -10, -4, 0, 4, 10, 20, fermi.THERMAL_REACH])
 _ONE_STEP = 0.1  # Two Fermi steps within this share of a temperature share their cuts.
+_POWERS: dict[Kernel, int] = {fermi.window: 0, fermi.heat: 1}  # For `Shifts.integral`.
 _gauss = cache(legendre.leggauss)
 
 
@@ -104,6 +106,13 @@ class Nodes:
         kept apart so that `start` and `stop` lose no digits when they are far smaller.
         """
         base, start, stop = np.broadcast_arrays(*map(np.atleast_1d, (base, start, stop)))
+        farthest = np.abs([base + start, base + stop]).max(initial=0)
+        if len(base) > 1 and (shifts := Shifts.covering(farthest, self.temperature)):
+            # Each node would need its own moments of each kernel.
+            slopes = self.weights(0.0, shifts.points[None], shifts.points[None], fermi.slope)
+            shares = shifts.integral(base + start, stop - start, _POWERS[kernel])
+            weights = np.einsum("rnp,nkp->rnk", slopes, shares.reshape(len(base), -1, shifts.count))
+            return weights.reshape(self.rules, *base.shape)
         if len(base) == 1:
             panels, row = np.unique(self.panel, return_inverse=True)
         else:
