@@ -14,6 +14,7 @@ Site = Any
 System = Any
 
 _SMALL_MATRIX = 64
+_LARGE_MATRIX = 6000  # In elements.
 _SMALL_PRODUCT = 2**17  # So many multiplications take as long as the overhead of a sparse product.
 
 
@@ -95,6 +96,13 @@ def times(operator: Sparse, stack: Array) -> Array:
         or operator.nnz > np.prod(operator.shape) / 8
     ):
         return operator.toarray() @ stack
+    if _LARGE_MATRIX < stack.shape[-2] * stack.shape[-1] < stack.size:
+        # One by one, they stay in the cache.
+        shape = *stack.shape[:-2], operator.shape[0], stack.shape[-1]
+        products = np.empty(shape, np.result_type(operator.dtype, stack))
+        for index in np.ndindex(shape[:-2]):
+            products[index] = operator @ stack[index]
+        return products
     moved = np.moveaxis(stack, -2, 0)
     product = operator @ moved.reshape(len(moved), -1)
     return np.moveaxis(product.reshape(len(product), *moved.shape[1:]), 0, -2)

@@ -63,4 +63,6 @@ class Snapshots:
 
 
 def _mixed(phases: Array, waves: Array) -> Array:
-    return waves if len(phases) == 1 else np.tensordot(phases, waves, 1)
+    if len(phases) == 1:
+        return waves
+    return (phases @ waves.reshape(len(waves), waves[0].size)).reshape(waves.shape)
