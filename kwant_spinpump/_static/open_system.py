@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -28,12 +28,22 @@ _LARGE_DEVICE, _LIVE_SHARE = 1000, 0.8
 _CLOSE_BY, _NOISY_PANEL = 1e-10, 2e-6
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Else each batch gets fresh pages from the system, which can take a quarter of its time.
+
+    glibc keeps twice the largest block under 32 MiB that was ever freed. This one is never touched.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 class OpenSystem:
     """It keeps the leads' solutions and the elimination plans from one call to the next."""
 
     def __init__(
         self, device: Device, memory_limit: float, earlier: OpenSystem | None = None
     ) -> None:
+        _keep_freed_memory()
         self.device, self.memory_limit = device, memory_limit
         self.store: BlockStore = BlockStore(earlier.store if earlier else None)
         self.leads = [StaticLead(data, self.store) for data in device.leads]
