@@ -55,10 +55,8 @@ def solve_two_way(gains: Array, sources: Array, count: int) -> Array:
         loop = returning @ down
         repeated = generalized_inverse(np.eye(count) - loop[..., :count])[0]
         reflections.append(repeated @ loop[..., count:])
-        own, used = a[:, n, :, : live[n]], slice(live[n - 1])
-        own[..., used] += (
-            np.concatenate([up[..., :count], returning], 2) @ sources[:, n - 1, :, used]
-        )
+        own, through = a[:, n, :, : live[n]], np.concatenate([up[..., :count], returning], 2)
+        own[..., : live[n - 1]] += through @ sources[:, n - 1, :, : live[n - 1]]
         own[...] = repeated @ own
     for n in range(length - 1, 0, -1):
         a[:, n] += reflections[n] @ b[:, n]

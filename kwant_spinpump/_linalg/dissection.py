@@ -63,11 +63,11 @@ def _layer_numbers(graph: Graph) -> Array:
 
 def _bisect(graph: Graph, sizes: Array, is_port: Array) -> tuple[Array, Array, Array]:
     """Split all domains of one depth at once. A domain keeps only its separator."""
-    owner, count = np.where(is_port, 0, 1), np.count_nonzero(~is_port)
+    owner = np.where(is_port, 0, 1)
     parent, depth = np.array([0, 0]), np.array([0, 1])
     nodes, tails, heads = np.flatnonzero(~is_port), graph.tails, graph.heads
     # The columns are 1, the size, and the offsets from the middle of the domain.
-    table = np.column_stack([np.ones(count), sizes[nodes], *_layer_numbers(graph)[:, nodes]])
+    table = np.column_stack([np.ones(len(nodes)), sizes[nodes], *_layer_numbers(graph)[:, nodes]])
     while True:
         domain = owner[nodes]
         arrays = np.ones(len(nodes)), domain, np.arange(len(nodes) + 1)

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._arrays import Array, Sparse
 from .kramers import as_step, symmetric_fronts
+from .layout import Layout
 from .plan import Plan
-from .tiers import Kind, Layout, tiers_of
+from .tiers import Kind, tiers_of
 
 
 class Pencil:
@@ -34,9 +35,9 @@ class Pencil:
         self.tiers = tiers = tiers_of(plan, kinds)
         self._terms = list[tuple[Layout, Array]]()  # −H, and S if there is one.
         for sign, own in zip((-1, 1), entries, strict=False):
-            layout = tiers.lay_out(plan, own.row, own.col)
+            layout = Layout.of(plan, tiers, own.row, own.col)
             self._terms.append((layout, sign * own.data[layout.order]))
-        self._changing = None if changing is None else tiers.lay_out(plan, *changing)
+        self._changing = None if changing is None else Layout.of(plan, tiers, *changing)
         self.spectra: dict[int, tuple[Array, Array]] = {}  # Of leaves, once they are known.
 
     def step(self, number: int, energies: Array) -> int:
@@ -49,19 +50,16 @@ class Pencil:
         blocks, *overlap = (as_step(self._dense(number, *term), step) for term in self._terms)
         if overlap:
             blocks, shifts = blocks + shifts[..., None] * overlap[0], np.zeros(())
-        changing = None if Kind.STILL in tier.kind else self._changing
-        batch = max(len(energies), len(changes) if changing and changes is not None else 1)
-        if batch > len(blocks) or not np.can_cast(energies.dtype, blocks.dtype):
-            blocks = blocks.astype(np.result_type(blocks, energies), copy=False).repeat(
-                batch // len(blocks), 0
-            )
+        changes = None if Kind.STILL in tier.kind else changes
+        blocks = blocks.astype(np.result_type(blocks, energies), copy=False)
+        if (batch := max(len(energies), 0 if changes is None else len(changes))) > len(blocks):
+            blocks = blocks.repeat(batch, 0)
         flat = blocks.reshape(batch, len(tier.fronts), blocks[0, 0].size)
-        flat[..., :: tier.size + 1][..., : tier.count // step] += np.where(
-            tier.is_pivot[:, ::step], shifts, 1
-        )
-        if changing and changes is not None:
-            span = changing.spans[number]
-            flat.reshape(batch, -1)[:, changing.places[span]] -= changes[:, changing.order[span]]
+        diagonals = flat[..., :: tier.size + 1][..., : tier.count // step]
+        diagonals += np.where(tier.is_pivot[:, ::step], shifts, 1)
+        if changes is not None and (layout := self._changing):
+            span = layout.spans[number]
+            flat.reshape(batch, -1)[:, layout.places[span]] -= changes[:, layout.order[span]]
         return blocks
 
     def _dense(self, number: int, layout: Layout, values: Array) -> Array:

@@ -74,9 +74,8 @@ class Plan:
         self._rim_keys = ranges(keys, widths)
         starts = np.searchsorted(self._rim_keys, np.arange(count + 1, dtype=np.int64) * self.size)
         self.rims = Ragged(order[ranges(steps, widths)], starts)
-        self.in_parent = Ragged(
-            ranges(self.place(tree.parent[fronts], order[steps]), widths), starts
-        )
+        in_parent = ranges(self.place(tree.parent[fronts], order[steps]), widths)
+        self.in_parent = Ragged(in_parent, starts)  # Where each rim sits in the parent's block.
 
         self.rim_sizes = rim = np.diff(starts)
         self.sizes = self.counts + rim

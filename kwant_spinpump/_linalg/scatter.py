@@ -33,7 +33,7 @@ def add_to_stack(blocks: Array, members: Array, slots: Array, updates: Array, ri
     rows = (members[:, None] * blocks.shape[2] + slots) * blocks.shape[3]
     rows = np.add.outer(np.arange(len(blocks)) * blocks[0].size, rows)
     places = rows[..., None] + slots[:, None, ::step] // step
-    # NumPy's fast loop needs one dimension and one type.
+    assert blocks.flags.c_contiguous  # NumPy's fast loop needs a flat view, and one type.
     values = updates.astype(blocks.dtype, copy=False)
     if len(values) < len(blocks):
         values = values.repeat(len(blocks), 0)
@@ -42,9 +42,8 @@ def add_to_stack(blocks: Array, members: Array, slots: Array, updates: Array, ri
 
 def add_at(block: Array, slot: Array, update: Array) -> None:
     """The same for one front."""
-    add_to_stack(
-        block[:, None], np.zeros(1, int), slot[None], update[:, None], np.array([len(slot)])
-    )
+    member, rim = np.array([[0], [len(slot)]])
+    add_to_stack(block[:, None], member, slot[None], update[:, None], rim)
 
 
 def _add_by_runs(block: Array, slot: Array, update: Array, step: int) -> bool:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, grouped
+from .._arrays import Array
 from .plan import Plan, Ragged
 
 # In matrix elements: a part of the tree that is finished before the next begins, one tier, and the
@@ -44,44 +44,37 @@ class Tier:
         return 1 + (Kind.PAIRED in self.kind)
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Matrix entries, grouped by tier."""
-
-    order: Array
-    places: Array  # In the flattened stack of the tier.
-    spans: list[slice]
-
-
 class Tiers(list[Tier]):
     """In an order of elimination. The last one is the root alone."""
 
     def __init__(self, plan: Plan, kinds: Array) -> None:
         self.tier_of, shapes = _assign(plan, kinds)
-        counts, self._sizes = np.array(shapes)[self.tier_of].T
-        self._counts, self._gaps = plan.counts, counts - plan.counts
-        self._pivots, self._rims, self._is_paired = plan.pivots, plan.rims, kinds & Kind.PAIRED > 0
+        # By front: the sizes of its padded block, and of the pivots and the rim in that.
+        counts, self.sizes = np.array(shapes)[self.tier_of].T
+        self._widths = counts, self.sizes - counts
+        self._own_counts, self._gaps = plan.counts, counts - plan.counts
+        self._variables, self.is_paired = (plan.pivots, plan.rims), kinds & Kind.PAIRED > 0
+
         above = self.tier_of[plan.parent]
-        self._order = order = np.lexsort((above, self.tier_of))
-        self._bounds = np.searchsorted(self.tier_of[order], np.arange(len(shapes) + 1))
-        self.member_of = np.argsort(order) - self._bounds[self.tier_of]
-        parents = np.repeat(plan.parent, plan.rim_sizes)
-        places = Ragged(self.padded(parents, plan.in_parent.values), plan.rims.starts)
-        for (count, size), span, in_parents in zip(
-            shapes,
-            pairwise(self._bounds.tolist()),
-            self._by_tier(places, self._sizes - counts, 0),
-            strict=True,
-        ):
-            fronts = order[slice(*span)]
-            targets = above[fronts].tolist()
-            cuts = [*sorted(map(targets.index, {*targets})), len(targets)]
-            routes = [(targets[a], slice(a, b)) for a, b in pairwise(cuts)]
-            is_pivot, kind = (
-                np.arange(count) < plan.counts[fronts, None],
-                Kind(kinds.item(fronts[0])),
-            )
-            self.append(Tier(fronts, count, size, kind, in_parents, routes, is_pivot))
+        self._order = np.lexsort((above, self.tier_of))
+        self._bounds = np.searchsorted(self.tier_of[self._order], np.arange(len(shapes) + 1))
+        self.member_of = np.argsort(self._order) - self._bounds[self.tier_of]
+        places = self.padded(plan.parent.repeat(plan.rim_sizes), plan.in_parent.values)
+        in_parents = self._by_tier(Ragged(places, plan.rims.starts), self._widths[1], 0)
+        for number, fronts in enumerate(np.split(self._order, self._bounds[1:-1])):
+            (count, size), kind = shapes[number], Kind(kinds.item(fronts[0]))
+            is_pivot, routes = np.arange(count) < plan.counts[fronts, None], _runs(above[fronts])
+            self.append(Tier(fronts, count, size, kind, in_parents[number], routes, is_pivot))
+
+    def padded(self, fronts: Array | int, places: Array) -> Array:
+        """From places in fronts to those in their padded blocks."""
+        return np.asarray(places + self._gaps[fronts] * (places >= self._own_counts[fronts]))
+
+    @cached_property
+    def variables(self) -> list[tuple[Array, Array]]:
+        """Of each tier's pivots and rims, with −1 for padding."""
+        pivots, rims = map(self._by_tier, self._variables, self._widths, (-1, -1))
+        return [*zip(pivots, rims, strict=True)]
 
     def _by_tier(self, integers: Ragged, widths: Array, filler: int) -> list[Array]:
         """Arrays (front, width)."""
@@ -91,35 +84,6 @@ class Tiers(list[Tier]):
             row[starts[a] : starts[b]].reshape(b - a, widths[a])
             for a, b in pairwise(self._bounds.tolist())
         ]
-
-    @cached_property
-    def variables(self) -> list[tuple[Array, Array]]:
-        """Of each tier's pivots and rims, with −1 for padding."""
-        counts = self._counts + self._gaps
-        pivots, rims = (
-            self._by_tier(self._pivots, counts, -1),
-            self._by_tier(self._rims, self._sizes - counts, -1),
-        )
-        return [*zip(pivots, rims, strict=True)]
-
-    def padded(self, fronts: Array | int, places: Array) -> Array:
-        """From places in fronts to those in their padded blocks."""
-        return np.asarray(places + self._gaps[fronts] * (places >= self._counts[fronts]))
-
-    def lay_out(self, plan: Plan, rows: Array, columns: Array) -> Layout:
-        """For entries that are each listed once. A paired tier holds only its even columns."""
-        fronts = plan.holders(rows, columns)
-        numbers = self.tier_of.astype(np.min_scalar_type(len(self)))[fronts]
-        numbers[self._is_paired[fronts] & (columns & 1 == 1)] = len(self)
-        order, bounds = grouped(numbers, len(self) + 1)
-        order = order[: bounds[-2]]
-        fronts = fronts[order]
-        flat = self.padded(fronts, plan.place(fronts, rows[order]))
-        flat += (self.member_of * self._sizes)[fronts]  # In place: this is the peak of the memory.
-        flat *= self._sizes[fronts]
-        flat += self.padded(fronts, plan.place(fronts, columns[order]))
-        flat >>= self._is_paired[fronts]
-        return Layout(order, flat, [slice(*span) for span in pairwise(bounds[:-1])])
 
 
 def tiers_of(plan: Plan, kinds: Array) -> Tiers:
@@ -135,11 +99,21 @@ def tiers_of(plan: Plan, kinds: Array) -> Tiers:
 def working_size(plan: Plan) -> int:
     """About so many matrix elements are held for one energy."""
     squares = plan.sizes**2.0
-    return int(4 * squares.max() + min(squares.sum(), _SECTION) / 3)
+    return int(max(4 * squares.max(), min(squares.sum(), _SECTION) / 3))
+
+
+def _runs(ordered: Array) -> list[tuple[int, slice]]:
+    """Each value, with the places where it stands."""
+    values = ordered.tolist()
+    cuts = [*sorted(map(values.index, {*values})), len(values)]
+    return [(values[a], slice(a, b)) for a, b in pairwise(cuts)]
 
 
 def _assign(plan: Plan, kinds: Array) -> tuple[Array, list[tuple[int, int]]]:
-    """The tier of each front, and the `count` and the `size` of each tier."""
+    """The tier of each front, and the `count` and the `size` of each tier.
+
+    Fronts of one section, height and kind join a tier by falling size, until it is full.
+    """
     keys = np.array([-plan.sizes, kinds, plan.heights, np.cumsum(plan.sizes**2.0) // _SECTION])
     order = np.lexsort(keys)
     is_new = np.append(True, np.diff(keys[1:, order]).any(0))
