@@ -41,8 +41,7 @@ class Bubbles:
 
     def __init__(self, plan: Plan, rows: Array, columns: Array, values: Array, count: int) -> None:
         self._plan, self._root = plan, len(plan.parent) - 1
-        self._matrices, self._count = len(values), count
-        self._located = plan.locate(rows, columns)
+        self._count, self._located = count, plan.locate(rows, columns)
         self._values = values[:, self._located.order]
         self._is_clear = plan.clear_of(rows, columns)
 
@@ -53,7 +52,7 @@ class Bubbles:
         reverse = np.empty(len(both), int)
         reverse[forward], reverse[backward] = backward, forward
         (a, b), count, root = both.T, self._count, resolvent.root
-        plain = np.zeros((len(root), self._matrices), complex)
+        plain = np.zeros((len(root), len(self._values)), complex)
         halves = np.zeros((len(both), count, count), complex)
         on_root = np.zeros((len(both), count, *root.shape[1:]), complex)
         for index, step, green in self._downward(self._upward(resolvent, a, b)):

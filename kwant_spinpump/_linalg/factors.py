@@ -30,6 +30,12 @@ class Step:
     right: Array  # A⁻¹B
     lower: Array  # C
 
+    @classmethod
+    def of(cls, fronts: Array, own: Array, rim: Array, columns: Array, right: Array) -> Step:
+        """`columns` holds A above C."""
+        count = own.shape[1]
+        return cls(fronts, own, rim, columns[..., :count, :], right, columns[..., count:, :])
+
     @cached_property
     def inverse(self) -> Array:
         return inverse_or_nan(self.pivots)

@@ -114,10 +114,8 @@ class _Ascent:
         if self._keep:
             # A view would keep the whole block alive.
             right, columns = (whole(right), columns) if halved else (right, columns.copy())
-            parts = columns[..., :count, :], right, columns[..., count:, :]
-            self._steps.append(
-                Step(tier.fronts, *self._tiers.variables[number], *parts).without(members)
-            )
+            step = Step.of(tier.fronts, *self._tiers.variables[number], columns, right)
+            self._steps.append(step.without(members))
         return apart
 
     def _alone(self, front: int, block: Array) -> None:
@@ -129,8 +127,8 @@ class _Ascent:
             columns = block[:, None, :, :count].copy()
             pivots = np.append(deferred, self._plan.pivots[front])
             rim = np.append(self._plan.rims[front], further)
-            parts = columns[..., :count, :], right[:, None], columns[..., count:, :]
-            self._steps.append(Step(np.array([front]), pivots[None], rim[None], *parts))
+            step = Step.of(np.array([front]), pivots[None], rim[None], columns, right[:, None])
+            self._steps.append(step)
 
     def _unpadded(self, front: int, blocks: Array) -> Array:
         block = as_step(blocks[:, self._tiers.member_of[front]], 1)

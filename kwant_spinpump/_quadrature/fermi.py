@@ -5,6 +5,8 @@ Energies count from the Fermi level.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import expit
@@ -13,6 +15,7 @@ from .._arrays import Array
 
 # Beyond this many temperatures from the Fermi level, f is 0 or 1 to double precision.
 THERMAL_REACH = 40
+gauss_rule = cache(leggauss)
 # Rules that are exact to rounding for widths up to a temperature, and up to this share of one.
 _GAUSS, _SHORT_GAUSS, _SLIGHT = leggauss(6), leggauss(3), 0.02
 

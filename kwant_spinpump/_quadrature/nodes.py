@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -28,7 +27,6 @@ _SLOPE_STEP = 1e-5
 _THERMAL_CUTS = np.array([-fermi.THERMAL_REACH, -20, -10, -4, 0, 4, 10, 20, fermi.THERMAL_REACH])
 _ONE_STEP = 0.1  # Two Fermi steps within this share of a temperature share their cuts.
 _POWERS: dict[Kernel, int] = {fermi.window: 0, fermi.heat: 1}  # For `Shifts.integral`.
-_gauss = cache(legendre.leggauss)
 
 
 @dataclass(frozen=True)
@@ -106,8 +104,9 @@ class Nodes:
         kept apart so that `start` and `stop` lose no digits when they are far smaller.
         """
         base, start, stop = np.broadcast_arrays(*map(np.atleast_1d, (base, start, stop)))
-        farthest = np.abs([base + start, base + stop]).max(initial=0)
-        if len(base) > 1 and (shifts := Shifts.covering(farthest, self.temperature)):
+        if len(base) > 1 and (
+            shifts := Shifts.covering(base + start, base + stop, self.temperature)
+        ):
             # Each node would need its own moments of each kernel.
             slopes = self.weights(0.0, shifts.points[None], shifts.points[None], fermi.slope)
             shares = shifts.integral(base + start, stop - start, _POWERS[kernel])
@@ -168,7 +167,7 @@ class Nodes:
         v_first, v_last = (np.abs((cut - anchor) / span) ** (1 / power) for cut in (first, last))
         # Divided differences of x(v) keep the digits of a very short piece.
         length = (last - first) / (span * (v_first + v_last) ** (power - 1))
-        nodes, gauss = _gauss(16 if temperature else 9)
+        nodes, gauss = fermi.gauss_rule(16 if temperature else 9)
         dv = length * (1 + nodes) / 2
         energy = first + span * dv * (2 * v_first + dv) ** (power - 1)
         dx = power * np.abs(span * length) * (v_first + dv) ** (power - 1) * gauss / 2

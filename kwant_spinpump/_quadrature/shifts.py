@@ -6,16 +6,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
-from .._arrays import Array
+from .._arrays import Array, largest
 from .._tolerances import EPSILON
+from .fermi import gauss_rule
 
 _FARTHEST, _NEAREST = 2, 2**-20  # In temperatures.
-_gauss = cache(legendre.leggauss)
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,8 @@ class Shifts:
     count: int
 
     @classmethod
-    def covering(cls, farthest: float, temperature: float) -> Shifts | None:
+    def covering(cls, start: Array, stop: Array, temperature: float) -> Shifts | None:
+        farthest = max(largest(start), largest(stop))
         if not farthest < _FARTHEST * temperature:
             return None
         # With a power of two, many calls get the same points.
@@ -39,7 +39,7 @@ class Shifts:
 
     def integral(self, start: Array, width: Array, power: int) -> Array:
         """Weights (…, point) for ∫ ds (start + width − s)^power, over `width` from `start`."""
-        nodes, weights = _gauss(self.count // 2 + 1)
+        nodes, weights = gauss_rule(self.count // 2 + 1)
         half = width[..., None] / 2
         basis = chebyshev.chebvander(
             (start[..., None] + half * (1 + nodes)) / self.reach, self.count - 1

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, add_block, adjoint, as_slice, block, chunks
+from .._arrays import Array, add_block, adjoint, as_slice, block
 from .._linalg.dense import generalized_inverse
 from .reduction import Reduction
-
-_CACHED = 2**14  # Complex numbers.
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class Absorbers:
         rows = self._lacking(lead, selfenergy) @ (adjoint(waves) @ green[:, contact])
         loop = rows[:, :, contact] @ waves
         repeated, singular = generalized_inverse(np.eye(waves.shape[1]) - loop)
-        _add_products(green, green[:, :, contact] @ waves, repeated @ rows)
+        green += green[:, :, contact] @ waves @ (repeated @ rows)
         return singular
 
     def _close(self, green: Array) -> Array:
@@ -66,9 +64,3 @@ class Absorbers:
         green[within], green[inward] = 1j * (np.eye(len(own)) - repeated), arriving
         green[outward] = green[outward] @ repeated
         return singular
-
-
-def _add_products(matrices: Array, left: Array, right: Array) -> None:
-    """A few at a time, which stay in the cache."""
-    for part in chunks(len(matrices), max(1, _CACHED // matrices[0].size)):
-        matrices[part] += left[part] @ right[part]
