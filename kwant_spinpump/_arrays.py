@@ -69,6 +69,10 @@ def adjoint(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def real_if_it_is(array: Array) -> Array:
+    return array if array.imag.any() else array.real
+
+
 def squared_norms(waves: Array) -> Array:
     """Of the columns of a complex stack, without a temporary of its size."""
     pairs = (waves if waves.strides[-1] == waves.itemsize else waves.copy()).view(float)

@@ -101,7 +101,7 @@ class Context:
 
 
 def check_spin_free(exchange: Sparse, piece: Piece) -> None:
-    exchange, *pauli = dense_if_small(exchange, *piece.orbitals.pauli)
+    exchange, *pauli = dense_if_small(exchange, *piece.orbitals.pauli[::2])  # σy follows.
     faults = [sigma @ exchange - exchange @ sigma for sigma in pauli]
     if max(map(largest, faults)) > RESIDUE * max(largest(piece.matrix), largest(exchange)):
         raise ValueError(

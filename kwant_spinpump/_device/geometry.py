@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import kwant
@@ -39,17 +41,22 @@ class Geometry:
         return bool(self.orbitals.pauli[2].nnz)
 
     @cached_property
+    def _tags(self) -> list[list[Any]]:
+        """Of each family's sites."""
+        tags = np.fromiter(map(itemgetter(1), self.sites), object)
+        return [tags[members].tolist() for _, members in self.orbitals.families]
+
+    @cached_property
     def positions(self) -> Array | None:
         """An array (sites, dimensions), or None if a site family has no positions."""
         parts = []
-        for family, members in self.orbitals.families:
-            sites = [self.sites[index] for index in members.tolist()]
+        for (family, members), tags in zip(self.orbitals.families, self._tags, strict=True):
             if type(family).__dict__.get("pos") is kwant.lattice.Monatomic.pos:
-                integer = np.asarray(sites[0].tag).dtype  # It has 32 bits on Windows.
-                tags = np.frombuffer(b"".join([site[1] for site in sites]), integer)
-                places = tags.reshape(len(sites), -1) @ family.prim_vecs + family.offset
+                integer = np.asarray(tags[0]).dtype  # It has 32 bits on Windows.
+                cells = np.frombuffer(b"".join(tags), integer).reshape(len(tags), -1)
+                places = cells @ family.prim_vecs + family.offset
             elif hasattr(family, "pos"):
-                places = np.array([site.pos for site in sites], float)
+                places = np.array([family.pos(tag) for tag in tags], float)
             else:
                 return None
             parts.append((members, places))
@@ -83,8 +90,8 @@ class Geometry:
     def _site_index(self) -> dict[Any, dict[Any, int]]:
         # A family caches its hash, which is stale in another process. Its repr is not.
         index: dict[Any, dict[Any, int]] = {}
-        for family, members in self.orbitals.families:
-            own = {self.sites[number][1]: number for number in members.tolist()}
+        for (family, members), tags in zip(self.orbitals.families, self._tags, strict=True):
+            own = zip(tags, members.tolist(), strict=True)
             index.setdefault(family.canonical_repr, {}).update(own)
         return index
 
@@ -107,6 +114,9 @@ class Geometry:
             return np.flatnonzero([bool(where(site)) for site in self.sites])
         if isinstance(where, kwant.builder.Site | numbers.Integral):
             where = [where]
+        where, index = list(where), self._site_index
+        with suppress(AttributeError, KeyError, TypeError, ValueError):  # A shortcut for a film.
+            return np.array([index[family.canonical_repr][tag] for family, tag in where], int)
         return np.array([self._index(site) for site in where], int)
 
     def select_bonds(self, where: Any) -> Array:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, adjoint, chunks, largest
+from .._arrays import Array, adjoint, chunks, largest, real_if_it_is
 from .._tolerances import EPSILON, RESIDUE
 from .edges import extrema_near, where_channels_change
 from .modes import Modes, bloch_metric, damped_selfenergy, modes
@@ -170,7 +170,7 @@ class GeneralBlock:
         if self._overlap is not None:
             return np.empty(0)
         hops = self._hopping + adjoint(self._hopping)
-        return np.linalg.eigvalsh([self._cell + hops, self._cell - hops])
+        return np.linalg.eigvalsh(real_if_it_is(np.array([self._cell + hops, self._cell - hops])))
 
     def _at_touching(self, energy: complex) -> Surface | None:
         levels = self._levels_at_rest

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array, adjoint, largest
+from .._arrays import Array, adjoint, largest, real_if_it_is
 from .._tolerances import EPSILON, ROUNDING
 from .surface import Surface
 
@@ -23,7 +23,7 @@ class SeparableBlock:
     def attempt(cls, cell: Array, hopping: Array) -> SeparableBlock | None:
         if not hopping.any(0).all():
             return None
-        cell, hopping = (m if m.imag.any() else m.real for m in (cell, hopping))
+        cell, hopping = map(real_if_it_is, (cell, hopping))
         if np.array_equal(hopping, hopping[0, 0] * np.eye(len(cell))):
             levels, states = np.linalg.eigh(cell)
             return cls(states, levels, np.full(len(cell), abs(hopping[0, 0])))

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arrays import Array, adjoint
+from .._arrays import Array, adjoint, real_if_it_is
 from .._linalg.dense import solve_or_nan
 from .._tolerances import EPSILON
 
 # Near the unit circle, where weak hoppings amplify nothing, but off it, where the channels are.
 _SHIFTS = 0.85 * np.exp(1j * np.array([0.9, 2.3, -1.7, -0.3]))
+_REAL_SHIFT = -0.79  # It keeps a real problem real.
 _GOOD_NORM = 300  # A larger transfer matrix means that the shift lies close to a mode.
 
 
@@ -29,7 +30,7 @@ class Hopping:
 
     @classmethod
     def of(cls, matrices: Array, rank: int | None = None) -> Hopping:
-        left, values, right = np.linalg.svd(matrices, full_matrices=False)
+        left, values, right = np.linalg.svd(real_if_it_is(matrices), full_matrices=False)
         if rank is None:
             rank = max(1, (values > 4 * EPSILON * values[:, :1]).sum(1).max())
         roots = np.sqrt(values[:, None, :rank])
@@ -56,9 +57,13 @@ class Transfer:
 
     def __init__(self, cell: Array, inward: Hopping, outward: Hopping) -> None:
         """`cell` is H − E. `inward` comes from the previous cell, and `outward` from the next."""
-        self.shift = np.full(len(cell), _SHIFTS[0])
-        matrices, self._to_cell, self.norm = _shift_and_invert(cell, inward, outward, _SHIFTS[0])
-        for shift in _SHIFTS[1:]:
+        cell = real_if_it_is(cell)
+        is_real = np.result_type(cell, inward.left, outward.left).kind == "f"
+        first, *others = [_REAL_SHIFT] * is_real + [*_SHIFTS]
+        self.shift = np.full(len(cell), first, complex)
+        *arrays, self.norm = _shift_and_invert(cell, inward, outward, first)
+        matrices, self._to_cell = (array.astype(complex, copy=False) for array in arrays)
+        for shift in others:
             if not len(poor := np.flatnonzero(self.norm > _GOOD_NORM)):
                 break
             *tried, norm = _shift_and_invert(cell[poor], inward[poor], outward[poor], shift)
@@ -69,9 +74,7 @@ class Transfer:
         matrices[singular] = self._to_cell[singular] = 0
         self._triangle, self._basis = matrices, np.empty_like(matrices)
         for item, matrix in enumerate(matrices):
-            matrix[...], _, _, self._basis[item], _, failed = lapack.zgees(
-                bool, matrix, lwork=64 * len(matrix)
-            )
+            matrix[...], self._basis[item], failed = _schur(matrix)
             if failed:
                 self.norm[item] = np.inf
         self.eigenvalues = np.einsum("bii->bi", matrices)
@@ -112,6 +115,24 @@ def currents(left: Array, right: Array) -> Array:
     """The current away from the device, between the columns of two stacks of z."""
     rank = left.shape[-2] // 2
     return 1j * adjoint(left) @ np.concatenate([right[..., rank:, :], -right[..., :rank, :]], -2)
+
+
+def _schur(matrix: Array) -> tuple[Array, Array, int]:
+    """The triangle, the basis and LAPACK's status. Real arithmetic is three times as fast."""
+    if matrix.imag.any():
+        triangle, _, _, basis, _, status = lapack.zgees(bool, matrix, lwork=64 * len(matrix))
+        return triangle, basis, status
+    triangle, _, _, imaginary, basis, _, status = lapack.dgees(
+        lambda real, imaginary: False, matrix.real, lwork=64 * len(matrix)
+    )
+    # A complex pair has the block [[a, b], [c, a]], with the eigenvector (b, i√(−bc)).
+    first = np.flatnonzero(imaginary > 0)
+    vectors = np.array([triangle[first, first + 1], 1j * imaginary[first]])
+    turn = np.eye(len(matrix), dtype=complex)
+    cos, sin = vectors / np.hypot(*np.abs(vectors))
+    turn[first, first] = turn[first + 1, first + 1] = cos
+    turn[first, first + 1] = turn[first + 1, first] = sin
+    return np.triu(adjoint(turn) @ triangle @ turn), basis @ turn, status
 
 
 def _shift_and_invert(

@@ -49,9 +49,9 @@ class Elimination:
         return total[:, self.factors.root], inside
 
     def extend(self, root: Array, inside: list[Array] | None = None) -> Array:
-        """Continue a solution from the root's unknowns to all variables."""
-        solution = np.empty((len(root), self.factors.unknowns + 1, root.shape[2]), complex)
-        solution[:, self.factors.root], solution[:, -1] = root, 0
+        """Continue a solution from the root's unknowns. It is 0 where no factors were kept."""
+        solution = np.zeros((len(root), self.factors.unknowns + 1, root.shape[2]), complex)
+        solution[:, self.factors.root] = root
         for number, step in reversed([*enumerate(self.factors.steps)]):
             rim = solution.take(step.rim, 1)
             if inside is None:

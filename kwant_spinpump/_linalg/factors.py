@@ -40,12 +40,12 @@ class Step:
     def inverse(self) -> Array:
         return inverse_or_nan(self.pivots)
 
-    def without(self, members: Array) -> Step:
-        if not len(members):
+    def only(self, is_kept: Array) -> Step:
+        if is_kept.all():
             return self
         fronts, own, rim = self.fronts.copy(), self.own.copy(), self.rim.copy()
-        fronts[members] = own[members] = rim[members] = -1
-        self.pivots[:, members] = np.eye(own.shape[1])
+        fronts[~is_kept] = own[~is_kept] = rim[~is_kept] = -1
+        self.pivots[:, ~is_kept] = np.eye(own.shape[1])
         return replace(self, fronts=fronts, own=own, rim=rim)
 
 

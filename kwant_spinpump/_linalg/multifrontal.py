@@ -32,15 +32,18 @@ def eliminate(
     changes: Array | None = None,
     *,
     keep: bool = False,
+    toward: Array | None = None,
     before: int = 0,
 ) -> Elimination:
     """Eliminate the interior. `keep` retains the factors, to return to it afterwards.
+
+    With `toward`, it retains only what extends a solution from the root to those variables.
 
     `changes` of H are (batch, changing entry). Either they or the energies may be a single one.
     At a single energy, the fronts that no change reaches are eliminated once for all.
     If many energies came `before`, many more are expected.
     """
-    ascent = _Ascent(pencil, energies, changes, keep)
+    ascent = _Ascent(pencil, energies, changes, keep, toward)
     are_many = before + len(energies) >= _ENERGIES_THAT_PAY_FOR_EIGH
     for number, tier in enumerate(pencil.tiers[:-1] if pencil.plan.work or keep else ()):
         if are_many and pencil.is_plain and not keep and not pencil.plan.heights[tier.fronts[0]]:
@@ -60,9 +63,19 @@ class _Deferring(NamedTuple):
 class _Ascent:
     """The way from the leaves to the root."""
 
-    def __init__(self, pencil: Pencil, energies: Array, changes: Array | None, keep: bool) -> None:
+    def __init__(
+        self,
+        pencil: Pencil,
+        energies: Array,
+        changes: Array | None,
+        keep: bool,
+        toward: Array | None,
+    ) -> None:
         self._pencil, self._plan, self._tiers = pencil, pencil.plan, pencil.tiers
-        self._energies, self._changes, self._keep = energies, changes, keep
+        self._energies, self._changes, self._keeps_columns = energies, changes, toward is None
+        self._is_kept = np.full(len(self._plan.parent), keep)
+        if toward is not None:
+            self._is_kept &= ~self._plan.clear_of(toward, toward)
         self._waiting: dict[int, Array] = {}  # The tiers that have begun to receive updates.
         self._deferring: dict[int, _Deferring] = {}
         self._bordered: dict[int, set[int]] = defaultdict(set)  # Their parents, by tier.
@@ -111,20 +124,24 @@ class _Ascent:
         np.subtract(blocks[..., count:, split:], updates, out=updates)
         updates[:, members] = 0
         self._pass_all(number, updates)
-        if self._keep:
-            # A view would keep the whole block alive.
-            right, columns = (whole(right), columns) if halved else (right, columns.copy())
-            step = Step.of(tier.fronts, *self._tiers.variables[number], columns, right)
-            self._steps.append(step.without(members))
+        if (is_kept := self._is_kept[tier.fronts]).any():
+            is_kept[members] = False
+            right, variables = whole(right) if halved else right, self._tiers.variables[number]
+            step = Step.of(tier.fronts, *variables, self._kept(columns), right)
+            self._steps.append(step.only(is_kept))
         return apart
+
+    def _kept(self, columns: Array) -> Array:
+        """A view would keep the whole block alive."""
+        return np.require(columns if self._keeps_columns else columns[:0], requirements="O")
 
     def _alone(self, front: int, block: Array) -> None:
         block, deferred = self._with_deferred(front, block)
         count = len(deferred) + self._plan.counts[front]
         right, block = solve_pivots(block, count)
         further = self._pass_one(front, block[:, count:, count:] - block[:, count:, :count] @ right)
-        if self._keep:
-            columns = block[:, None, :, :count].copy()
+        if self._is_kept[front]:
+            columns = self._kept(block[:, None, :, :count])
             pivots = np.append(deferred, self._plan.pivots[front])
             rim = np.append(self._plan.rims[front], further)
             step = Step.of(np.array([front]), pivots[None], rim[None], columns, right[:, None])

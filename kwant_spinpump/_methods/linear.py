@@ -132,7 +132,7 @@ def _averaged(
 
     They are 0 if none of the leads `watched` is open.
     """
-    reduction = Reduction(system)
+    reduction = Reduction(system, only_scattering=not (request.temperature or request.needs_bonds))
     resting = RestingStates(reduction)
 
     def evaluate(energies: Array) -> tuple[Linear, Array]:

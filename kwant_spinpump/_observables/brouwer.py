@@ -22,7 +22,7 @@ def linear_terms(
     x: Variation, y: Variation, request: Request, mixing: Sequence[int], damping: bool
 ) -> Linear:
     """g↑↓ of the leads `mixing`, and D if asked for: "Linear response" of docs/theory.md."""
-    batch, frame = len(x.source), x.states.reduction.device.frame
+    batch, frame = len(x.states.waves), x.states.reduction.device.frame
     g, tensor = np.zeros((batch, 1, len(mixing)), complex), np.zeros((batch, 1, 2, 2))
     for lead in range(len(x.states.surfaces)) if damping else mixing:
         changes = x.smatrix(lead), y.smatrix(lead)

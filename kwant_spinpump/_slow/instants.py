@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array, Sparse
+from .._arrays import Array, Sparse, adjoint
 from .._device.device import Device
 from .._device.orbitals import along
 from .._motion.motion import Motion
@@ -21,13 +21,17 @@ def generators_about(device: Device, axis: Array) -> dict[int, Sparse]:
 def tilts(states: ScatteringStates) -> tuple[Variation, Variation]:
     """The derivatives by m_x and m_y of the resting magnet, in its own frame."""
     reduction, device = states.reduction, states.reduction.device
-
-    def toward(component: int, turn: Array) -> Variation:
-        change = reduction.drive_matrix(device.drive.slope(component))
-        return Variation(states, change, generators_about(device, turn))
-
+    x, y = (reduction.drive_matrix(device.drive.slope(component)) for component in (0, 1))
+    elements: list[Array | None] = [None, None]
+    if not reduction.compact:
+        # One product holds both, and about z it has only half of the rows.
+        raising = states.between(x + 1j * y) / 2
+        elements = [raising + adjoint(raising), 1j * (adjoint(raising) - raising)]
     # m moves toward x' by a turn about y', and toward y' by a turn about −x'.
-    return toward(0, device.frame[1]), toward(1, -device.frame[0])
+    return (
+        Variation(states, x, generators_about(device, device.frame[1]), elements[0]),
+        Variation(states, y, generators_about(device, -device.frame[0]), elements[1]),
+    )
 
 
 class Instants:

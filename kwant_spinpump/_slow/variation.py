@@ -20,19 +20,39 @@ class Variation:
     """
 
     def __init__(
-        self, states: ScatteringStates, change: Sparse, generators: Mapping[int, Sparse]
+        self,
+        states: ScatteringStates,
+        change: Sparse,
+        generators: Mapping[int, Sparse],
+        elements: Array | None = None,
     ) -> None:
+        """`elements` are Ψ† change Ψ, if they are known."""
         self.states, self.generators = states, generators
-        # F on the driven orbitals, to which it is confined.
-        driven = states.reduction.driven
-        self.source = (
-            times(change[as_slice(driven)], states.waves[:, : change.shape[1]])
+        self._change, self._elements = change, elements
+        self._turning = {lead: self._turning_source(lead) for lead in generators}
+
+    @cached_property
+    def source(self) -> Array:
+        """F on the driven orbitals, to which it is confined."""
+        states, change = self.states, self._change
+        source = (
+            times(change[as_slice(states.reduction.driven)], states.waves[:, : change.shape[1]])
             if change.nnz
             else np.zeros_like(states.on_magnet)
         )
-        for lead in generators:
+        for lead, turning in self._turning.items():
             rows = np.searchsorted(states.reduction.system.driven, states.contacts[lead].orbitals)
-            self.source[:, as_slice(rows)] += self._turning_source(lead)
+            source[:, as_slice(rows)] += turning
+        return source
+
+    @cached_property
+    def _overlaps(self) -> Array:
+        """Ψ†F"""
+        states = self.states
+        total = states.between(self._change) if self._elements is None else self._elements
+        for lead, turning in self._turning.items():
+            total = total + adjoint(states.on_contact(lead, states.waves)) @ turning
+        return total
 
     def _turning_source(self, lead: int, view: View = as_it_is) -> Array:
         """δΣ Ψ + δW on the contact."""
@@ -57,7 +77,10 @@ class Variation:
     def smatrix(self, lead: int) -> Array:
         """The rows of δS that go out into `lead`."""
         states = self.states
-        change = -1j * (states.emitted(lead) @ self.source)
+        if states.reduction.compact:
+            change = -1j * (states.emitted(lead) @ self.source)
+        else:  # W†G = SΨ† spares a second set of solves.
+            change = -1j * (states.smatrix(lead) @ self._overlaps)
         if lead in self.generators:
             carried = times(self.generators[lead], states.surfaces[lead].incoming)
             change += adjoint(carried) @ states.on_contact(lead, states.waves)

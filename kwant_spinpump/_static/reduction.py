@@ -34,9 +34,16 @@ class Reduction:
     """
 
     def __init__(
-        self, system: OpenSystem, *, sidebands: int = 1, extra: Iterable[Array] = ()
+        self,
+        system: OpenSystem,
+        *,
+        sidebands: int = 1,
+        extra: Iterable[Array] = (),
+        only_scattering: bool = False,
     ) -> None:
+        """With `only_scattering`, a film has waves only on the ports and the magnet, and no G."""
         self.system, self.device = system, system.device
+        self._toward = system.driven if only_scattering else None
         self.compact = system.prefers_ports(sidebands)
         wanted = [system.contacts, *extra, *([system.driven] if self.compact else [])]
         self.plan = system.plan(np.concatenate(wanted))
@@ -94,7 +101,8 @@ class Reduction:
     def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
         if self._sweep is not None and not keep:
             return self._sweep.eliminate(energies)
-        return eliminate(self.system.pencil(self.plan), energies, keep=keep or not self.compact)
+        pencil = self.system.pencil(self.plan)
+        return eliminate(pencil, energies, keep=keep or not self.compact, toward=self._toward)
 
     def eliminate_changed(self, energies: Array, changes: Array) -> Elimination:
         """A film with `changes` of H, (batch or 1, drive's entry). The factors are kept."""

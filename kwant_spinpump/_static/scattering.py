@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, adjoint, as_slice, squared_norms
+from .._arrays import Array, Sparse, adjoint, as_slice, distinct, squared_norms, times
 from .._leads.static import among_channels, profiles
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.resolvent import Resolvent
@@ -92,16 +92,17 @@ class ScatteringStates:
         return self._smatrices[lead]
 
     def emitted(self, lead: int) -> Array:
-        """W†G from the magnet into `lead`. Under a film, SΨ† spares a second set of solves."""
+        """W†G from a compact magnet into `lead`."""
         if lead not in self._emitted:
-            if self.reduction.compact:
-                green = self.on_contact(lead, self.resolvent.root)
-                rows = green[:, :, as_slice(self.reduction.driven)]
-                self._emitted[lead] = adjoint(self.surfaces[lead].incoming) @ rows
-            else:
-                rows = self.smatrix(lead).conj() @ self.on_magnet.swapaxes(1, 2)
-                self._emitted[lead] = np.conjugate(rows, out=rows)
+            rows = self.on_contact(lead, self.resolvent.root)[:, :, as_slice(self.reduction.driven)]
+            self._emitted[lead] = adjoint(self.surfaces[lead].incoming) @ rows
         return self._emitted[lead]
+
+    def between(self, operator: Sparse) -> Array:
+        """Ψ† operator Ψ, for a CSR matrix on the active orbitals of a film."""
+        rows = distinct(operator.nonzero()[0])
+        bras = self.waves.take(rows, 1)
+        return np.conjugate(bras, out=bras).swapaxes(1, 2) @ times(operator[rows], self.waves)
 
     def lead_source(self, lead: int, view: View = as_it_is) -> Array:
         """ΣΨ + W: the hopping from the lead times the waves in its first cell."""
