@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import blas, get_lapack_funcs
 
 from .._arrays import Array, adjoint
 from .._tolerances import ROUNDING
@@ -42,6 +42,15 @@ def inverse_or_nan(matrices: Array) -> Array:
         elif not np.shares_memory(inverse := invert(factors, pivots, 64 * size, True)[0], matrix):
             matrix.T[...] = inverse
     return inverses
+
+
+def add_product(stack: Array, left: Array, right: Array) -> None:
+    """stack += left @ right, for a contiguous complex stack. A temporary would triple the time."""
+    if stack.shape[-1] < _LARGE:
+        stack += left @ right
+        return
+    for target, first, second in zip(stack, left, right, strict=True):
+        target.T[...] = blas.zgemm(1, second.T, first.T, 1, target.T, overwrite_c=True)
 
 
 def _beyond(stack: Array, limit: float) -> Array:

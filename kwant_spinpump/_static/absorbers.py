@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array, add_block, adjoint, as_slice, block
-from .._linalg.dense import generalized_inverse
+from .._linalg.dense import add_product, generalized_inverse
 from .reduction import Reduction
 
 
@@ -51,7 +51,7 @@ class Absorbers:
         rows = self._lacking(lead, selfenergy) @ (adjoint(waves) @ green[:, contact])
         loop = rows[:, :, contact] @ waves
         repeated, singular = generalized_inverse(np.eye(waves.shape[1]) - loop)
-        green += green[:, :, contact] @ waves @ (repeated @ rows)
+        add_product(green, green[:, :, contact] @ waves, repeated @ rows)
         return singular
 
     def _close(self, green: Array) -> Array:
