@@ -70,12 +70,26 @@ def adjoint(matrices: Array) -> Array:
 
 
 def real_if_it_is(array: Array) -> Array:
-    return array if array.imag.any() else array.real
+    return array if array.imag.any() else array.real.copy()
+
+
+def product(matrices: Array, waves: Array) -> Array:
+    """Real matrices act on the real and imaginary parts, which halves the work."""
+    if matrices.dtype.kind == "c" or waves.dtype.kind != "c":
+        return matrices @ waves
+    return (matrices @ _as_pairs(waves)).view(complex)
+
+
+def _as_pairs(waves: Array) -> Array:
+    """Each complex column as two real ones."""
+    return (waves if waves.strides[-1] == waves.itemsize else waves.copy()).view(float)
 
 
 def squared_norms(waves: Array) -> Array:
-    """Of the columns of a complex stack, without a temporary of its size."""
-    pairs = (waves if waves.strides[-1] == waves.itemsize else waves.copy()).view(float)
+    """Of the columns of a stack, without a temporary of its size."""
+    if waves.dtype.kind != "c":
+        return np.asarray(np.einsum("...ij,...ij->...j", waves, waves))
+    pairs = _as_pairs(waves)
     squares = np.einsum("...ij,...ij->...j", pairs, pairs)
     return np.asarray(squares[..., ::2] + squares[..., 1::2])
 
@@ -100,6 +114,10 @@ def times(operator: Sparse, stack: Array) -> Array:
         or operator.nnz > np.prod(operator.shape) / 8
     ):
         return operator.toarray() @ stack
+    operator = operator.tocsr()
+    if (np.diff(operator.indptr) == 1).all():  # As in a Pauli matrix.
+        rows = stack.take(operator.indices, -2).astype(np.result_type(operator.dtype, stack), copy=False)
+        return np.asarray(np.multiply(rows, operator.data[:, None], out=rows))
     if _LARGE_MATRIX < stack.shape[-2] * stack.shape[-1] < stack.size:
         # One by one, they stay in the cache.
         shape = *stack.shape[:-2], operator.shape[0], stack.shape[-1]
@@ -108,8 +126,8 @@ def times(operator: Sparse, stack: Array) -> Array:
             products[index] = operator @ stack[index]
         return products
     moved = np.moveaxis(stack, -2, 0)
-    product = operator @ moved.reshape(len(moved), -1)
-    return np.moveaxis(product.reshape(len(product), *moved.shape[1:]), 0, -2)
+    flat = operator @ moved.reshape(len(moved), -1)
+    return np.moveaxis(flat.reshape(len(flat), *moved.shape[1:]), 0, -2)
 
 
 def as_slice(indices: Array) -> Array | slice:

@@ -15,7 +15,6 @@ from .._linalg.banded import solve_banded
 from .._motion.motion import Motion
 from .._static.interpolated_green import InterpolatedGreen
 from .._static.reduction import Reduction
-from .ladder import Ladder
 from .sources import Sources
 from .system import FloquetSystem, Pairs, Waves, shared_sidebands
 
@@ -75,12 +74,7 @@ class CompactFloquet(FloquetSystem):
 
     def _scatter(self, first_order: Array) -> Array:
         """(1 − Vg)⁻¹ on the driven orbitals."""
-        drive = self.reduction.device.drive
-        if self._is_large and (
-            ladder := Ladder.attempt(
-                self._place[drive.rows], self._place[drive.columns], self._drive
-            )
-        ):
+        if self._is_large and (ladder := self.motion.ladder):
             return ladder.scatter(self._g, self.reduction.driven, first_order)
         bands = self._less_vg(self._g[:, :, self._driven][..., self._driven])
         np.einsum("...ii->...i", bands[0])[...] += 1

@@ -6,16 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, adjoint
+from .._arrays import Array, adjoint, product
 from .factors import Factors
 from .plan import Located, Plan
-
-
-def _product(matrices: Array, waves: Array) -> Array:
-    """Real matrices act on the real and imaginary parts, which halves the work."""
-    if matrices.dtype.kind == "c" or waves.dtype.kind != "c":
-        return matrices @ waves
-    return (matrices @ np.ascontiguousarray(waves).view(float)).view(complex)
 
 
 @dataclass(frozen=True)
@@ -41,9 +34,9 @@ class Elimination:
         for step in self.factors.steps:
             own = total.take(step.own, 1)
             inside.append(
-                _product(step.inverse, own) if is_correction else np.linalg.solve(step.pivots, own)
+                product(step.inverse, own) if is_correction else np.linalg.solve(step.pivots, own)
             )
-            passed = _product(step.lower, inside[-1])
+            passed = product(step.lower, inside[-1])
             for member, rim in enumerate(step.rim):  # One by one, since rims overlap.
                 total[:, rim] -= passed[:, member]
         return total[:, self.factors.root], inside
@@ -55,9 +48,9 @@ class Elimination:
         for number, step in reversed([*enumerate(self.factors.steps)]):
             rim = solution.take(step.rim, 1)
             if inside is None:
-                solution[:, step.own] = _product(-step.right, rim)
+                solution[:, step.own] = product(-step.right, rim)
             else:
-                solution[:, step.own] = inside[number] - _product(step.right, rim)
+                solution[:, step.own] = inside[number] - product(step.right, rim)
         return solution[:, : self.plan.size]
 
     def sample(

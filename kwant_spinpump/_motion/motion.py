@@ -16,6 +16,7 @@ from .._leads.surface import Surface, View, as_it_is
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
 from .cones import Cones
+from .ladder import Ladder
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,13 @@ class Motion(ABC):
         noise = RESIDUE * max(map(largest, self.harmonics.values()))
         hoppings = {order: values * between for order, values in self.harmonics.items()}
         return {k: v for k, v in hoppings.items() if abs(k) <= 1 or largest(v) > noise}
+
+    @cached_property
+    def ladder(self) -> Ladder | None:
+        """The device's drive as one, on the driven orbitals."""
+        drive = self.system.device.drive
+        rows, columns = np.searchsorted(self.system.driven, [drive.rows, drive.columns])
+        return Ladder.attempt(rows, columns, self.harmonics)
 
     def turned(self, resting: list[Surface], tau: float) -> list[Surface]:
         """The surfaces of all leads, if they stood still at this instant."""

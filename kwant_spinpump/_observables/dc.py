@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, adjoint, squared_norms
+from .._arrays import Array, adjoint, product, real_if_it_is, squared_norms
 from .._device.lead_data import Contact
 from .._floquet.states import FloquetStates
 from .._floquet.system import shared_sidebands
@@ -93,20 +93,21 @@ def flows_into(
     states: FloquetStates, lead: int, waves: Array, group: Channels, *, with_spin: bool
 ) -> Array:
     """Tr[O t t†] into a group of channels: (node, sideband, entry, incoming group, O)."""
-    amplitudes = adjoint(group.parts[0]) @ waves
+    channels = real_if_it_is(group.parts[0])
+    amplitudes = product(adjoint(channels), waves)
     for offset in group.parts.keys() - {0}:
         to, origin = shared_sidebands(waves.shape[1], offset)
         amplitudes[:, origin] += adjoint(group.parts[offset][:, origin]) @ waves[:, to]
     sets, width = states.waves.sources.sets, states.waves.sources.width
     flows = np.zeros((*waves.shape[:2], sets, len(states.groups), 4))
     squares = squared_norms(amplitudes).reshape(*flows.shape[:3], width)
-    for index, (_, channels) in enumerate(states.groups):
-        flows[..., index, 0] = squares[..., channels].sum(-1)
+    for index, (_, columns) in enumerate(states.groups):
+        flows[..., index, 0] = squares[..., columns].sum(-1)
     if with_spin:
         contact = states.floquet.reduction.system.leads[lead].contact
-        emitted = profiles(group.parts[0]) @ amplitudes
+        emitted = product(profiles(channels), amplitudes)
         emitted = emitted.reshape(*emitted.shape[:3], sets, width).swapaxes(2, 3)
-        for index, (_, channels) in enumerate(states.groups):
-            own = emitted[..., channels]
+        for index, (_, columns) in enumerate(states.groups):
+            own = emitted[..., columns]
             flows[..., index, 1:] = contact.spin_between(own, own).real
     return flows

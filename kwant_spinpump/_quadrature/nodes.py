@@ -20,6 +20,7 @@ from .shifts import Shifts
 
 Kernel = Callable[[Array, Array, float], Array]
 _MOMENTS_KEPT, _NUMBERS_KEPT, _KERNELS_AT_ONCE = 32, 2**22, 2000
+_PANELS_AT_ONCE = 8  # Their moments serve several batches.
 # A node that weighs less than this in the average over −df/dE may be so much less accurate.
 _LIGHT_NODE = 0.01
 # −df/dE is a difference over this share of the temperature, which is exact to its square.
@@ -112,8 +113,11 @@ class Nodes:
             shares = shifts.integral(base + start, stop - start, _POWERS[kernel])
             weights = np.einsum("rnp,nkp->rnk", slopes, shares.reshape(len(base), -1, shifts.count))
             return weights.reshape(self.rules, *base.shape)
+        panels: Array | slice
         if len(base) == 1:
-            panels, row = np.unique(self.panel, return_inverse=True)
+            first, last = self.panel.min(), self.panel.max()
+            first, last = first - first % _PANELS_AT_ONCE, last - last % _PANELS_AT_ONCE
+            panels, row = slice(first, last + _PANELS_AT_ONCE), self.panel - first
         else:
             panels, row = self.panel, np.arange(len(self.panel))
         offsets = [array.reshape(len(base), -1, 1) for array in (base, start, stop)]

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, Sparse, adjoint, as_slice, distinct, squared_norms, times
+from .._arrays import Array, Sparse, adjoint, as_slice, distinct, product, real_if_it_is, squared_norms, times
 from .._leads.static import among_channels, profiles
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.resolvent import Resolvent
@@ -44,6 +44,7 @@ class ScatteringStates:
         )
         self.waves = root if reduction.compact else self.resolvent.elimination.extend(root)
         self.on_magnet = self.waves[:, as_slice(reduction.driven)]
+        self._channels = [real_if_it_is(surface.incoming) for surface in surfaces]
         self._smatrices: dict[int, Array] = {}
         self._emitted: dict[int, Array] = {}
 
@@ -74,8 +75,8 @@ class ScatteringStates:
 
     def as_waves(self, lead: int, *rows: Array) -> list[Array]:
         """Rows of S or of its changes, from a lead's channels to the orbitals of its contact."""
-        unit = profiles(self.surfaces[lead].incoming)
-        return [unit @ own for own in rows]
+        unit = profiles(self._channels[lead])
+        return [product(unit, own) for own in rows]
 
     def by_charge(self, lead: int, columns: Array) -> Array:
         """`columns` belong to a normal lead's channels. Those of holes change their sign."""
@@ -86,7 +87,7 @@ class ScatteringStates:
     def smatrix(self, lead: int) -> Array:
         """The rows of S that go out into `lead`."""
         if lead not in self._smatrices:
-            rows = -1j * adjoint(self.surfaces[lead].incoming) @ self.on_contact(lead, self.waves)
+            rows = -1j * product(adjoint(self._channels[lead]), self.on_contact(lead, self.waves))
             rows[:, :, self.columns[lead]] += np.eye(rows.shape[1])
             self._smatrices[lead] = rows
         return self._smatrices[lead]
@@ -95,7 +96,7 @@ class ScatteringStates:
         """W†G from a compact magnet into `lead`."""
         if lead not in self._emitted:
             rows = self.on_contact(lead, self.resolvent.root)[:, :, as_slice(self.reduction.driven)]
-            self._emitted[lead] = adjoint(self.surfaces[lead].incoming) @ rows
+            self._emitted[lead] = product(adjoint(self._channels[lead]), rows)
         return self._emitted[lead]
 
     def between(self, operator: Sparse) -> Array:

@@ -7,7 +7,7 @@ from systems import MESSY, assert_close, components, dot, in_column, s0, strip, 
 
 import kwant_spinpump as sp
 from kwant_spinpump._floquet import compact
-from kwant_spinpump._floquet.ladder import Ladder
+from kwant_spinpump._motion.ladder import Ladder
 
 
 @pytest.fixture
