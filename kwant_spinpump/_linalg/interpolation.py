@@ -6,17 +6,16 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
-from .._arrays import Array, chunks, largest
-from .._tolerances import EPSILON, TINY
+from .._arrays import Array, chunks
+from .._tolerances import EPSILON
 from .sketch import Sketch, spanning
 
 BEST_TOLERANCE = 1e-11  # Rounding keeps two interpolants from agreeing better.
 _LOOSEST = 0.1  # Interpolants that differ by more say nothing of their error.
-_FEWEST_SAMPLES, _WIDEST_STENCIL = 4, 64
+# In a wider stencil the newest samples lie far away, and interpolants agree without being right.
+_FEWEST_SAMPLES, _WIDEST_STENCIL = 4, 32
 _INTERPOLANTS = 3
-_INVERSE_STEPS = 12  # With far fewer, the interpolants agree more often than they are right.
 # Sampling stops if so many samples, and this share of the energies, leave most errors beyond that.
 _FAIR_TRIAL, _TRIAL_SHARE = 24, 0.3
 _GUESSES_AT_ONCE = 128
@@ -191,18 +190,6 @@ def _spread(energies: Array, needs: Array, count: int) -> Array:
     return np.array(chosen)
 
 
-def _least_singular(triangle: Array) -> Array:
-    """Nearly the vector that a triangle shrinks most. Inverse iteration is far cheaper than SVD."""
-    triangle = triangle / (largest(triangle) + TINY)
-    diagonal = np.einsum("ii->i", triangle)
-    diagonal[np.abs(diagonal) < EPSILON**2] = EPSILON**2
-    vector = np.ones(len(triangle))
-    for transposition in (2, 0) * _INVERSE_STEPS:
-        vector = lapack.ztrtrs(triangle, vector, trans=transposition)[0]
-        vector /= largest(vector)
-    return np.asarray(vector)
-
-
 def _barycentric(nodes: Array, samples: Array, needs: Array, energies: Array, count: int) -> Array:
     """Coefficients (energy, node) of a rational function through the first `count` nodes.
 
@@ -213,7 +200,7 @@ def _barycentric(nodes: Array, samples: Array, needs: Array, energies: Array, co
     """
     scales = (needs * np.sort(np.abs(nodes[:, None] - nodes))[:, 1:3].sum(1))[:count]
     weights = np.zeros(len(nodes), complex)
-    weights[:count] = _least_singular(samples[:count, :count] * scales) * scales
+    weights[:count] = np.linalg.svd(samples[:, :count] * scales)[2][-1].conj() * scales
     terms = weights / (energies[:, None] - nodes)
     sums = terms.sum(1, keepdims=True)
     return terms / np.where(sums == 0, EPSILON * np.abs(terms).sum(1, keepdims=True), sums)
