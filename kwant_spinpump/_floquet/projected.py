@@ -85,8 +85,7 @@ class ProjectedFloquet(IterativeFloquet):
 
     def _detuned(self, snapshots: Snapshots, item: int, waves: Array) -> Array:
         ports = len(self.reduction.ports)
-        inside = np.concatenate(waves[:, ports:], dtype=np.complex64)
-        inside = (inside.T @ self._projection.quanta.T).T.reshape(waves[:, ports:].shape)
+        inside = self._projection.quanta(waves[:, ports:])
         quanta = np.concatenate([self._numbers[:, None, None] * waves[:, :ports], inside], axis=1)
         offset = snapshots.energy - self.energies[item, self.count // 2]
         return np.asarray(offset * waves - self.motion.frequency * quanta)

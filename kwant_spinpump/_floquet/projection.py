@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._tolerances import TINY
-from .snapshots import to_instants
+from .quanta import Quanta
 
 _SAMPLES = 8  # So many random sums stand for a wave where only its norm is needed.
 # One step takes in the directions whose errors are within this share of the worst.
@@ -69,7 +68,8 @@ class Projection:
         self.size = (ports := len(reduction.ports)) + self.levels.poles.shape[1]
         sampled = np.stack([padded_to(a, (*a.shape[:2], self.size)) for a in samples], axis=1)
         self.samples = sampled[:2]  # Of ψ on the magnet and of Vψ: (kind, instant, sample, row).
-        self.quanta, self.lost_quanta = _sideband_numbers(bases, sampled[2, :, :, ports:])
+        self.quanta = Quanta(bases, self.size - ports)
+        self.lost_quanta = self.quanta.lost(sampled[2, :, :, ports:])
         self.largest_lost_pole = float(np.linalg.norm(self.levels.lost_poles, 2, (1, 2)).max())
 
     def _project(
@@ -124,23 +124,3 @@ def _on_ports(reduction: Reduction, channels: list[Array]) -> Array:
     for part, contact, own in zip(parts, reduction.contacts, channels, strict=True):
         part[:, contact] = own
     return np.concatenate(parts, axis=2)
-
-
-def _sideband_numbers(bases: list[tuple[Array, Array]], samples: Array) -> tuple[Array, Array]:
-    """The operator n between pairs (sideband, level), and samples of what it takes out of them.
-
-    It acts with the small factor Ω, so single precision suffices.
-    """
-    count, _, size = samples.shape
-    forward = to_instants(count).astype(np.complex64)
-    numbers = forward * np.arange(-(count // 2), count // 2 + 1) @ adjoint(forward) / count
-    matrix = np.zeros((count, size, count, size), np.complex64)
-    for j, k in combinations(range(count), 2):
-        (left, left_states), (right, right_states) = bases[j], bases[k]
-        block = numbers[j, k] * (adjoint(left_states) @ (adjoint(left) @ right) @ right_states)
-        matrix[j, : len(block), k, : block.shape[1]] = block
-        matrix[k, : block.shape[1], j, : len(block)] = adjoint(block)
-    kept = samples.astype(np.complex64) @ matrix.reshape(count, size, -1)
-    lost = np.einsum("jk,ksl->jskl", numbers, samples).reshape(kept.shape) - kept
-    matrix = forward.T @ np.tensordot(adjoint(forward) / count, matrix, 1)
-    return matrix.reshape(count * size, -1), lost.reshape(-1, count * size) / np.sqrt(count)
