@@ -93,8 +93,10 @@ class OpenSystem:
     @cached_property
     def _live_edges(self) -> Array | None:
         """The pairs of nodes that a hopping joins, if many bonds have none, as around adatoms."""
-        device = self.device
-        if device.size < _LARGE_DEVICE:
+        device, norbs = self.device, self.device.geometry.orbitals.norbs
+        enough = _LIVE_SHARE * len(device.geometry.bonds)
+        at_least = (device.hamiltonian.nnz - norbs @ norbs) / norbs.max() ** 2
+        if device.size < _LARGE_DEVICE or at_least >= enough:
             return None
         matrices = [
             m.tocoo(copy=False) for m in (device.hamiltonian, device.overlap) if m is not None
@@ -105,8 +107,7 @@ class OpenSystem:
         links = sparse.csr_matrix(
             (np.ones(len(upward), bool), (tails[upward], heads[upward])), shape
         )
-        has_few = 2 * links.nnz < _LIVE_SHARE * len(device.geometry.bonds)
-        return np.array(links.nonzero()) if has_few else None
+        return np.array(links.nonzero()) if 2 * links.nnz < enough else None
 
     @property
     def _graph(self) -> Graph:
