@@ -17,7 +17,7 @@ from .._tolerances import EPSILON
 
 # Near the unit circle, where weak hoppings amplify nothing, but off it, where the channels are.
 _SHIFTS = 0.85 * np.exp(1j * np.array([0.9, 2.3, -1.7, -0.3]))
-_REAL_SHIFT = -0.79  # It keeps a real problem real.
+_REAL_SHIFT, _LARGE_RANK = -0.79, 10  # It keeps a real problem real, which pays from this rank on.
 _GOOD_NORM = 300  # A larger transfer matrix means that the shift lies close to a mode.
 
 
@@ -59,7 +59,7 @@ class Transfer:
         """`cell` is H − E. `inward` comes from the previous cell, and `outward` from the next."""
         cell = real_if_it_is(cell)
         is_real = np.result_type(cell, inward.left, outward.left).kind == "f"
-        first, *others = [_REAL_SHIFT] * is_real + [*_SHIFTS]
+        first, *others = [_REAL_SHIFT] * (is_real and inward.rank >= _LARGE_RANK) + [*_SHIFTS]
         self.shift = np.full(len(cell), first, complex)
         *arrays, self.norm = _shift_and_invert(cell, inward, outward, first)
         matrices, self._to_cell = (array.astype(complex, copy=False) for array in arrays)
