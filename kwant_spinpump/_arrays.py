@@ -116,7 +116,7 @@ def times(operator: Sparse, stack: Array) -> Array:
         return operator.toarray() @ stack
     operator = operator.tocsr()
     if (np.diff(operator.indptr) == 1).all():  # As in a Pauli matrix.
-        rows = stack.take(operator.indices, -2).astype(np.result_type(operator.dtype, stack), copy=False)
+        rows = np.asarray(stack.take(operator.indices, -2), np.result_type(operator.dtype, stack))
         return np.asarray(np.multiply(rows, operator.data[:, None], out=rows))
     if _LARGE_MATRIX < stack.shape[-2] * stack.shape[-1] < stack.size:
         # One by one, they stay in the cache.

@@ -45,7 +45,7 @@ def inverse_or_nan(matrices: Array) -> Array:
 
 
 def add_product(stack: Array, left: Array, right: Array) -> None:
-    """stack += left @ right, for a contiguous complex stack. A temporary would triple the time."""
+    """stack += left @ right, for a complex stack. A temporary would triple the time."""
     if stack.shape[-1] < _LARGE:
         stack += left @ right
         return

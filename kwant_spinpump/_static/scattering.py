@@ -8,7 +8,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, Sparse, adjoint, as_slice, distinct, product, real_if_it_is, squared_norms, times
+from .._arrays import (
+    Array,
+    Sparse,
+    adjoint,
+    as_slice,
+    distinct,
+    product,
+    real_if_it_is,
+    squared_norms,
+    times,
+)
 from .._leads.static import among_channels, profiles
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.resolvent import Resolvent

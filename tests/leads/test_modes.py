@@ -1,15 +1,18 @@
 """Leads whose hoppings span twelve decades, against decimation and against their bands."""
 
+from unittest.mock import patch
+
 import kwant
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import unitary_group
+from scipy.stats import ortho_group, unitary_group
 from systems import MESSY, METHODS, assert_close, s0, strip, sx, sz
 
 import kwant_spinpump as sp
 from kwant_spinpump._leads import modes as modes_module
+from kwant_spinpump._leads import transfer
 from kwant_spinpump._leads.general import GeneralBlock
 from kwant_spinpump._leads.modes import modes
 from kwant_spinpump._leads.transfer import Hopping
@@ -86,6 +89,27 @@ def test_every_band_at_the_energy_is_a_channel(seed, kind, decades):
     cell, hopping, energies = random_lead(seed, kind, decades)
     channels = GeneralBlock(cell, hopping, len(cell)).surface(energies).incoming.any(1).sum(1)
     assert channels.tolist() == [crossings(cell, hopping, energy) for energy in energies]
+
+
+@settings(max_examples=30)
+@given(*LEADS)
+def test_real_arithmetic(seed, kind, decades):
+    cell, hopping, energies = random_lead(2 * seed, kind, decades)
+    with patch.object(transfer, "_LARGE_RANK", 0):
+        surface = GeneralBlock(cell, hopping, len(cell)).surface(energies)
+    assert_close(surface.selfenergy, [on_the_axis(cell, hopping, e) for e in energies], 1e-10)
+
+
+@pytest.mark.parametrize("distance", [0, 1e-9, 1e-3])
+def test_a_mode_on_the_real_shift(distance):
+    """Twelve chains in a mixed basis. At the middle energy one of them decays by that factor."""
+    rng, factor = np.random.default_rng(0), transfer._REAL_SHIFT + distance
+    levels, basis = np.r_[-factor - 1 / factor, rng.uniform(-3, 3, 11)], ortho_group.rvs(12, 1, rng)
+    offsets = np.array([-0.1, 0, 0.1])[:, None] - levels + 0j
+    chains = 2 / (offsets + np.sqrt(offsets - 2) * np.sqrt(offsets + 2))
+    solved = modes(basis * -offsets[:, None] @ basis.T, Hopping.of(np.eye(12)[None]))
+    assert solved.error.max() < 1e-11
+    assert_close(solved.selfenergy, basis * chains[:, None] @ basis.T, 1e-12)
 
 
 def test_a_batch_of_momenta():

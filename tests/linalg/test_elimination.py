@@ -86,3 +86,10 @@ def test_uneven_fronts(seed, monkeypatch):
             assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-9)
         sources = rng.normal(size=(count, size, 2))
         assert_close(resolvent.solve(sources), green @ sources, 1e-8)
+
+        corner = np.flatnonzero(positions.sum(0)[node_of] < 5)
+        lean = Resolvent.of(eliminate(pencil, energies, keep=True, toward=corner), absorbing[ports])
+        waves = lean.elimination.extend(lean.root[:, :, : len(plan.ports)])
+        is_reached = waves.any((0, 2)) | np.isin(np.arange(size), corner)
+        assert is_reached.mean() < 0.8
+        assert_close(waves[:, is_reached], green[:, is_reached][:, :, plan.ports], 1e-8)
