@@ -1,6 +1,7 @@
 """Films, room temperature and whole zones. Our time includes the construction of `SpinPump`."""
 
 from functools import partial
+from itertools import chain
 
 import kwant
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 import kwant_spinpump as sp
 
 from . import peers, systems
-from .measure import check, report, report_cost, timed
+from .measure import check, in_turns, report, report_cost
 from .speed import ENERGY
 
 PARAMS, ROOM = {"salt": "0"}, 0.01
@@ -19,12 +20,17 @@ SYSTEMS = {
 }
 
 
-def _timed(name, question):
-    """The answer, its time, and that of one `smatrix`."""
+def _timed(name, *questions):
+    """The answer and the time of each question, and then the time of one `smatrix`."""
     build, energy, lead = SYSTEMS[name]
     syst, magnet = build()
-    answer, time = timed(lambda: question(sp.SpinPump(syst, magnet, params=PARAMS), energy, lead))
-    return answer, time, timed(lambda: kwant.smatrix(syst, energy, params=PARAMS))[1]
+
+    def ask(question):
+        return question(sp.SpinPump(syst, magnet, params=PARAMS), energy, lead)
+
+    ours = [partial(ask, question) for question in questions]
+    *pairs, (_, peer) = in_turns(*ours, lambda: kwant.smatrix(syst, energy, params=PARAMS))
+    return *chain(*pairs), peer
 
 
 def film():
@@ -43,8 +49,7 @@ def warm(name="sheet"):
     def spin(pump, energy, lead):
         return pump.current(energy, PRECESSION, temperature=ROOM).spin(lead)
 
-    g, time, peer = _timed(name, mixing)
-    current, longer, _ = _timed(name, spin)
+    g, time, current, longer, peer = _timed(name, mixing, spin)
     small = PRECESSION.frequency * np.sin(PRECESSION.cone_angle) ** 2 * g.real / (4 * np.pi)
     deviation = check(current, small, 2e-2)  # They differ by the next order in the cone.
     report_cost(f"warm g↑↓, {name}", time, peer, "smatrix", 20, 5, deviation)
@@ -57,8 +62,11 @@ def warm_film():
 
 def film_stiffness():
     """Kwant has no peer for it, so the damping serves as the measure and as the check."""
-    damping, time, _ = _timed("ribbon", lambda pump, energy, _: pump.damping(energy))
-    stiffness, longer, _ = _timed("ribbon", lambda pump, energy, _: pump.stiffness(energy, 1e-7))
+    damping, time, stiffness, longer, _ = _timed(
+        "ribbon",
+        lambda pump, energy, _: pump.damping(energy),
+        lambda pump, energy, _: pump.stiffness(energy, 1e-7),
+    )
     deviation = check(-(stiffness + stiffness.T).imag / 2e-7, damping, 1e-3)
     print(
         f"stiffness, ribbon: {longer:.1f} s, {longer / time:.0f} × damping, off by {deviation:.0e}"
@@ -75,7 +83,7 @@ def edge():
             pump = sp.SpinPump(syst, magnet, params=PARAMS)
             return pump.current(energy, PRECESSION, method=method).spin(1)
 
-        (exact, time), (_, nearby) = (timed(partial(spin, e)) for e in (energy, energy + 0.02))
+        (exact, time), (_, nearby) = in_turns(*(partial(spin, energy + x) for x in (0, 0.02)))
         deviation = check(exact, spin(energy, "perturbative"), 2e-2)
         report_cost(f"current at a band edge, {name}", time, nearby, "nearby", 10, 10, deviation)
 
@@ -137,5 +145,5 @@ def zone(points=1152, energy=-2.0):
         matrices = (kwant.smatrix(syst, energy, params=params) for params in momenta)
         return np.mean([peers.mixing_from_reflection(smatrix, 1).real for smatrix in matrices])
 
-    (g, time), (expected, peer_time) = timed(ours), timed(peer)
+    (g, time), (expected, peer_time) = in_turns(ours, peer)
     report(f"g↑↓, {points} momenta", time, peer_time, 3, 50, check(g, expected, 1e-8))

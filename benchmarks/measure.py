@@ -11,15 +11,25 @@ import numpy as np
 from kwant_spinpump._progress import progress_bar
 
 
+def in_turns(*functions, budget=30.0):
+    """The result and the best time of each. They take turns, since a machine's pace drifts.
+
+    There are up to nine rounds, and none begins after `budget` seconds.
+    """
+    results, best, end = {}, dict.fromkeys(functions, np.inf), time.perf_counter() + budget
+    for _ in range(9):
+        for function in functions:
+            gc.collect()
+            start = time.perf_counter()
+            results[function] = function()
+            best[function] = min(best[function], time.perf_counter() - start)
+        if time.perf_counter() > end:
+            break
+    return [(results[function], best[function]) for function in functions]
+
+
 def timed(function, budget=4.0):
-    """The result and the best time. A quick function runs up to five times within `budget`."""
-    times = []
-    while len(times) < 5 and sum(times) < budget:
-        gc.collect()
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return result, min(times)
+    return in_turns(function, budget=budget)[0]
 
 
 def in_new_process(function, *arguments):

@@ -1,5 +1,7 @@
 """Each task beside Kwant's static solver. Our time includes the construction of `SpinPump`."""
 
+from functools import partial
+
 import kwant
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -9,7 +11,7 @@ from kwant_spinpump._linalg.kramers import symmetric_fronts
 from kwant_spinpump._static.reduction import Reduction
 
 from . import peers, systems
-from .measure import check, report, timed
+from .measure import check, in_turns, report, timed
 from .systems import J
 
 ENERGY = -0.7
@@ -22,8 +24,7 @@ def strips():
         def ours(syst=syst, params=params):
             return sp.SpinPump(syst, sp.Magnet(lead=0), params=params).mixing_conductance(ENERGY)
 
-        g, time = timed(ours)
-        _, peer = timed(lambda syst=syst, params=params: kwant.smatrix(syst, ENERGY, params=params))
+        (g, time), (_, peer) = in_turns(ours, partial(kwant.smatrix, syst, ENERGY, params=params))
         deviation = check(g, peers.mixing_with_magnetic_lead(syst, ENERGY, params), 1e-8, scale=1)
         report(f"g↑↓, {size} × {size} strip", time, peer, 7, 15, deviation)
 
@@ -72,7 +73,7 @@ def floquet():
             )
         return total
 
-    (current, time), (expected, peer_time) = timed(ours), timed(peer)
+    (current, time), (expected, peer_time) = in_turns(ours, peer)
     report("floquet, 40 × 20 strip", time, peer_time, 100, 200, check(current, expected, 1e-5))
 
 
@@ -82,16 +83,19 @@ def chain():
     def ours():
         return sp.SpinPump(syst, sp.Magnet(sites=syst.sites[:1])).mixing_conductance(energies).real
 
-    g, time = timed(ours)
-    _, peer = timed(lambda: [kwant.greens_function(syst, energy) for energy in energies])
+    (g, time), (_, peer) = in_turns(
+        ours, lambda: [kwant.greens_function(syst, e) for e in energies]
+    )
     expected = [peers.mixing_with_sites(syst, energy, [0], J, 0).real for energy in energies[::40]]
     report("g↑↓, chain, 400 energies", time, peer, 50, 300, check(g[::40], expected, 1e-9))
 
 
 def graphene():
     syst, film = systems.graphene_with_film(200, 50)
-    g, time = timed(lambda: sp.SpinPump(syst, sp.Magnet(sites=film)).mixing_conductance(0.3, 1))
-    _, peer = timed(lambda: kwant.smatrix(syst, 0.3))
+    (g, time), (_, peer) = in_turns(
+        lambda: sp.SpinPump(syst, sp.Magnet(sites=film)).mixing_conductance(0.3, 1),
+        lambda: kwant.smatrix(syst, 0.3),
+    )
     expected = peers.mixing_with_sites(syst, 0.3, [syst.id_by_site[site] for site in film], 0.1, 1)
     report("g↑↓, graphene under a film", time, peer, 2, 5, check(g, expected, 1e-8))
 
@@ -109,7 +113,7 @@ def wire(samples=4):
             peers.mixing_from_reflection(kwant.smatrix(syst, ENERGY, params=p), 1) for p in salts
         ]
 
-    (g, time), (expected, peer_time) = timed(ours), timed(peer)
+    (g, time), (expected, peer_time) = in_turns(ours, peer)
     report(f"g↑↓, cubic wire, {samples} samples", time, peer_time, 3, 10, check(g, expected, 1e-9))
 
 

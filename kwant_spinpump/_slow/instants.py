@@ -21,7 +21,7 @@ def generators_about(device: Device, axis: Array) -> dict[int, Sparse]:
 def tilts(states: ScatteringStates) -> tuple[Variation, Variation]:
     """The derivatives by m_x and m_y of the resting magnet, in its own frame."""
     reduction, device = states.reduction, states.reduction.device
-    x, y = (reduction.drive_matrix(device.drive.slope(component)) for component in (0, 1))
+    x, y = reduction.slopes
     elements: list[Array | None] = [None, None]
     if not reduction.compact:
         # One product holds both, and about z it has only half of the rows.

@@ -55,12 +55,15 @@ class Absorbers:
         return singular
 
     def _close(self, green: Array) -> Array:
-        """As `_open` for the ports, whose own rows and columns are merely multiplied."""
-        own, others = self.ports, np.setdiff1d(np.arange(green.shape[1]), self.ports)
+        """As `_open` for the ports, where G becomes i + (i + G)⁻¹."""
+        own, others = self.ports, np.delete(np.arange(green.shape[1]), self.ports)
         within, inward, outward = block(own, own), block(own, others), block(others, own)
-        repeated, singular = generalized_inverse(np.eye(len(own)) - 1j * green[within])
+        green[:, own, own] += 1j
+        inverse, singular = generalized_inverse(green[within])
+        green[within] = inverse
+        green[:, own, own] += 1j
+        repeated = np.multiply(inverse, 1j, out=inverse)  # (1 − iG)⁻¹
         arriving = repeated @ green[inward]
         add_block(green, others, green[outward] @ (1j * arriving))
-        green[within], green[inward] = 1j * (np.eye(len(own)) - repeated), arriving
-        green[outward] = green[outward] @ repeated
+        green[inward], green[outward] = arriving, green[outward] @ repeated
         return singular

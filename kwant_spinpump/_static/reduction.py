@@ -98,6 +98,11 @@ class Reduction:
         """Values on the drive's entries, as a matrix on the active orbitals."""
         return self.device.drive.matrix(values, self.active_of, self.active)
 
+    @cached_property
+    def slopes(self) -> list[Sparse]:
+        """∂H/∂m_x and ∂H/∂m_y at rest, in that form."""
+        return [self.drive_matrix(self.device.drive.slope(component)) for component in (0, 1)]
+
     def eliminate(self, energies: Array, *, keep: bool = False) -> Elimination:
         if self._sweep is not None and not keep:
             return self._sweep.eliminate(energies)
