@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 import kwant_spinpump as sp
-from kwant_spinpump._linalg.kramers import symmetric_fronts
+from kwant_spinpump._linalg.halves import paired_fronts
 from kwant_spinpump._static.reduction import Reduction
 
 from . import peers, systems
@@ -39,7 +39,7 @@ def dense_rate():
         )
         reduction = Reduction(pump._system)
         p, r = reduction.plan.counts[:-1], reduction.plan.rim_sizes[:-1]
-        columns = r / (1 + symmetric_fronts(reduction.plan, reduction.device.hamiltonian)[:-1])
+        columns = r / (1 + paired_fronts(reduction.plan, reduction.device.hamiltonian)[:-1])
         work = 8 * np.sum(p**3 / 3 + (p**2 + p * r) * columns)
         _, time = timed(lambda reduction=reduction: reduction.eliminate(np.array([ENERGY])))
         print(

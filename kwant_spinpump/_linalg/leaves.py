@@ -6,11 +6,14 @@ import numpy as np
 
 from .._arrays import Array, adjoint
 from .dense import LARGEST_INVERSE
+from .halves import WHOLE
 from .pencil import Pencil
 
 
-def leaf_updates(pencil: Pencil, number: int, energies: Array) -> tuple[Array, dict[int, Array]]:
-    """For a tier: (batch, front, rim, rim). A front whose levels are hit stands apart."""
+def leaf_updates(
+    pencil: Pencil, number: int, energies: Array, step: int
+) -> tuple[Array, dict[int, Array]]:
+    """For a tier: (batch, front, rim, rim / `step`). A front whose levels are hit stands apart."""
     if number not in pencil.spectra:
         pencil.spectra[number] = _spectra(pencil, number)
     (levels, couplings), fronts = pencil.spectra[number], pencil.tiers[number].fronts
@@ -22,12 +25,12 @@ def leaf_updates(pencil: Pencil, number: int, energies: Array) -> tuple[Array, d
         update = _sum(poles[:, n, None], own[None], 1)[:, 0]
         apart[fronts.item(n)] = _bordered(update, gaps[:, n], hit[:, n], own)
     poles[:, is_apart] = 0
-    return _sum(poles, couplings, pencil.step(number, energies)), apart
+    return _sum(poles, couplings, step), apart
 
 
 def _spectra(pencil: Pencil, number: int) -> tuple[Array, Array]:
     """The levels of each leaf, and their couplings to its rim. Padding lies far away."""
-    tier, blocks = pencil.tiers[number], pencil.blocks(number, np.zeros(1), None, 1)[0]
+    tier, blocks = pencil.tiers[number], pencil.blocks(number, np.zeros(1), None, WHOLE)[0]
     levels = np.full(tier.is_pivot.shape, 1e100)
     couplings = blocks[:, : tier.count, tier.count :].copy()
     for n, count in enumerate(pencil.plan.counts[tier.fronts].tolist()):

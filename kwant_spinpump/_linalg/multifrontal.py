@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .dense import solve_pivots, solve_probed
+from .dense import solve_pivots
 from .elimination import Elimination
 from .factors import Factors, Step
-from .kramers import as_step, is_half, whole
+from .halves import WHOLE, Form, complements, converted
 from .leaves import leaf_updates
 from .pencil import Pencil
 from .scatter import add_at, add_to_stack
@@ -83,8 +83,9 @@ class _Ascent:
         self._unknowns = self._plan.size
 
     def by_levels(self, number: int) -> None:
-        updates, apart = leaf_updates(self._pencil, number, self._energies)
-        self._pass_all(number, updates)
+        form = self._form(number)._replace(is_split=False)
+        updates, apart = leaf_updates(self._pencil, number, self._energies, form.step)
+        self._pass_all(number, updates, form)
         for front, update in apart.items():
             self._pass_one(front, update)
 
@@ -98,42 +99,43 @@ class _Ascent:
             self._alone(front, self._unpadded(front, blocks))
 
     def root(self) -> Elimination:
-        schur = as_step(self._blocks(len(self._tiers) - 1)[:, 0], 1)
+        last = len(self._tiers) - 1
+        schur = converted(self._blocks(last)[:, 0], self._form(last), WHOLE)
         schur, deferred = self._with_deferred(len(self._plan.parent) - 1, schur)
         unknowns = np.append(self._plan.ports, deferred)
         return Elimination(
             self._plan, schur, Factors(self._steps, unknowns, self._unknowns, self._moved)
         )
 
+    def _form(self, number: int) -> Form:
+        return self._pencil.form(number, self._energies)
+
     def _blocks(self, number: int) -> Array:
         if number not in self._waiting:
-            step = self._pencil.step(number, self._energies)
-            self._waiting[number] = self._pencil.blocks(number, self._energies, self._changes, step)
+            form = self._form(number)
+            self._waiting[number] = self._pencil.blocks(number, self._energies, self._changes, form)
         return self._waiting[number]
 
     def _together(self, number: int, blocks: Array, apart: set[int]) -> set[int]:
         """Eliminate a tier, but for the fronts `apart` and the singular ones. Return all those."""
-        tier, halved = self._tiers[number], is_half(blocks)
-        count, split = tier.count, tier.count // (1 + halved)
-        columns = whole(blocks[..., :split]) if halved else blocks[..., :split]
-        right, is_wild = solve_probed(columns[..., :count, :], blocks[..., :count, split:])
+        tier, form = self._tiers[number], self._form(number)
+        right, updates, is_wild = complements(blocks, tier.count, form)
         apart = apart | {*tier.fronts[is_wild.any(0)].tolist()}
         members = self._tiers.member_of[[*apart]]
-        right[:, members] = 0
-        updates = columns[..., count:, :] @ right
-        np.subtract(blocks[..., count:, split:], updates, out=updates)
-        updates[:, members] = 0
-        self._pass_all(number, updates)
+        right[:, members] = updates[:, members] = 0
+        self._pass_all(number, updates, form)
         if (is_kept := self._is_kept[tier.fronts]).any():
             is_kept[members] = False
-            right, variables = whole(right) if halved else right, self._tiers.variables[number]
-            step = Step.of(tier.fronts, *variables, self._kept(columns), right)
+            columns = self._kept(blocks[..., : tier.count // form.step], form)
+            variables, right = self._tiers.variables[number], converted(right, form, WHOLE)
+            step = Step.of(tier.fronts, *variables, columns, right)
             self._steps.append(step.only(is_kept))
         return apart
 
-    def _kept(self, columns: Array) -> Array:
+    def _kept(self, columns: Array, form: Form) -> Array:
         """A view would keep the whole block alive."""
-        return np.require(columns if self._keeps_columns else columns[:0], requirements="O")
+        columns = converted(columns if self._keeps_columns else columns[:0], form, WHOLE)
+        return np.require(columns, requirements="O")
 
     def _alone(self, front: int, block: Array) -> None:
         block, deferred = self._with_deferred(front, block)
@@ -141,14 +143,15 @@ class _Ascent:
         right, block = solve_pivots(block, count)
         further = self._pass_one(front, block[:, count:, count:] - block[:, count:, :count] @ right)
         if self._is_kept[front]:
-            columns = self._kept(block[:, None, :, :count])
+            columns = self._kept(block[:, None, :, :count], WHOLE)
             pivots = np.append(deferred, self._plan.pivots[front])
             rim = np.append(self._plan.rims[front], further)
             step = Step.of(np.array([front]), pivots[None], rim[None], columns, right[:, None])
             self._steps.append(step)
 
     def _unpadded(self, front: int, blocks: Array) -> Array:
-        block = as_step(blocks[:, self._tiers.member_of[front]], 1)
+        form = self._form(self._tiers.tier_of[front])
+        block = converted(blocks[:, self._tiers.member_of[front]], form, WHOLE)
         rows = self._tiers.padded(front, np.arange(self._plan.sizes[front]))
         return block[:, rows[:, None], rows]
 
@@ -169,10 +172,10 @@ class _Ascent:
             free += len(own)
         return larger, unknowns
 
-    def _pass_all(self, number: int, updates: Array) -> None:
+    def _pass_all(self, number: int, updates: Array, form: Form) -> None:
         tier = self._tiers[number]
         for target, part in tier.routes:
-            self._add(target, tier.fronts[part], tier.in_parents[part], updates[:, part])
+            self._add(target, tier.fronts[part], tier.in_parents[part], updates[:, part], form)
 
     def _pass_one(self, front: int, update: Array) -> Array:
         """Return the unknowns that it defers."""
@@ -186,12 +189,12 @@ class _Ascent:
             self._deferring[front] = _Deferring(update, unknowns)
             self._bordered[target].add(parent)
         else:
-            self._add(
-                target, np.array([front]), self._tiers.padded(parent, rim)[None], update[:, None]
-            )
+            slots = self._tiers.padded(parent, rim)
+            self._add(target, np.array([front]), slots[None], update[:, None], WHOLE)
         return unknowns
 
-    def _add(self, target: int, fronts: Array, slots: Array, updates: Array) -> None:
+    def _add(self, target: int, fronts: Array, slots: Array, updates: Array, form: Form) -> None:
         """The updates of `fronts` to their parents in the tier `target`."""
         members = self._tiers.member_of[self._plan.parent[fronts]]
+        updates = converted(updates, form, self._form(target))
         add_to_stack(self._blocks(target), members, slots, updates, self._plan.rim_sizes[fronts])

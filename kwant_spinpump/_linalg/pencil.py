@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._arrays import Array, Sparse
-from .kramers import as_step, symmetric_fronts
+from .halves import Form, converted, paired_fronts, split_fronts
 from .layout import Layout
 from .plan import Plan
 from .tiers import Kind, tiers_of
@@ -25,11 +25,12 @@ class Pencil:
         self.plan, self.is_plain = plan, overlap is None and changing is None
         matrices = [matrix for matrix in (hamiltonian, overlap) if matrix is not None]
         entries = [matrix.tocoo(copy=False) for matrix in matrices]
-        kinds = np.full(len(plan.parent), Kind.REAL | Kind.PAIRED | Kind.STILL)
+        kinds = np.full(len(plan.parent), Kind.REAL | Kind.PAIRED | Kind.SPLIT | Kind.STILL)
         for matrix, own in zip(matrices, entries, strict=True):
             is_complex = np.flatnonzero(own.data.imag)
             kinds[~plan.clear_of(own.row[is_complex], own.col[is_complex])] &= ~Kind.REAL
-            kinds[~symmetric_fronts(plan, matrix)] &= ~Kind.PAIRED
+            kinds[~paired_fronts(plan, matrix)] &= ~Kind.PAIRED
+            kinds[~split_fronts(plan, own.row, own.col)] &= ~Kind.SPLIT
         if changing is not None:
             kinds *= plan.clear_of(*changing)
         self.tiers = tiers = tiers_of(plan, kinds)
@@ -40,14 +41,16 @@ class Pencil:
         self._changing = None if changing is None else Layout.of(plan, tiers, *changing)
         self.spectra: dict[int, tuple[Array, Array]] = {}  # Of leaves, once they are known.
 
-    def step(self, number: int, energies: Array) -> int:
+    def form(self, number: int, energies: Array) -> Form:
         """That of a tier. Complex energies break time reversal."""
-        return 1 if energies.dtype.kind == "c" else self.tiers[number].step
+        form = self.tiers[number].form
+        return form._replace(is_paired=False) if energies.dtype.kind == "c" else form
 
-    def blocks(self, number: int, energies: Array, changes: Array | None, step: int) -> Array:
+    def blocks(self, number: int, energies: Array, changes: Array | None, form: Form) -> Array:
         """A tier's own entries: (batch, front, row, column). Padding has 1 on the diagonal."""
         tier, shifts = self.tiers[number], energies[:, None, None]
-        blocks, *overlap = (as_step(self._dense(number, *term), step) for term in self._terms)
+        stored = (self._dense(number, *term) for term in self._terms)
+        blocks, *overlap = (converted(own, tier.form, form) for own in stored)
         if overlap:
             blocks, shifts = blocks + shifts[..., None] * overlap[0], np.zeros(())
         changes = None if Kind.STILL in tier.kind else changes
@@ -55,8 +58,9 @@ class Pencil:
         if (batch := max(len(energies), 0 if changes is None else len(changes))) > len(blocks):
             blocks = blocks.repeat(batch, 0)
         flat = blocks.reshape(batch, len(tier.fronts), blocks[0, 0].size)
-        diagonals = flat[..., :: tier.size + 1][..., : tier.count // step]
-        diagonals += np.where(tier.is_pivot[:, ::step], shifts, 1)
+        added = np.where(tier.is_pivot[:, :: form.step], shifts, 1)
+        for start in (0, tier.size // 2)[: 1 + form.is_split]:
+            flat[..., start :: tier.size + 1][..., : added.shape[-1]] += added
         if changes is not None and (layout := self._changing):
             span = layout.spans[number]
             flat.reshape(batch, -1)[:, layout.places[span]] -= changes[:, layout.order[span]]
@@ -66,7 +70,7 @@ class Pencil:
         tier, span = self.tiers[number], layout.spans[number]
         # Real arithmetic is four times cheaper, and serves up to the first complex front.
         is_real = Kind.REAL in tier.kind
-        shape = 1, len(tier.fronts), tier.size, tier.size // tier.step
+        shape = 1, len(tier.fronts), tier.size, tier.size // tier.form.step
         blocks = np.zeros(shape, float if is_real else complex)
         blocks.reshape(-1)[layout.places[span]] = values[span].real if is_real else values[span]
         return blocks

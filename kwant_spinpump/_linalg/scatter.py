@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from .._arrays import Array
-from .kramers import as_step, is_half
 
 # A rim is a few runs of consecutive indices. Slices pay if each pair of runs has so many elements.
 _LARGE, _PER_SLICE = 12000, 800
@@ -16,10 +15,9 @@ _LARGE, _PER_SLICE = 12000, 800
 def add_to_stack(blocks: Array, members: Array, slots: Array, updates: Array, rims: Array) -> None:
     """Add `updates[:, n]` to the rows and columns `slots[n]` of `blocks[:, members[n]]`.
 
-    Beyond the lengths `rims`, the updates are zero.
+    Beyond the lengths `rims`, the updates are zero. Both may be halves, of one form.
     """
-    step = 1 + is_half(blocks)
-    updates = as_step(updates, step)
+    step = 1 + (blocks.shape[2] != blocks.shape[3])
     if len(blocks) * updates[0, 0].size > _LARGE:
         left = [
             n

@@ -10,11 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from .._arrays import Array
+from .halves import Form
 from .plan import Plan, Ragged
 
 # In matrix elements: a part of the tree that is finished before the next begins, one tier, and the
 # padding that costs as much as a further tier.
 _SECTION, _LARGEST, _MOST_PADDING = 2**22, 2**17, 2**14
+_SPLIT_ROOM = 4  # The elements of a split front cost so much less.
 _KEPT = 4
 
 
@@ -23,7 +25,8 @@ class Kind(IntFlag):
 
     REAL = 1
     PAIRED = 2  # Time reversal leaves it alone.
-    STILL = 4  # No entry changes within a batch.
+    SPLIT = 4  # It conserves σz.
+    STILL = 8  # No entry changes within a batch.
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,9 @@ class Tier:
     routes: list[tuple[int, slice]]  # The tiers of the parents, each with its children here.
     is_pivot: Array  # (front, count): false for padding.
 
-    @property
-    def step(self) -> int:
-        """2 where half of the columns suffice, and else 1."""
-        return 1 + (Kind.PAIRED in self.kind)
+    @cached_property
+    def form(self) -> Form:
+        return Form(Kind.PAIRED in self.kind, Kind.SPLIT in self.kind)
 
 
 class Tiers(list[Tier]):
@@ -53,7 +55,7 @@ class Tiers(list[Tier]):
         counts, self.sizes = np.array(shapes)[self.tier_of].T
         self._widths = counts, self.sizes - counts
         self._own_counts, self._gaps = plan.counts, counts - plan.counts
-        self._variables, self.is_paired = (plan.pivots, plan.rims), kinds & Kind.PAIRED > 0
+        self._variables, self.kinds = (plan.pivots, plan.rims), kinds
 
         above = self.tier_of[plan.parent]
         self._order = np.lexsort((above, self.tier_of))
@@ -117,14 +119,15 @@ def _assign(plan: Plan, kinds: Array) -> tuple[Array, list[tuple[int, int]]]:
     keys = np.array([-plan.sizes, kinds, plan.heights, np.cumsum(plan.sizes**2.0) // _SECTION])
     order = np.lexsort(keys)
     is_new = np.append(True, np.diff(keys[1:, order]).any(0))
-    columns = np.array([is_new, plan.counts[order], plan.rim_sizes[order]])
+    room = np.where(kinds & Kind.SPLIT, _SPLIT_ROOM, 1)
+    columns = np.array([is_new, plan.counts[order], plan.rim_sizes[order], room[order]])
     shapes, numbers = list[tuple[int, int]](), []
     count = rim = members = used = 0
-    for begins, own_count, own_rim in columns.T.tolist():
+    for begins, own_count, own_rim, times in columns.T.tolist():
         count, rim, own = max(count, own_count), max(rim, own_rim), (own_count + own_rim) ** 2
         members, used = members + 1, used + own
         padded = members * (count + rim) ** 2
-        if begins or padded > min(_LARGEST, used + _MOST_PADDING):
+        if begins or padded > min(times * _LARGEST, used + times * _MOST_PADDING):
             count, rim, members, used = own_count, own_rim, 1, own
             shapes.append((0, 0))
         shapes[-1] = count, count + rim

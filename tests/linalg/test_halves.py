@@ -1,4 +1,4 @@
-"""Fronts that time reversal leaves alone, against dense inverses."""
+"""Fronts that keep time reversal or σz, against dense inverses."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,12 @@ from scipy import sparse
 from systems import assert_close
 
 from kwant_spinpump._linalg.dissection import Graph
-from kwant_spinpump._linalg.kramers import symmetric_fronts
+from kwant_spinpump._linalg.halves import paired_fronts
 from kwant_spinpump._linalg.multifrontal import eliminate
 from kwant_spinpump._linalg.pencil import Pencil
 from kwant_spinpump._linalg.plan import Plan
 from kwant_spinpump._linalg.resolvent import Resolvent
+from kwant_spinpump._linalg.tiers import Kind
 
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 LENGTH, WIDTH = 14, 12
@@ -45,7 +46,7 @@ def test_halves(orbitals, strength, field, overlap, monkeypatch):
     hamiltonian, identity = spin_orbit(orbitals, strength, 0), np.eye(plan.size)
     hamiltonian[-2:, -2:] += field * PAULI[0]
     metric = identity + overlap * spin_orbit(orbitals, strength, 1)
-    halved = symmetric_fronts(plan, sparse.csr_matrix(hamiltonian))
+    halved = paired_fronts(plan, sparse.csr_matrix(hamiltonian))
     assert halved.mean() > 0.5
     assert halved[-1] == (not field)
 
@@ -60,6 +61,40 @@ def test_halves(orbitals, strength, field, overlap, monkeypatch):
             assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-11)
         sources = np.random.default_rng(0).normal(size=(len(energies), plan.size, 3))
         assert_close(resolvent.solve(sources), green @ sources, 1e-11)
+
+
+@pytest.mark.parametrize("overlap", [0, 0.05])
+@pytest.mark.parametrize("orbitals", [1, 2])
+@pytest.mark.parametrize(
+    ("exchange", "coupling", "flip"),
+    [(0.5, 0, 0), (0, 0.2, 0), (0.5, 0.2, 1e-9j), (0, 0.2, 0.3), (0.5, 0, 0.3)],
+)
+def test_split_fronts(exchange, coupling, flip, orbitals, overlap, monkeypatch):
+    """Exchange on a part, and a σz coupling. One bond may flip spin, with time reversal or not."""
+    plan, absorbing = absorbing_strip(orbitals, monkeypatch)
+    size, rng = plan.size // 2, np.random.default_rng(0)
+    plain = spin_orbit(orbitals, 0, 0).real
+    turning = np.triu(plain[::2, ::2]) * rng.normal(size=(size, size))
+    hamiltonian = plain + np.kron(1j * coupling * (turning - turning.T), PAULI[2])
+    hamiltonian += np.kron(np.diag(exchange * (np.arange(size) > size // 2)), PAULI[2])
+    bond = np.zeros((size, size))
+    bond[size // 3, size // 3 + orbitals] = 1
+    spin_flip = np.kron(bond, 1j * flip * PAULI[0])
+    hamiltonian += spin_flip + spin_flip.conj().T
+    metric = np.eye(plan.size) + overlap * plain
+
+    matrices = sparse.csr_matrix(hamiltonian), sparse.csr_matrix(metric) if overlap else None
+    pencil, ports = Pencil(plan, *matrices), np.ix_(plan.ports, plan.ports)
+    is_split = pencil.tiers.kinds & Kind.SPLIT > 0
+    assert is_split.mean() > 0.5
+    assert is_split[-1] == (not flip)
+    for energies in map(np.array, ([0.0], [0.3], [0, 1, 0.3, 0.5, -1.5], [0.3 + 0.1j] * 4)):
+        green = np.linalg.inv(energies[:, None, None] * metric - hamiltonian - absorbing)
+        for keep in (False, True):
+            resolvent = Resolvent.of(eliminate(pencil, energies, keep=keep), absorbing[ports])
+            assert_close(resolvent.on_ports, green[:, ports[0], ports[1]], 1e-10)
+        sources = rng.normal(size=(len(energies), plan.size, 3))
+        assert_close(resolvent.solve(sources), green @ sources, 1e-10)
 
 
 @pytest.mark.parametrize("strength", [0, 0.2])
