@@ -18,7 +18,6 @@ from .records import ABSENT, Estimate, S, error_ratio, row_sizes, stack, total
 from .resonances import panel_errors
 
 _MOST_PANELS = 4000
-_STAYING = 0.8  # The share of the tolerance for the panels that are not refined.
 # A panel is halved, or beyond these error ratios cut in three to five, which spares a round.
 _EXCESS_FOR_MORE_PIECES = (30, 300, 3000)
 # The mean slack of a function that does not grow in the tails is at most 20.
@@ -163,9 +162,10 @@ def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[A
             continue
         open_errors = getattr(errors, name) * divisible[:, None]
         failing = open_errors.sum(0) > limit
+        # The panels that stay may use up half of the tolerance.
         order = np.argsort(open_errors, axis=0)
         ranked = np.take_along_axis(open_errors, order, 0)
-        chosen = (ranked.cumsum(0) > _STAYING * limit) & failing
+        chosen = (ranked.cumsum(0) > limit / 2) & failing
         np.maximum.at(excess, order[chosen], (ranked / (limit + TINY))[chosen])
         relative = open_errors.sum(0) / (row_sizes(getattr(values, name)) + TINY)
         worst = relative[failing].max(initial=worst)
