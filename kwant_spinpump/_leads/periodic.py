@@ -85,6 +85,10 @@ class Periodic:
         turned = cls(matrices, lead.contact, store, basis)
         return turned if len(turned._parts) > len(given._parts) else given
 
+    @property
+    def is_turned(self) -> bool:
+        return self._basis is not None
+
     def surface(self, energies: Array) -> Surface:
         solved = {block: block.surface(energies) for block in {block for _, block in self._parts}}
         parts = [(facing, solved[block]) for facing, block in self._parts]

@@ -6,9 +6,11 @@ import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, largest, squared_norms, times
 from .._device.lead_data import LeadData, PeriodicLead
-from .._tolerances import MISMATCH, RESIDUE
+from .._tolerances import MISMATCH, ON_A_POLE, RESIDUE
+from .._warnings import ConvergenceWarning, warn
 from .opaque import Opaque
 from .periodic import BlockStore, Periodic
+from .surface import Surface
 
 # On a circle of 16 points an analytic self-energy has its mean value to this share. Just above
 # the real axis it may differ from the value there by the larger share, as it does at a band edge.
@@ -32,6 +34,19 @@ class StaticLead:
         weights, directions = np.linalg.eigh(np.mean(projectors, axis=0))
         kept = directions[:, weights > 1 - MISMATCH]
         return kept @ kept.T
+
+    def check_finite(self, surface: Surface) -> None:
+        """Warn if a turn of the spins mixes an infinite self-energy with a finite one."""
+        if not isinstance(self._solver, Periodic) or not isinstance(self.data, PeriodicLead):
+            return
+        is_mixed = self._solver.is_turned or self.data.exchange is not None
+        if is_mixed and largest(surface.selfenergy.diagonal(0, 1, 2)) > ON_A_POLE:
+            warn(
+                f"At this energy the bands of one spin touch in the magnetic lead "
+                f"{self.contact.number}, and its self-energy is infinite. Rounding may then spoil "
+                "the result. Move the energy, or use a finite temperature.",
+                ConvergenceWarning,
+            )
 
     def check_analytic(self, energy: float) -> None:
         """Refuse a self-energy function that does not continue to complex energies."""

@@ -41,6 +41,8 @@ class ScatteringStates:
     ) -> None:
         self.reduction, self.energies, self.surfaces = reduction, energies, surfaces
         self.resolvent = resolvent
+        for lead, surface in zip(reduction.system.leads, surfaces, strict=True):
+            lead.check_finite(surface)
         bounds = np.cumsum([0, *(surface.incoming.shape[2] for surface in surfaces)])
         self.columns = [slice(*pair) for pair in pairwise(bounds)]  # Each lead's channels.
         self.contacts = [lead.contact for lead in reduction.system.leads]

@@ -104,6 +104,25 @@ def test_zigzag_leads_warn_where_double_precision_ends(chains, energy):
         assert np.isfinite(pump.mixing_conductance(energy, 1))
 
 
+@pytest.mark.parametrize("axis", ["z", (0.6, 0.48, 0.64)])
+def test_the_dirac_point_of_one_spin_in_a_precessing_lead_warns(axis):
+    pump = sp.SpinPump(*sp.models.graphene_ribbon(1, 2, 8, exchange=0.1, axis=axis))
+    with pytest.warns(sp.ConvergenceWarning, match="self-energy is infinite"):
+        pump.damping(0.05)
+    assert np.isfinite(pump.damping(0.05, temperature=0.01, rtol=1e-3)).all()
+
+
+def test_that_of_a_resting_lead_warns_only_off_the_z_axis():
+    def mixing(axis):
+        syst, _ = sp.models.graphene_ribbon(3, 2, 7, exchange=0.1, axis=axis)
+        film = sp.Magnet(sites=lambda site: 0.8 < site.pos[0] < 1.7, axis=axis)
+        return sp.SpinPump(syst, film).mixing_conductance(0.05, 1)
+
+    along_z = mixing("z")
+    with pytest.warns(sp.ConvergenceWarning, match="self-energy is infinite"):
+        assert_close(mixing((0.6, 0.48, 0.64)), along_z, 1e-3)
+
+
 @pytest.mark.parametrize("magnet", ["film", "lead"])
 @pytest.mark.parametrize("width", [2.6, 3.6, 4.1])
 def test_dirac_point_of_armchair_leads(magnet, width):
