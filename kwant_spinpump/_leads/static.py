@@ -42,7 +42,7 @@ class StaticLead:
         is_mixed = self._solver.is_turned or self.data.exchange is not None
         if is_mixed and largest(surface.selfenergy.diagonal(0, 1, 2)) > ON_A_POLE:
             warn(
-                f"At this energy the bands of one spin touch in the magnetic lead "
+                "At this energy the bands of one spin touch in the magnetic lead "
                 f"{self.contact.number}, and its self-energy is infinite. Rounding may then spoil "
                 "the result. Move the energy, or use a finite temperature.",
                 ConvergenceWarning,

@@ -17,7 +17,8 @@ from .._tolerances import EPSILON
 
 # Near the unit circle, where weak hoppings amplify nothing, but off it, where the channels are.
 _SHIFTS = 0.85 * np.exp(1j * np.array([0.9, 2.3, -1.7, -0.3]))
-_REAL_SHIFT, _LARGE_RANK = -0.79, 10  # It keeps a real problem real, which pays from this rank on.
+# A real shift keeps a real problem real, which pays from this rank on.
+_REAL_SHIFT, _LARGE_RANK = -0.79, 10
 _GOOD_NORM = 300  # A larger transfer matrix means that the shift lies close to a mode.
 
 

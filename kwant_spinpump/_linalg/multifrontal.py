@@ -38,7 +38,6 @@ def eliminate(
     """Eliminate the interior. `keep` retains the factors, to return to it afterwards.
 
     With `toward`, it retains only what extends a solution from the root to those variables.
-
     `changes` of H are (batch, changing entry). Either they or the energies may be a single one.
     At a single energy, the fronts that no change reaches are eliminated once for all.
     If many energies came `before`, many more are expected.
