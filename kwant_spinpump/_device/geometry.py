@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
@@ -114,9 +113,6 @@ class Geometry:
             return np.flatnonzero([bool(where(site)) for site in self.sites])
         if isinstance(where, kwant.builder.Site | numbers.Integral):
             where = [where]
-        where, index = list(where), self._site_index
-        with suppress(AttributeError, KeyError, TypeError, ValueError):  # A shortcut for a film.
-            return np.array([index[family.canonical_repr][tag] for family, tag in where], int)
         return np.array([self._index(site) for site in where], int)
 
     def select_bonds(self, where: Any) -> Array:

@@ -49,18 +49,10 @@ class CompactFloquet(FloquetSystem):
         return np.asarray(self._g[:, sidebands[:, None], orbitals, orbitals].sum(-1))
 
     @cached_property
-    def _place(self) -> Array:
-        """Of each orbital among the driven ones."""
-        system = self.reduction.system
-        place = np.zeros(system.device.size, int)
-        place[system.driven] = np.arange(len(system.driven))
-        return place
-
-    @cached_property
     def _coupling(self) -> dict[int, Array]:
         """The bands of V on the driven orbitals."""
-        system, place = self.reduction.system, self._place
-        size = len(system.driven)
+        system = self.reduction.system
+        size, place = len(system.driven), system.among_driven
         shape, drive, bands = (self.batch, self.count, size, size), system.device.drive, {}
         for order, values in self._drive.items():
             band = np.zeros((size, size), complex)
@@ -83,10 +75,10 @@ class CompactFloquet(FloquetSystem):
     def _less_vg(self, g: Array) -> dict[int, Array]:
         """The bands of −Vg, by the sideband that they start from."""
         if self._is_large:
-            size = g.shape[-1]
+            size, place = g.shape[-1], self.reduction.system.among_driven
             drive, values = self.reduction.device.drive, np.array([*self._drive.values()])
             band, entry = np.nonzero(values)
-            places = band * size + self._place[drive.rows[entry]], self._place[drive.columns[entry]]
+            places = band * size + place[drive.rows[entry]], place[drive.columns[entry]]
             stacked = sparse.csr_matrix((-values[band, entry], places), (len(values) * size, size))
             return dict(zip(self._drive, np.split(times(stacked, g), len(values), 2), strict=True))
         bands, g = {order: np.zeros(g.shape, complex) for order in self._coupling}, -g

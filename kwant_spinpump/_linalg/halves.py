@@ -25,6 +25,11 @@ class Form(NamedTuple):
         """By which the columns are fewer."""
         return 1 + any(self)
 
+    @property
+    def to_solve(self) -> Form:
+        """That in which LAPACK can take the pivots."""
+        return self if self.is_split else WHOLE
+
 
 WHOLE = Form(False, False)
 
@@ -75,21 +80,24 @@ def _whole(half: Array, form: Form) -> Array:
     return matrices
 
 
-def complements(blocks: Array, count: int, form: Form) -> tuple[Array, Array, Array]:
-    """A⁻¹B and D − CA⁻¹B for blocks [[A, B], [C, D]] with `count` rows in A, all in one form.
+def complements(columns: Array, others: Array, form: Form) -> tuple[Array, Array, Array]:
+    """A⁻¹B and D − CA⁻¹B. `columns` is A above C in `form.to_solve`, and `others` B above D.
 
     Then follows a mask of the blocks whose A is too nearly singular. Their results mean nothing.
     """
-    width = count // form.step
     if not form.is_split:
-        return _complements(converted(blocks[..., :width], form, WHOLE), blocks[..., width:], count)
-    shape = *blocks.shape[:-2], blocks.shape[-1], 2, blocks.shape[-1]
-    spins = np.moveaxis(blocks.reshape(shape), -2, 0)[: 2 - form.is_paired]
-    right, updates, is_wild = _complements(spins[..., :width], spins[..., width:], width)
+        return _complements(columns, others)
+    spins = (np.moveaxis(_by_spin(own), -2, 0)[: 2 - form.is_paired] for own in (columns, others))
+    right, updates, is_wild = _complements(*spins)
     return _joined(right), _joined(updates), is_wild.any(0)
 
 
-def _complements(columns: Array, others: Array, count: int) -> tuple[Array, Array, Array]:
+def _by_spin(half: Array) -> Array:
+    return half.reshape(*half.shape[:-2], half.shape[-2] // 2, 2, half.shape[-1])
+
+
+def _complements(columns: Array, others: Array) -> tuple[Array, Array, Array]:
+    count = columns.shape[-1]
     right, is_wild = solve_probed(columns[..., :count, :], others[..., :count, :])
     right[is_wild] = 0
     updates = columns[..., count:, :] @ right

@@ -118,16 +118,17 @@ class _Ascent:
     def _together(self, number: int, blocks: Array, apart: set[int]) -> set[int]:
         """Eliminate a tier, but for the fronts `apart` and the singular ones. Return all those."""
         tier, form = self._tiers[number], self._form(number)
-        right, updates, is_wild = complements(blocks, tier.count, form)
+        width = tier.count // form.step
+        columns = converted(blocks[..., :width], form, form.to_solve)
+        right, updates, is_wild = complements(columns, blocks[..., width:], form)
         apart = apart | {*tier.fronts[is_wild.any(0)].tolist()}
         members = self._tiers.member_of[[*apart]]
         right[:, members] = updates[:, members] = 0
         self._pass_all(number, updates, form)
         if (is_kept := self._is_kept[tier.fronts]).any():
             is_kept[members] = False
-            columns = self._kept(blocks[..., : tier.count // form.step], form)
             variables, right = self._tiers.variables[number], converted(right, form, WHOLE)
-            step = Step.of(tier.fronts, *variables, columns, right)
+            step = Step.of(tier.fronts, *variables, self._kept(columns, form.to_solve), right)
             self._steps.append(step.only(is_kept))
         return apart
 

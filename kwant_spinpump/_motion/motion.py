@@ -91,9 +91,8 @@ class Motion(ABC):
     @cached_property
     def ladder(self) -> Ladder | None:
         """The device's drive as one, on the driven orbitals."""
-        drive = self.system.device.drive
-        rows, columns = np.searchsorted(self.system.driven, [drive.rows, drive.columns])
-        return Ladder.attempt(rows, columns, self.harmonics)
+        drive, place = self.system.device.drive, self.system.among_driven
+        return Ladder.attempt(place[drive.rows], place[drive.columns], self.harmonics)
 
     def turned(self, resting: list[Surface], tau: float) -> list[Surface]:
         """The surfaces of all leads, if they stood still at this instant."""

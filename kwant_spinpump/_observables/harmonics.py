@@ -81,8 +81,7 @@ def inflow_terms(states: FloquetStates, harmonics: int, leads: list[LeadSideband
 def magnet_terms(states: FloquetStates, harmonics: int) -> Array:
     """Tr[Vρ] for the operators `OpenSystem.on_magnet`: (rule, node, harmonic, 2, 3)."""
     floquet, system = states.floquet, states.floquet.reduction.system
-    place, drive = np.zeros(system.device.size, int), system.device.drive
-    place[system.driven] = np.arange(len(system.driven))
+    place, drive = system.among_driven, system.device.drive
     waves = states.waves.on(floquet.reduction.driven)
     terms = np.zeros((*states.shape, harmonics + 1, 2, 3), complex)
     for index in filter(lambda index: system.on_magnet[index].any(), np.ndindex(2, 3)):

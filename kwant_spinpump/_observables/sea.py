@@ -107,7 +107,7 @@ def _on_drive(floquet: FloquetSystem, pairs: Pairs) -> Array:
         return floquet.green_on_pattern(pairs)[..., places]
     rows, columns = np.transpose(pairs)
     distinct, index = np.unique(columns, return_inverse=True)
-    to, origin = np.searchsorted(system.driven, [drive.columns, drive.rows])
+    to, origin = system.among_driven[drive.columns], system.among_driven[drive.rows]
     green = floquet.green_on_ports(distinct, system.driven)
     return green[:, rows[:, None], to, index[:, None], origin]
 

@@ -41,7 +41,7 @@ class Variation:
             else np.zeros_like(states.on_magnet)
         )
         for lead, turning in self._turning.items():
-            rows = np.searchsorted(states.reduction.system.driven, states.contacts[lead].orbitals)
+            rows = states.reduction.system.among_driven[states.contacts[lead].orbitals]
             source[:, as_slice(rows)] += turning
         return source
 
@@ -49,7 +49,8 @@ class Variation:
     def _overlaps(self) -> Array:
         """Ψ†F"""
         states = self.states
-        total = states.between(self._change) if self._elements is None else self._elements
+        if (total := self._elements) is None:
+            return adjoint(states.on_magnet) @ self.source
         for lead, turning in self._turning.items():
             total = total + adjoint(states.on_contact(lead, states.waves)) @ turning
         return total

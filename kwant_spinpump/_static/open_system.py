@@ -81,6 +81,13 @@ class OpenSystem:
         contacts = [lead.contact.orbitals for lead in self.device.precessing.values()]
         return distinct(self.device.drive.rows, *contacts)
 
+    @cached_property
+    def among_driven(self) -> Array:
+        """For each of those orbitals, its place among them."""
+        place = np.zeros(self.device.size, int)
+        place[self.driven] = np.arange(len(self.driven))
+        return place
+
     def prefers_ports(self, sidebands: int = 1) -> bool:
         """Whether the magnet is small enough to become a dense block on the ports.
 
