@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, even_angles, squared_norms, times
+from .._arrays import Array, even_angles, random_phases, squared_norms, times
 from .._leads.sidebands import LeadSidebands
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
@@ -22,9 +22,8 @@ _MOST_STEPS = 30
 _LOOSEST = 0.1  # A series that changes by more may diverge, and be wrong by any factor.
 # A series whose terms fall more slowly gets the exact leads, and then gives way to copies.
 _STALLED = 0.5
-# The exact leads need about so many steps. They come first once they would have spared, as beside
-# a band edge, so many more steps than they cost.
-_USUAL_STEPS, _PATIENCE = 3, 5
+# The exact leads come first if the others would take so many more steps than they cost.
+_PATIENCE = 5
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
 SMALL_AMPLITUDE = 2e-3
 
@@ -37,7 +36,6 @@ class Iteration:
     # It refuses so many sidebands, with so many numbers for each pair, if they exceed the memory.
     reserve: Callable[[int, int], object]
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
-    regret: float = 0  # The steps that exact leads would have spared with the present snapshots.
     _slack: dict[float, float] = field(default_factory=dict)
 
     def expect(self, energies: Array, slack: Array) -> None:
@@ -77,20 +75,30 @@ class IterativeFloquet(FilmFloquet):
 
     def _by_cheapest(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         """By the series, by the series with exact leads, or else directly."""
-        series, iteration, ports = None, self._iteration, len(self.reduction.ports)
-        # Of the exact leads, in steps. Their dense solve runs several times as fast as a step.
-        price = (
-            self.count**2 * ports**3 / (9 * self.reduction.plan.factor_size * on_ports.shape[2] + 1)
-        )
-        if iteration.regret < _PATIENCE + price:
-            series, steps = self._series(snapshots, item, on_ports)
-            spared = steps if series is None else steps - _USUAL_STEPS - price
-            iteration.regret = max(0, iteration.regret + spared)
+        series = None
+        if not self._needs_exact_leads(snapshots, item, on_ports.shape[2]):
+            series = self._series(snapshots, item, on_ports)
         if series is None:
-            iteration.reserve(self.count, 4 * ports**2)
+            self._iteration.reserve(self.count, 4 * len(self.reduction.ports) ** 2)
             if on_roots := snapshots.with_exact_leads(self.selfenergy(np.array([item]))[0]):
-                series, _ = self._series(snapshots, item, on_ports, on_roots)
+                series = self._series(snapshots, item, on_ports, on_roots)
         return self._directly(snapshots, item, on_ports) if series is None else series
+
+    def _needs_exact_leads(self, snapshots: Snapshots, item: int, columns: int) -> bool:
+        """Whether they pay, as beside a band edge. Two steps on the ports alone show the rate."""
+        ports, factors = len(self.reduction.ports), self.reduction.plan.factor_size
+        # In steps. Their dense solve runs several times as fast as a step.
+        price = self.count**2 * ports**3 / (9 * factors * columns + 1)
+        waves = random_phases(self.count, ports, 1)
+        for _ in range(2):
+            size, sources = np.linalg.norm(waves), np.zeros_like(waves)
+            self._add_leads(snapshots, item, waves, sources, self.reduction.contacts)
+            waves = snapshots.on_ports(sources)
+        rate = np.linalg.norm(waves) / (size + TINY)
+        tolerance = self._iteration.tolerance_at(self.energies[item])
+        return bool(
+            _PATIENCE + price < _MOST_STEPS and rate > tolerance ** (1 / (_PATIENCE + price))
+        )
 
     def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         self._iteration.reserve(self.count, self.reduction.numbers_per_energy())
@@ -111,7 +119,6 @@ class IterativeFloquet(FilmFloquet):
         if self._instants in known and abs(known[self._instants].energy - energy) <= self._reach:
             return known[self._instants]
         known.clear()
-        self._iteration.regret = 0
         moves = self._instants > 1
         selfenergies = [
             {
@@ -134,8 +141,8 @@ class IterativeFloquet(FilmFloquet):
 
     def _series(
         self, snapshots: Snapshots, item: int, on_ports: Array, exact: RootSolver | None = None
-    ) -> tuple[Array | None, int]:
-        """The sum, or None if it is too slow, and the steps. `exact` leads replace the others."""
+    ) -> Array | None:
+        """The sum, or None if it is too slow. `exact` leads replace the others."""
         solve = partial(snapshots.solve, on_roots=exact or snapshots.resolvent.respond)
         total = term = solve(on_ports, is_correction=False)
         contacts: list[Array | slice] = [slice(None), *map(self.contact, range(len(self.leads)))]
@@ -155,21 +162,27 @@ class IterativeFloquet(FilmFloquet):
             # The resting system's first terms fill the sidebands, and say nothing of the rate.
             is_settled = self._instants > 1 or step > 1
             if is_settled and change * min(1, 3 * change / (previous + TINY)) < tolerance:
-                return total, step + 1
+                return total
             if is_settled and not change < _STALLED * previous:
                 break
             previous = change if self._instants > 1 or step else 1
-        return None, step + 1
+        return None
 
     def _rest(self, snapshots: Snapshots, item: int, waves: Array, *, of_leads: bool) -> Array:
         """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
         rest = self._detuned(snapshots, item, waves)
         if self._instants == 1:
             rest += self.device_drive(waves[None])[0]
-        for number, lead in enumerate(self.leads if of_leads else ()):
-            rows, bands = self.contact(number), _less(lead, item, snapshots.selfenergies[number])
-            rest[:, rows] += apply_bands(bands, waves[None, :, rows])[0]
+        if of_leads:
+            self._add_leads(snapshots, item, waves, rest, map(self.contact, range(len(self.leads))))
         return rest
+
+    def _add_leads(
+        self, snapshots: Snapshots, item: int, waves: Array, rest: Array, contacts: Iterable[Array]
+    ) -> None:
+        """The part of that which comes from the leads, whose `contacts` are rows of the arrays."""
+        for lead, held, rows in zip(self.leads, snapshots.selfenergies, contacts, strict=True):
+            rest[:, rows] += apply_bands(_less(lead, item, held), waves[None, :, rows])[0]
 
     def _detuned(self, snapshots: Snapshots, item: int, waves: Array) -> Array:
         """The part of that which comes from the energies of the sidebands."""

@@ -53,6 +53,13 @@ class Snapshots:
 
         return None if is_singular else solve
 
+    def on_ports(self, sources: Array) -> Array:
+        """Waves (sideband, port, column), with no way into the interior."""
+        phases = self._phases
+        return _mixed(
+            phases.conj() / len(phases), self.resolvent.on_ports @ _mixed(phases, sources)
+        )
+
     def solve(self, sources: Array, on_roots: RootSolver, *, is_correction: bool) -> Array:
         """Waves (sideband, orbital, column). Only a correction has sources off the ports."""
         elimination, phases = self.resolvent.elimination, self._phases

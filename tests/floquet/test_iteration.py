@@ -56,7 +56,7 @@ def test_the_series_equals_the_direct_solution(case, magnet, monkeypatch):
 @pytest.mark.parametrize("case", ["tiny cone", "wide cone", "localized", "band edge, tiny cone"])
 def test_the_series_with_exact_leads_equals_the_direct_solution(case, monkeypatch):
     series = IterativeFloquet._series
-    monkeypatch.setattr(IterativeFloquet, "_series", lambda *a: series(*a) if a[4:] else (None, 1))
+    monkeypatch.setattr(IterativeFloquet, "_series", lambda *a: series(*a) if a[4:] else None)
     monkeypatch.delattr(IterativeFloquet, "_directly")
     test_the_series_equals_the_direct_solution(case, "lead", monkeypatch)
 

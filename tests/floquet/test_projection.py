@@ -88,13 +88,13 @@ def test_close_fermi_energies_share_one_projection(magnetic_lead, compare):
 
 
 def test_a_series_that_stalls_is_summed_directly(compare, monkeypatch):
-    monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: (None, 1))
+    monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: None)
     monkeypatch.setattr("kwant_spinpump._floquet.projected._SAVED", np.inf)
     assert compare(pump_of(magnetic_lead=True), -0.5, sp.Precession(3e-5, 0.05))
 
 
 def test_direct_sums_that_cost_more_than_copies_end_the_projection(compare, monkeypatch):
-    monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: (None, 1))
+    monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: None)
     monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 4)
     monkeypatch.setattr(projected, "_MOST_WORK", 1e6)
     assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.02))
