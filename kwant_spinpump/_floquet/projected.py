@@ -7,13 +7,12 @@ import numpy as np
 from .._arrays import Array, adjoint, squared_norms
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
-from .iterative import Iteration, IterativeFloquet
+from .iterative import Iteration, IterativeFloquet, effort
 from .projection import Projection, ProjectionFailed
 from .snapshots import Snapshots, to_instants
 from .sources import Sources
 from .system import Waves
 
-_SINGLE = 1e-6  # The rounding of `Projection.quanta`, whose errors add at random.
 _SAVED = 7  # At each energy, in the unit of `Projection.savings`.
 
 
@@ -63,7 +62,12 @@ class ProjectedFloquet(IterativeFloquet):
         inside = np.concatenate(frozen[:, len(self.reduction.ports) :])
         leak = abs(self.motion.frequency) * np.linalg.norm(projection.lost_quanta @ inside)
         dynamic = leak * (2 * _rms(residuals) + projection.largest_lost_pole * leak)
-        rounding = _SINGLE * squared_norms(inside).sum() / self.count / np.sqrt(len(inside))
+        rounding = (
+            projection.quanta.rounding
+            * squared_norms(inside).sum()
+            / self.count
+            / np.sqrt(len(inside))
+        )
         dynamic += abs(self.motion.frequency) * rounding
         return static + dynamic, dynamic
 
@@ -92,7 +96,8 @@ class ProjectedFloquet(IterativeFloquet):
 
     def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         """The limit of the series, from the matrix of its step."""
-        self._projection.savings -= self.count**2 * (self._rows**3 / self.reduction.plan.work - 1)
+        dearer = self._rows**3 / effort(self.reduction, on_ports.shape[2])
+        self._projection.savings -= self.count**2 * (dearer - 1)
         if self._projection.savings < 0:  # Copies of the device would have been cheaper.
             raise ProjectionFailed
         size, solve = self.count * self._rows, snapshots.resolvent.respond

@@ -34,6 +34,7 @@ class Goal:
     weights: Array
     probability: float  # Its expected value.
     allowed: float
+    precision: type  # Of `Quanta`.
 
 
 def probability_error(probability: Array | float, error: Array) -> Array:
@@ -54,16 +55,16 @@ class Projection:
         """For `count` instants with at most `capacity` levels."""
         self.reduction, self._motion, self.goal = reduction, motion, goal
         self.energy = float(goal.weights @ goal.energies / goal.weights.sum())
-        self.savings = 0.0  # So far, in dense products with the work of eliminating all instants.
+        self.savings = 0.0  # So far, in dense products with the `effort` of all instants.
         resting = [lead.surface(goal.energies) for lead in motion.system.leads]
-        parts, bases, samples = [], [], []
+        parts, bases, samples = [], list[tuple[Array, Array]](), []
         for tau in even_angles(count):
             change = motion.at(tau)[0]
             levels, (vectors, states) = self._project(change, motion.turned(resting, tau), capacity)
             rows = self._random_sums(change)
             parts.append(levels)
             samples.append(np.concatenate([rows[..., reduction.ports], rows @ vectors @ states], 2))
-            bases.append((vectors.astype(np.complex64), states.astype(np.complex64)))
+            bases.append((vectors.astype(goal.precision), states.astype(goal.precision)))
         self.first, self.levels = parts[0], Levels.joined(parts)
         self.size = (ports := len(reduction.ports)) + self.levels.poles.shape[1]
         sampled = np.stack([padded_to(a, (*a.shape[:2], self.size)) for a in samples], axis=1)

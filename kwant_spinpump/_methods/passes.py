@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._observables.records import Pumped
-from .._quadrature.adaptive import Integral, Part
+from .._quadrature.adaptive import Integral, Part, Start
 from .._quadrature.records import error_ratio, total
 from .._tolerances import TINY
-from .projected import by_projection
+from .projected import by_cheapest
 from .window import FermiWindow
 
 _KEPT_SHARE = 0.1  # Of rtol, for the sidebands that are missing in the parts that are kept.
@@ -27,13 +27,10 @@ class Passes:
 
     def integrate(self, cutoff: int, trial: Pumped) -> tuple[Integral[Pumped], Pumped]:
         """With the errors from the cutoffs. `trial` is a rough value."""
-        window = self._window
-        if self._earlier and window.is_warm:
-            integral = window.resume(cutoff, self._earlier, self._sufficient(self._earlier))
-        elif projected := by_projection(window, cutoff, trial):
-            return projected, window.tail(cutoff, projected.values)
-        else:
-            integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
+        window, earlier, start = self._window, self._earlier, Start[Pumped]()
+        if earlier and window.is_warm:
+            start = earlier.keeping(self._sufficient(earlier))
+        integral = by_cheapest(window, cutoff, trial, start)
         self._earlier = integral
         self._cutoffs = {part: self._cutoffs.get(part, cutoff) for part in integral.parts}
         return integral, self._truncation(integral.parts)

@@ -10,27 +10,30 @@ import numpy as np
 
 from .._arrays import Array, largest
 from .._floquet.factory import FloquetBuilder
-from .._floquet.iterative import SMALL_AMPLITUDE
+from .._floquet.iterative import SMALL_AMPLITUDE, effort
 from .._floquet.projected import ProjectedFloquet
 from .._floquet.projection import Goal, Projection, ProjectionFailed, probability_error
 from .._floquet.states import FloquetStates
 from .._motion.motion import Motion
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
-from .._quadrature.adaptive import Integral, thermal_reach
+from .._quadrature.adaptive import Integral, Part, Start, thermal_reach
 from .._quadrature.nodes import Nodes
+from .._quadrature.records import ABSENT
 from .._static.reduction import Reduction
 from .._tolerances import TINY
 from .accuracy import one_channel
 from .window import FermiWindow
 
-_AIMS = (1, 0.03)  # Shares of the allowed error, for a first and a second try.
+# The share of the allowed error that each try aims at, and the precision of its quanta.
+_TRIES = (1, np.complex64), (0.01, np.complex128)
+# Of the allowed error: for the parts that stay, and for what a second try can mend.
+_KEPT_SHARE, _MOST_LEAK = 0.7, 10
 _HOPELESS = 30  # So many times the allowed error is not the fault of coarse panels.
 _TRIAL_SPACING = 2.5  # In temperatures.
 _FINEST = 1e-11  # Rounding keeps amplitudes from being more accurate.
-# Levels may cost so many times the work of eliminating the device. Their products run ten times as
-# fast, so that is a third of its time.
-_MOST_WORK = 3
+# Levels may take so many times the products of the whole device. Theirs run ten times as fast.
+_MOST_WORK = 6
 WIDEST_GROUP = 10  # Fermi energies within so many temperatures share their levels.
 
 
@@ -46,23 +49,38 @@ def may_project(motion: Motion, request: Request) -> bool:
     )
 
 
-def by_projection(window: FermiWindow, cutoff: int, trial: Pumped) -> Integral[Pumped] | None:
-    """The integral of `window`, or None. `trial` is a rough value, to set the accuracy."""
-    if not (window.iterates and window.is_warm and may_project(window.motion, window.request)):
-        return None
+def by_cheapest(
+    window: FermiWindow, cutoff: int, trial: Pumped, start: Start[Pumped]
+) -> Integral[Pumped]:
+    """Each panel by a projection, by a larger one, or else on the whole device.
+
+    `trial` is a rough value, to set the accuracy.
+    """
+    projects = window.iterates and window.is_warm and may_project(window.motion, window.request)
     with suppress(ProjectionFailed):
-        for aim in _AIMS:
-            projected = _ProjectedWindow(window, cutoff, trial, aim)
-            integral = projected.integrate(cutoff, projected.first_panels)
-            if projected.suffices(trial := integral.values):
+        for aim, precision in _TRIES if projects else ():
+            projected = _ProjectedWindow(window, cutoff, trial, start, aim, precision)
+            integral = projected.integrate(cutoff, projected.first_panels, start.kept)
+            if projected.suffices(integral):
                 return integral
-    return None
+            trial, start = integral.values, integral.keeping(projected.accurate(integral))
+            if projected.leaks(integral):
+                break
+    return window.integrate(cutoff, window.remaining(cutoff, start), start.kept)
 
 
 class _ProjectedWindow(FermiWindow):
     """It ends where the tails stop to matter, since the levels do not reach further."""
 
-    def __init__(self, window: FermiWindow, cutoff: int, trial: Pumped, aim: float) -> None:
+    def __init__(
+        self,
+        window: FermiWindow,
+        cutoff: int,
+        trial: Pumped,
+        start: Start[Pumped],
+        aim: float,
+        precision: type,
+    ) -> None:
         super().__init__(window.motion, window.request, window.centres)
         self._cutoff, self._per_probability = cutoff, abs(self.motion.frequency) / (2 * np.pi)
         probability = trial.flow.max() / self._per_probability
@@ -72,10 +90,10 @@ class _ProjectedWindow(FermiWindow):
         self._hopeless = _HOPELESS * allowed
         self._depth = self._reach(trial) + 1  # The result may be smaller than the trial.
         self._thermal = self._depth * self.request.temperature
-        self.first_panels = self.panels(cutoff, cutoff)
+        self.first_panels = self.remaining(cutoff, start)
         energies, weights = self._trial_energies()
         reduction, count = Reduction(self.motion.system), 2 * cutoff + 1
-        goal = Goal(energies, weights, probability, aim * allowed.min())
+        goal = Goal(energies, weights, probability, aim * allowed.min(), precision)
         self._projection = Projection(
             reduction, self.motion, count, goal, self._capacity(reduction, count)
         )
@@ -92,7 +110,7 @@ class _ProjectedWindow(FermiWindow):
         """The most levels that pay, both to find and to use, and that fit in the memory."""
         nodes, size = sum(len(panel.rules[0]) for panel in self.first_panels), reduction.active
         cost = max(size * (3 + count / 2) / nodes, 2 * count * self._channels)  # For each square.
-        paying = np.sqrt(_MOST_WORK * reduction.plan.work / cost)
+        paying = np.sqrt(_MOST_WORK * effort(reduction, self._channels) / cost)
         # Of the waves of all levels, and of a direct solution among them.
         numbers = self.motion.system.memory_limit / 64
         fitting = min(numbers / (count * size), np.sqrt(numbers / 3) / count, size / 2)
@@ -132,9 +150,27 @@ class _ProjectedWindow(FermiWindow):
             raise ProjectionFailed
         return replace(terms, neglected=np.concatenate([neglected, neglected]))
 
-    def suffices(self, values: Pumped) -> bool:
+    def _ratios(self, integral: Integral[Pumped]) -> Array:
+        """To what is allowed, (part, centre, 2): the error, and its part that is due to Ω."""
+        allowed = self._allowed(integral.values)[:, None]
+        ratios = np.zeros((len(integral.parts), len(allowed), 2))
+        for own, part in zip(ratios, integral.parts, strict=True):
+            if part.values.neglected is not ABSENT:
+                own[...] = part.values.neglected[0].reshape(-1, 2) / allowed
+        return ratios
+
+    def suffices(self, integral: Integral[Pumped]) -> bool:
         """Whether the levels and the width of the window are enough for this result."""
-        (error, lasting), allowed = values.neglected.reshape(-1, 2).T, self._allowed(values)
-        if (lasting > allowed).any():
-            raise ProjectionFailed
-        return bool((error <= allowed).all() and self._reach(values) <= self._depth)
+        return (
+            self._ratios(integral).sum(0).max() <= 1 and self._reach(integral.values) <= self._depth
+        )
+
+    def accurate(self, integral: Integral[Pumped]) -> list[Part[Pumped]]:
+        """As many parts as may stay."""
+        ratios = self._ratios(integral)[..., 0]
+        order = np.argsort(ratios.max(1))
+        return [integral.parts[n] for n in order[ratios[order].cumsum(0).max(1) <= _KEPT_SHARE]]
+
+    def leaks(self, integral: Integral[Pumped]) -> bool:
+        """Whether the drive takes so much out of the levels that more of them would not do."""
+        return bool(self._ratios(integral)[..., 1].sum(0).max() > _MOST_LEAK)

@@ -19,7 +19,7 @@ from .._observables.harmonics import floquet_terms
 from .._observables.inflow import into_leads, with_mulliken_inflow
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
-from .._quadrature.adaptive import Integral, Integrand, Part, integrate, rough_sum
+from .._quadrature.adaptive import Integral, Integrand, Part, Start, integrate, rough_sum
 from .._quadrature.centres import Centres
 from .._quadrature.nodes import Nodes
 from .._quadrature.panels import Panel, around_fermi_level, cover, cover_zone
@@ -254,17 +254,23 @@ class FermiWindow:
         integrand = self._integrand(cutoff, inside=inside)
         return integrate(integrand, panels, tolerance, self._narrowest, known)
 
-    def resume(
-        self, cutoff: int, earlier: Integral[Pumped], kept: Sequence[Part[Pumped]]
-    ) -> Integral[Pumped]:
-        """A warm integral at a larger cutoff, but for the `kept` parts of the `earlier` one."""
-        (low, high), spans = self.bounds(cutoff), np.array([p.span for p in earlier.panels])
-        edges = self._edges(self.motion, cutoff, low, high)
-        panels = self._cover(cutoff, low, spans.min()) + self._cover(cutoff, spans.max(), high)
-        for panel in (part.panel for part in earlier.parts if part not in kept):
+    def remaining(self, cutoff: int, start: Start[Pumped]) -> list[Panel]:
+        """The panels that a warm integral has yet to sum."""
+        if not start.kept and not start.failed:
+            return self.panels(cutoff, cutoff)
+        low, high = self.bounds(cutoff)
+        spans = [panel.span for panel in (*start.failed, *(part.panel for part in start.kept))]
+        first, last, edges = (
+            np.min(spans),
+            np.max(spans),
+            self._edges(self.motion, cutoff, low, high),
+        )
+        panels = self._cover(cutoff, min(low, first), first)
+        panels += self._cover(cutoff, last, max(high, last))
+        for panel in start.failed:
             has_edge = ((edges > panel.span[0]) & (edges < panel.span[1])).any()
             panels += self._cover(cutoff, *panel.span) if has_edge else [panel]
-        return self.integrate(cutoff, panels, kept)
+        return panels
 
     def rough_sum(self, cutoff: int, panels: list[Panel]) -> Pumped:
         return rough_sum(self._integrand(cutoff), panels)

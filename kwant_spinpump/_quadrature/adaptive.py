@@ -78,6 +78,17 @@ class Integral(Estimate[S]):
     def panels(self) -> list[Panel]:
         return [part.panel for part in self.parts]
 
+    def keeping(self, kept: Sequence[Part[S]]) -> Start[S]:
+        return Start(kept, [part.panel for part in self.parts if part not in kept])
+
+
+@dataclass(frozen=True)
+class Start(Generic[S]):
+    """What an earlier integral leaves to a better one. Nothing, by default."""
+
+    kept: Sequence[Part[S]] = ()
+    failed: Sequence[Panel] = ()
+
 
 def integrate(
     integrand: Integrand[S],

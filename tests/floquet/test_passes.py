@@ -20,11 +20,11 @@ def narrow_level(left=0 * s0, right=0 * s0):
 
 @pytest.fixture
 def compare(monkeypatch):
-    kept, resume = [], FermiWindow.resume
+    kept, remaining = [], FermiWindow.remaining
 
-    def recording(window, cutoff, earlier, parts):
-        kept.append(parts)
-        return resume(window, cutoff, earlier, parts)
+    def recording(window, cutoff, start):
+        kept.extend(start.kept)
+        return remaining(window, cutoff, start)
 
     def check(pump, energy):
         def currents():
@@ -32,7 +32,7 @@ def compare(monkeypatch):
             return pump.current(energy, motion, temperature=TEMPERATURE, harmonics=2)
 
         found = currents()
-        assert any(kept)
+        assert kept
         kept.clear()
         monkeypatch.setattr(sidebands, "_first_cutoff", lambda window: 30)
         expected = currents()
@@ -41,7 +41,7 @@ def compare(monkeypatch):
         for k in range(3):
             assert_close(components(found, harmonic=k), components(expected, harmonic=k), 1e-6)
 
-    monkeypatch.setattr(FermiWindow, "resume", recording)
+    monkeypatch.setattr(FermiWindow, "remaining", recording)
     return check
 
 

@@ -6,7 +6,6 @@ import pytest
 from systems import assert_close, components, dot, lat, s0, square_lead, sx, sy
 
 import kwant_spinpump as sp
-from kwant_spinpump._floquet import projection
 from kwant_spinpump._floquet.projected import ProjectedFloquet
 from kwant_spinpump._methods import projected
 from kwant_spinpump._methods.window import FermiWindow
@@ -95,8 +94,7 @@ def test_a_series_that_stalls_is_summed_directly(compare, monkeypatch):
 
 def test_direct_sums_that_cost_more_than_copies_end_the_projection(compare, monkeypatch):
     monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: None)
-    monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 4)
-    monkeypatch.setattr(projected, "_MOST_WORK", 1e6)
+    monkeypatch.setattr("kwant_spinpump._floquet.projected.effort", lambda *_: 1)
     assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.02))
 
 
@@ -121,11 +119,28 @@ def test_a_texture_under_a_bias(compare):
 
 
 def test_too_few_levels_are_not_taken(compare, monkeypatch):
-    def careless(energies, weights, probability, allowed):
-        return projection.Goal(energies, weights, probability, 1e5 * allowed)
-
-    monkeypatch.setattr(projected, "Goal", careless)
+    monkeypatch.setattr(projected, "_TRIES", [(1e5, complex)])
     assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05))
+
+
+@pytest.mark.parametrize("energies", [-0.5, np.array([-0.503, -0.5])])
+@pytest.mark.parametrize("aims", [[300], [300, 1]])
+def test_only_the_panels_that_need_it_are_summed_again(aims, energies, compare, monkeypatch):
+    """On the whole device, or with more levels."""
+    starts, remaining = [], FermiWindow.remaining
+    monkeypatch.setattr(FermiWindow, "remaining", lambda *a: starts.append(a[2]) or remaining(*a))
+    monkeypatch.setattr(projected, "_TRIES", [(aim, complex) for aim in aims])
+    monkeypatch.setattr(projected, "_HOPELESS", np.inf)
+    assert compare(pump_of(), energies, sp.Precession(1e-5, 0.05)) == len(aims) - 1
+    assert starts[1].kept and starts[1].failed
+
+
+def test_double_precision_serves_a_drive_that_single_precision_does_not(compare, monkeypatch):
+    monkeypatch.setattr(projected, "_TRIES", projected._TRIES[:1])
+    arguments = pump_of(J=0.1), -0.5, sp.Precession(1e-4, 0.003)
+    assert not compare(*arguments)
+    monkeypatch.setattr(projected, "_TRIES", [(1, complex)])
+    assert compare(*arguments)
 
 
 def test_a_drive_that_leaves_the_levels_is_not_projected(compare):
