@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, even_angles, random_phases, squared_norms, times
+from .._arrays import Array, even_angles, random_phases, times
 from .._leads.sidebands import LeadSidebands
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._tolerances import TINY
 from .film import FilmFloquet
+from .series import MOST_STEPS, Series
 from .snapshots import RootSolver, Snapshots
 from .system import apply_bands
 
-_MOST_STEPS = 30
 _LOOSEST = 0.1  # A series that changes by more may diverge, and be wrong by any factor.
-# A series whose terms fall more slowly gets the exact leads, and then gives way to copies.
-_STALLED = 0.5
 # The exact leads come first if the others would take so many more steps than they cost.
 _PATIENCE = 5
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
@@ -102,7 +100,7 @@ class IterativeFloquet(FilmFloquet):
         rate = np.linalg.norm(waves) / (size + TINY)
         tolerance = self._iteration.tolerance_at(self.energies[item])
         return bool(
-            _PATIENCE + price < _MOST_STEPS and rate > tolerance ** (1 / (_PATIENCE + price))
+            _PATIENCE + price < MOST_STEPS and rate > tolerance ** (1 / (_PATIENCE + price))
         )
 
     def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
@@ -149,29 +147,19 @@ class IterativeFloquet(FilmFloquet):
     ) -> Array | None:
         """The sum, or None if it is too slow. `exact` leads replace the others."""
         solve = partial(snapshots.solve, on_roots=exact or snapshots.resolvent.respond)
-        total = term = solve(on_ports, is_correction=False)
-        contacts: list[Array | slice] = [slice(None), *map(self.contact, range(len(self.leads)))]
-        outer = np.arange(self.count) != self.count // 2
 
-        def sizes(waves: Array) -> Array:
-            """Of the scattered waves: on the whole device, and on each contact, however dim."""
-            squares = [squared_norms(waves[:, rows]).sum(1) @ outer for rows in contacts]
-            return np.sqrt(squares)
+        def step(waves: Array) -> Array:
+            return solve(self._rest(snapshots, item, waves, of_leads=not exact), is_correction=True)
 
-        previous, tolerance = 1.0, self._iteration.tolerance_at(self.energies[item])
-        for step in range(_MOST_STEPS):
-            rest = self._rest(snapshots, item, term, of_leads=not exact)
-            term = solve(rest, is_correction=True)
-            total += term
-            change = float((sizes(term) / (sizes(total) + TINY)).max())
-            # The resting system's first terms fill the sidebands, and say nothing of the rate.
-            is_settled = self._instants > 1 or step > 1
-            if is_settled and change * min(1, 3 * change / (previous + TINY)) < tolerance:
-                return total
-            if is_settled and not change < _STALLED * previous:
-                break
-            previous = change if self._instants > 1 or step else 1
-        return None
+        tolerance = self._iteration.tolerance_at(self.energies[item])
+        series = Series(solve(on_ports, is_correction=False), step, self._contacts, tolerance)
+        if self._instants == 1:
+            return series.about_rest()
+        return series.about_instants(partial(self._iteration.reserve, self.count))
+
+    @property
+    def _contacts(self) -> list[Array]:
+        return [self.contact(lead) for lead in range(len(self.leads))]
 
     def _rest(self, snapshots: Snapshots, item: int, waves: Array, *, of_leads: bool) -> Array:
         """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
@@ -179,11 +167,11 @@ class IterativeFloquet(FilmFloquet):
         if self._instants == 1:
             rest += self.device_drive(waves[None])[0]
         if of_leads:
-            self._add_leads(snapshots, item, waves, rest, map(self.contact, range(len(self.leads))))
+            self._add_leads(snapshots, item, waves, rest, self._contacts)
         return rest
 
     def _add_leads(
-        self, snapshots: Snapshots, item: int, waves: Array, rest: Array, contacts: Iterable[Array]
+        self, snapshots: Snapshots, item: int, waves: Array, rest: Array, contacts: list[Array]
     ) -> None:
         """The part of that which comes from the leads, whose `contacts` are rows of the arrays."""
         for lead, held, rows in zip(self.leads, snapshots.selfenergies, contacts, strict=True):

@@ -5,6 +5,7 @@ import pytest
 from systems import assert_close, components, in_column, lat, s0, strip, sz
 
 import kwant_spinpump as sp
+from kwant_spinpump._floquet import series
 from kwant_spinpump._floquet.iterative import Iteration, IterativeFloquet
 from kwant_spinpump._floquet.snapshots import Snapshots
 from kwant_spinpump._static.open_system import OpenSystem
@@ -55,8 +56,8 @@ def test_the_series_equals_the_direct_solution(case, magnet, monkeypatch):
 
 @pytest.mark.parametrize("case", ["tiny cone", "wide cone", "localized", "band edge, tiny cone"])
 def test_the_series_with_exact_leads_equals_the_direct_solution(case, monkeypatch):
-    series = IterativeFloquet._series
-    monkeypatch.setattr(IterativeFloquet, "_series", lambda *a: series(*a) if a[4:] else None)
+    summed = IterativeFloquet._series
+    monkeypatch.setattr(IterativeFloquet, "_series", lambda *a: summed(*a) if a[4:] else None)
     monkeypatch.delattr(IterativeFloquet, "_directly")
     test_the_series_equals_the_direct_solution(case, "lead", monkeypatch)
 
@@ -77,6 +78,16 @@ def test_a_band_edge_needs_no_copies_of_the_device(cone, monkeypatch):
     assert calls
     for harmonic in (0, 1):
         assert_close(*(components(result, 1, harmonic) for result in results), 2e-6)
+
+
+@pytest.mark.parametrize("magnet", ["column", "lead"])
+def test_levels_narrower_than_a_quantum_need_no_copies_of_the_device(magnet, monkeypatch):
+    calls, strongest = [], series._strongest
+    monkeypatch.setattr(series, "_strongest", lambda term: calls.append(1) or strongest(term))
+    monkeypatch.delattr(IterativeFloquet, "_directly")
+    monkeypatch.setitem(CASES, "level", ({"barrier": 0.02}, -0.6906, sp.Precession(5e-4, 0.05), 0))
+    test_the_series_equals_the_direct_solution("level", magnet, monkeypatch)
+    assert calls
 
 
 def test_a_series_that_stalls_gives_way_to_the_direct_solution(monkeypatch):
