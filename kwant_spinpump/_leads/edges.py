@@ -52,7 +52,7 @@ def extrema_near(cell: Array, hopping: Array, factors: Hopping, energy: float, c
     solved = modes((cell - energy * np.eye(len(cell)))[None], factors)
     if not np.isfinite(solved.error[0]):
         return np.empty(0)
-    first, second = np.split(solved.only(0).outgoing_waves, 2)
+    first, second = np.split(solved.outgoing_waves[0], 2)
     # All carry the same current, so the slowest have the largest waves.
     slowest = np.argsort(-np.linalg.norm(first, axis=0))[:count]
     momenta = np.angle((first.conj() * second).sum(0))[slowest]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -24,8 +23,9 @@ ACCURATE, _ROUGH = 1e-7, 1e-5
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _NUMBERS_AT_ONCE = 2**18
 # A series serves so many energies, each this close to the next, if the hopping has this rank.
-_SHORTEST_RUN, _CLOSE, _LARGE_RANK = 4, 3e-4, 12
+_SHORTEST_RUN, _CLOSE, _LARGE_RANK = 4, 3e-4, 4
 _SHARP = 1e-11  # The most error of the solution that it starts from.
+Found = dict[complex, Surface]  # By the energy, in units of the hopping.
 
 
 class GeneralBlock:
@@ -65,15 +65,14 @@ class GeneralBlock:
         return self._cell - energies * within, inward, outward
 
     def _surfaces(self, energies: Array) -> list[Surface]:
-        energies = energies / self._scale
-        found: dict[complex, Surface | None] = {}
+        energies, found = energies / self._scale, Found()
         runs, at_once = self._runs(energies), max(1, _NUMBERS_AT_ONCE // self._cell.size)
         for part in chunks(len(runs), at_once):
             found |= self._in_series(runs[part])
         left = np.array([energy for energy in energies.tolist() if energy not in found])
         for part in chunks(len(left), at_once):
-            found.update(zip(left[part].tolist(), self._solve(left[part]), strict=True))
-        return [found[energy] or self._nearby(energy) for energy in energies.tolist()]
+            found |= self._solve(left[part])
+        return [found.get(energy) or self._nearby(energy) for energy in energies.tolist()]
 
     def _runs(self, energies: Array) -> list[Array]:
         """Those of close real energies, where a series would pay."""
@@ -83,85 +82,76 @@ class GeneralBlock:
         runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > _CLOSE) + 1)
         return [run for run in runs if len(run) >= _SHORTEST_RUN]
 
-    def _in_series(self, runs: list[Array]) -> dict[complex, Surface]:
+    def _in_series(self, runs: list[Array]) -> Found:
         """The middle energy of each run, and those that the series about it reaches."""
-        middles = [run.item(len(run) // 2) for run in runs]
-        cells, hopping, _ = self._matrices(np.array(middles))
-        batch, found = modes(cells, hopping), {}
-        for item in np.flatnonzero(batch.error < _SHARP).tolist():
-            middle, solved = middles[item], batch.only(item)
-            others = runs[item][runs[item] != middle]
-            found[middle] = solved
-            for n, pair in by_series(cells[item], hopping, solved, others - middle).items():
-                found[others.item(n)] = Modes.without_waves(*pair, solved.error)
-        return {energy: self._surface(energy, own) for energy, own in found.items()}
+        middles, found = np.array([run[len(run) // 2] for run in runs]), Found()
+        cells, hopping, _ = self._matrices(middles)
+        for items, solved in modes(cells, hopping).by_channels(_SHARP):
+            others = [runs[n][runs[n] != middles[n]] for n in items]
+            offsets = [own - middle for own, middle in zip(others, middles[items], strict=True)]
+            reached, nearby = by_series(cells[items], hopping, solved, offsets)
+            found |= self._found(middles[items], solved)
+            found |= self._found(np.concatenate(others)[reached], nearby)
+        return found
 
     def _nearby(self, energy: complex) -> Surface:
         """What stands in for an energy at which the modes merge, or drown in rounding."""
         if energy.imag:  # Then it is too close to the real axis to tell the two apart.
             return self.surface(np.array([energy.real * self._scale]))
         for nudge in NUDGES:
-            if surface := self._solve(np.array([energy + nudge]))[0]:
+            for surface in self._solve(np.array([energy + nudge])).values():
                 return replace(surface, doubtful=np.ones(1, bool))
         raise ValueError(
             "The modes of a lead cannot be found at or near this energy: it lies on a band that "
             "is flat to double precision. Move the energy off that band."
         )
 
-    def _solve(self, energies: Array) -> list[Surface | None]:
-        """None stands for a singular point."""
-        found = [self._at_touching(energy) for energy in energies.tolist()]
-        left = np.array([surface is None for surface in found])
-        for solve, chosen in ((self._damped, energies.imag != 0), (self._open, energies.imag == 0)):
-            if len(indices := np.flatnonzero(left & chosen)):
-                for index, surface in zip(indices, solve(energies[indices]), strict=True):
-                    found[index] = surface
+    def _solve(self, energies: Array) -> Found:
+        """Singular points are left out."""
+        found = self._at_touching(energies)
+        left = np.array([energy for energy in energies.tolist() if energy not in found])
+        if len(damped := left[left.imag != 0]):
+            values, errors = damped_selfenergy(*self._matrices(damped))
+            good = errors < _ROUGH
+            none, no_waves = values[good, :, :0], np.zeros((good.sum(), 2 * values.shape[1], 0))
+            closed = Modes(values[good], none, none, no_waves, no_waves, errors[good])
+            found |= self._found(damped[good], closed)
+        if len(real := left[left.imag == 0].real):
+            for items, own in modes(*self._matrices(real)[:2], self.metric).by_channels(_ROUGH):
+                found |= self._found(real[items], own)
         return found
 
-    def _damped(self, energies: Array) -> Iterator[Surface | None]:
-        values, errors = damped_selfenergy(*self._matrices(energies))
-        for energy, value, error in zip(energies, values, errors, strict=True):
-            yield self._closed(energy, value, error) if error < _ROUGH else None
+    def _found(self, energies: Array, solved: Modes) -> Found:
+        return dict(zip(energies.tolist(), self._surface(energies, solved).apart(), strict=True))
 
-    def _closed(self, energy: complex, selfenergy: Array, error: float) -> Surface:
-        none, no_waves = selfenergy[:, :0], np.zeros((2 * len(selfenergy), 0))
-        return self._surface(
-            energy, Modes(selfenergy, none, none, no_waves, no_waves, np.array(error))
-        )
-
-    def _open(self, energies: Array) -> Iterator[Surface | None]:
-        solved = modes(*self._matrices(energies.real)[:2], self.metric)
-        for item, energy in enumerate(energies.real):
-            yield self._surface(energy, solved.only(item)) if solved.error[item] < _ROUGH else None
-
-    def _surface(self, energy: complex, solved: Modes) -> Surface:
-        """From the modes of one energy on the whole cell, in units of the hopping."""
+    def _surface(self, energies: Array, solved: Modes) -> Surface:
+        """From open modes on the whole cell, in units of the hopping."""
         facing, root = slice(self._contact), np.sqrt(self._scale)
-        incoming, outgoing = solved.incoming[facing], solved.outgoing[facing]
+        incoming, outgoing = solved.incoming[:, facing], solved.outgoing[:, facing]
         waves = solved.incoming_waves
-        if incoming.shape[1] > 1 and not self._by_mode:
+        if incoming.shape[2] > 1 and not self._by_mode:
             mixing = adjoint(np.linalg.svd(incoming, full_matrices=False)[2])
             incoming, waves = incoming @ mixing, waves @ mixing
         surface = Surface(
-            self._scale * solved.selfenergy[None, facing, facing],
-            root * incoming[None],
-            root * (outgoing if self._by_mode else incoming)[None],
-            np.array([solved.error > ACCURATE]),
-            waves[None] / root if self._by_mode else None,
-            solved.outgoing_waves[None] / root if self._by_mode else None,
+            self._scale * solved.selfenergy[:, facing, facing],
+            root * incoming,
+            root * (outgoing if self._by_mode else incoming),
+            solved.error > ACCURATE,
+            waves / root if self._by_mode else None,
+            solved.outgoing_waves / root if self._by_mode else None,
         )
         if self._overlap is None:
             return surface
-        (within, between), size = self._overlap, len(self._cell)
-        green = np.linalg.inv(energy * within - self._cell - solved.selfenergy)
-        step = green @ (self._hopping - energy * between)
-        back = (adjoint(self._hopping) - energy * adjoint(between)) @ green
-        arriving = adjoint(between) @ (waves[size:] - step @ waves[:size])
+        (within, between), size, energies = self._overlap, len(self._cell), energies[:, None, None]
+        green = np.linalg.inv(energies * within - self._cell - solved.selfenergy)
+        step = green @ (self._hopping - energies * between)
+        back = (adjoint(self._hopping) - energies * adjoint(between)) @ green
+        arriving = adjoint(between) @ (waves[:, size:] - step @ waves[:, :size])
         return replace(
             surface,
-            left_overlap=(adjoint(between) @ step)[None, facing, facing],
-            right_overlap=(back @ between)[None, facing, facing],
-            incoming_overlap=arriving[None, facing] / root,
+            left_overlap=(adjoint(between) @ step)[:, facing, facing],
+            right_overlap=(back @ between)[:, facing, facing],
+            incoming_overlap=arriving[:, facing] / root,
         )
 
     @cached_property
@@ -172,16 +162,16 @@ class GeneralBlock:
         hops = self._hopping + adjoint(self._hopping)
         return np.linalg.eigvalsh(real_if_it_is(np.array([self._cell + hops, self._cell - hops])))
 
-    def _at_touching(self, energy: complex) -> Surface | None:
-        levels = self._levels_at_rest
-        distance = np.abs(levels - energy).min(initial=np.inf)
-        if self._by_mode or distance > 9 * EPSILON * largest(levels):
-            return None
-        limit = limit_at_touching(self._cell - energy.real * np.eye(len(self._cell)), self._hopping)
-        if limit is None:
-            return None
-        selfenergy, channels, rough = limit
-        return self._surface(energy, Modes.without_waves(selfenergy, channels, _ROUGH * rough))
+    def _at_touching(self, energies: Array) -> Found:
+        levels, found = self._levels_at_rest.ravel(), Found()
+        is_near = (np.abs(energies[:, None] - levels) <= 9 * EPSILON * largest(levels)).any(1)
+        for energy in energies[is_near & (not self._by_mode)]:
+            cell = self._cell - energy.real * np.eye(len(self._cell))
+            if limit := limit_at_touching(cell, self._hopping):
+                selfenergy, channels, rough = (np.array([own]) for own in limit)
+                solved = Modes.without_waves(selfenergy, channels, _ROUGH * rough)
+                found |= self._found(energy[None], solved)
+        return found
 
     def _extrema(self, low: float, high: float, change: int) -> list[float]:
         """The edges between two energies that open `change` channels, or none if one is missed."""

@@ -8,6 +8,7 @@ the first.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,16 +40,19 @@ class Modes:
     error: Array  # (batch,): relative to Σ, and ∞ at singular points.
 
     @classmethod
-    def without_waves(cls, selfenergy: Array, channels: Array, error: Array | float) -> Modes:
-        """Of one energy, for channels that need not be Bloch modes."""
-        return cls(selfenergy, channels, channels, channels, channels, np.array(error))
+    def without_waves(cls, selfenergy: Array, channels: Array, error: Array) -> Modes:
+        """For channels that need not be Bloch modes."""
+        return cls(selfenergy, channels, channels, channels, channels, error)
 
-    def only(self, item: int) -> Modes:
-        """One member of the batch, without its closed channels."""
-        is_open = self.outgoing_waves[item].any(0)
+    def by_channels(self, most_error: float) -> Iterator[tuple[Array, Modes]]:
+        """The members with as many open channels, and their modes without the closed ones."""
+        counts = np.where(self.error < most_error, self.outgoing_waves.any(1).sum(1), -1)
         columns = self.incoming, self.outgoing, self.incoming_waves, self.outgoing_waves
-        incoming, outgoing, arriving, leaving = (array[item][:, is_open] for array in columns)
-        return Modes(self.selfenergy[item], incoming, outgoing, arriving, leaving, self.error[item])
+        for count in {*counts.tolist()} - {-1}:
+            items = np.flatnonzero(counts == count)
+            incoming, outgoing, arriving, leaving = (own[items, :, :count] for own in columns)
+            selfenergy, error = self.selfenergy[items], self.error[items]
+            yield items, Modes(selfenergy, incoming, outgoing, arriving, leaving, error)
 
 
 def bloch_metric(within: Array, hopping: Array) -> Array:

@@ -6,8 +6,6 @@ solves the same linear equation, and the series stays on the retarded branch.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import lapack, schur
 
@@ -24,57 +22,86 @@ _FAINTEST = 1e-4
 
 
 def by_series(
-    cell: Array, hopping: Hopping, solved: Modes, offsets: Array
-) -> dict[int, tuple[Array, Array]]:
-    """Σ and W by the index of the offset, wherever the series reaches rounding.
+    cells: Array, hopping: Hopping, solved: Modes, offsets: list[Array]
+) -> tuple[Array, Modes]:
+    """For each member of a batch, at its `offsets`. `cells` are H − E where it was `solved`.
 
-    `cell` is H − E at the energy that was `solved`.
+    It returns the indices, among all offsets, at which the series reaches rounding, and Σ and W.
     """
-    green = inverse_or_nan(-(cell + solved.selfenergy)[None])[0]
-    if not largest(green) < LARGEST_INVERSE:
-        return {}
-    left, right, step = hopping.left[0], hopping.right[0], largest(offsets)
-    terms = _terms(green, left, right, step)
-    powers = (offsets[:, None] / step) ** np.arange(len(terms))
-    sizes = np.abs(terms).max((1, 2))
-    reached = np.flatnonzero((np.abs(powers) * sizes)[:, -2:].max(1) < 4 * EPSILON * sizes[0])
-    values = np.tensordot(powers[reached], terms, 1)
-    rates, vectors = np.linalg.eigh(1j * (values - adjoint(values)))
-    is_open = slice(rates.shape[1] - solved.incoming.shape[1], None)
-    emitted = right @ vectors[..., is_open] * np.sqrt(np.abs(rates[:, None, is_open]))
+    left, right, steps = hopping.left[0], hopping.right[0], np.array([*map(largest, offsets)])
+    terms = _terms(inverse_or_nan(-(cells + solved.selfenergy)), left, right, steps)
+    member = np.repeat(np.arange(len(cells)), [*map(len, offsets)])
+    powers = (np.concatenate(offsets) / steps[member])[:, None] ** np.arange(terms.shape[1])
+    sizes = np.abs(terms).max((2, 3))[member]
+    reached = np.flatnonzero((np.abs(powers) * sizes)[:, -2:].max(1) < 4 * EPSILON * sizes[:, 0])
+    member, powers = member[reached], powers[reached]
+    flat = [powers[member == n] @ own.reshape(len(own), -1) for n, own in enumerate(terms)]
+    values = np.concatenate(flat).reshape(-1, *terms.shape[2:])
+
+    # Γ has one eigenvalue for each channel, and its eigenvectors turn little.
+    start = np.nan_to_num(terms[:, 0])
+    probes = np.linalg.eigh(_broadening(start))[1][:, :, hopping.rank - solved.incoming.shape[2] :]
+    images = _broadening(values) @ probes[member]
+    rates, mixing = np.linalg.eigh(adjoint(probes[member]) @ images)
+    clear = (rates > _FAINTEST * sizes[reached, :1]).all(1)
+    emitted = right @ (images[clear] @ mixing[clear] / np.sqrt(rates[clear, None]))
     # Γ is made to equal WW† exactly, as it is for the modes.
-    found = right @ (values + adjoint(values)) @ adjoint(right) - 1j * emitted @ adjoint(emitted)
-    clear = np.flatnonzero((rates[:, is_open] > _FAINTEST * sizes[0]).all(1))
-    return {reached[n]: (found[n] / 2, emitted[n]) for n in clear}
+    shifts = right @ (values + adjoint(values))[clear] @ adjoint(right)
+    selfenergy = (shifts - 1j * emitted @ adjoint(emitted)) / 2
+    return reached[clear], Modes.without_waves(selfenergy, emitted, solved.error[member[clear]])
 
 
-def _terms(green: Array, left: Array, right: Array, step: float) -> Array:
-    """Those of X at an offset of `step`, until two in a row are rounding."""
-    returning, waves = green @ right, [green @ left]
-    terms, passed = [adjoint(left) @ waves[0]], [adjoint(right) @ waves[0]]
-    solve = _stein(adjoint(left) @ returning, passed[0])
-    while len(terms) <= _MOST_ORDERS:
-        known = sum(map(np.matmul, terms[1:], passed[:0:-1]), np.zeros_like(terms[0]))
-        wave = returning @ known - step * (green @ waves[-1])
-        terms.append(solve(adjoint(left) @ wave))
-        waves.append(wave + returning @ (terms[-1] @ passed[0]))
-        passed.append(adjoint(right) @ waves[-1])
-        if not max(map(largest, terms[-2:])) > EPSILON * largest(terms[0]):
-            break
-    return np.array(terms)
+def _broadening(selfenergy: Array) -> Array:
+    return 1j * (selfenergy - adjoint(selfenergy))
 
 
-def _stein(first: Array, second: Array) -> Callable[[Array], Array]:
-    """The solver of X − first · X · second = C. Cayley's transform makes that Sylvester's form."""
-    identity = np.eye(len(first))
-    inverses = inverse_or_nan(identity + np.array([_TURN * first, second / _TURN]))
-    if not largest(inverses) < LARGEST_INVERSE:
-        return lambda known: np.full_like(known, np.nan)
-    (a, u), (b, v) = (schur(2 * own - identity, check_finite=False) for own in inverses)
-    before, after = 2 * adjoint(u) @ inverses[0], inverses[1] @ v
+def _terms(green: Array, left: Array, right: Array, steps: Array) -> Array:
+    """Those of X at the offsets `steps`: (member, order, …). They are 0 beyond two of rounding."""
+    green = _unless_large(green)
+    returning, wave = green @ right, green @ left
+    rank = left.shape[1]
+    terms, passed = np.zeros((2, len(green), _MOST_ORDERS + 1, rank, rank), complex)
+    terms[:, 0], passed[:, 0] = adjoint(left) @ wave, adjoint(right) @ wave
+    stein = _Stein(adjoint(left) @ returning, passed[:, 0])
+    live, rounding = np.arange(len(green)), EPSILON * np.abs(terms[:, 0]).max((1, 2))
+    for order in range(1, _MOST_ORDERS + 1):
+        known = (terms[live, 1:order] @ passed[live, order - 1 : 0 : -1]).sum(1)
+        wave = returning[live] @ known - steps[live, None, None] * (green[live] @ wave)
+        terms[live, order] = term = stein.solve(adjoint(left) @ wave, live)
+        wave += returning[live] @ (term @ passed[live, 0])
+        passed[live, order] = adjoint(right) @ wave
+        is_done = np.abs(terms[live, order - 1 : order + 1]).max((1, 2, 3)) <= rounding[live]
+        if not len(live := live[~is_done]):
+            return terms[:, : order + 1]
+        wave = wave[~is_done]
+    return terms
 
-    def solve(known: Array) -> Array:
-        solution, scale, _ = lapack.ztrsyl(a, b, before @ known @ after)
-        return np.asarray(u @ solution @ adjoint(v) / scale)
 
-    return solve
+def _unless_large(inverses: Array) -> Array:
+    """NaN in the place of those that would amplify rounding. No series from them converges."""
+    return np.where(
+        np.abs(inverses).max((-2, -1), keepdims=True) < LARGEST_INVERSE, inverses, np.nan
+    )
+
+
+class _Stein:
+    """Equations X − first · X · second = C. Cayley's transform gives them Sylvester's form."""
+
+    def __init__(self, first: Array, second: Array) -> None:
+        identity = np.eye(first.shape[1])
+        inverses = _unless_large(
+            inverse_or_nan(identity + np.array([_TURN * first, second / _TURN]))
+        )
+        self._triangles, bases = np.nan_to_num(2 * inverses - identity), np.empty_like(inverses)
+        for index in np.ndindex(bases.shape[:2]):
+            self._triangles[index], bases[index] = schur(self._triangles[index], check_finite=False)
+        self._inward = 2 * adjoint(bases[0]) @ inverses[0], inverses[1] @ bases[1]
+        self._outward = bases[0], adjoint(bases[1])
+
+    def solve(self, known: Array, members: Array) -> Array:
+        """For some members of the batch."""
+        solutions = self._inward[0][members] @ known @ self._inward[1][members]
+        for own, member in zip(solutions, members.tolist(), strict=True):
+            solution, scale, _ = lapack.ztrsyl(*self._triangles[:, member], own)
+            own[...] = solution / scale
+        return np.asarray(self._outward[0][members] @ solutions @ self._outward[1][members])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,6 +61,11 @@ class Surface:
             incoming_overlap=times(rotation, self.incoming_overlap),
         )
 
+    def apart(self) -> Iterator[Surface]:
+        """Its single energies."""
+        for n in range(len(self.doubtful)):
+            yield Surface(*(_member(array, n) for array in vars(self).values()))
+
     @classmethod
     def joined(cls, surfaces: list[Surface]) -> Surface:
         """One batch from single energies, with as many channels as the most open."""
@@ -73,6 +78,10 @@ View = Callable[[Surface], Surface]
 
 def as_it_is(surface: Surface) -> Surface:
     return surface
+
+
+def _member(array: Any, index: int) -> Any:
+    return None if array is None else array[index : index + 1]
 
 
 def _joined(arrays: tuple[Any, ...]) -> Any:
