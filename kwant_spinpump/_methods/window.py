@@ -151,7 +151,8 @@ class FermiWindow:
             faint = (min(self.motion.amplitude, 1) / 2) ** (2 * further) < share
             temperature = self.request.temperature * self.is_warm
             faint = faint.repeat(edges.shape[1])
-            panels = cover(low, high, ranked, temperature, faint, self.centres.reach)
+            spread = (cutoff + 0.5) * abs(self.motion.frequency)
+            panels = cover(low, high, ranked, temperature, faint, self.centres.reach, spread)
         if self.iterates and self._is_centred and not self.is_warm:
             # Three nodes seldom do for an edge in the nearest quantum, and a film's are dear.
             near = [p.power == 2 and p.distance < 0.9 * abs(self.motion.frequency) for p in panels]

@@ -119,16 +119,17 @@ def cover(
     temperature: float = 0,
     faint: Array | bool = False,
     core: float = 0,
+    spread: float = 0,
 ) -> list[Panel]:
     """Panels from `low` to `high` for a function with square-root singularities at `edges`.
 
     With a `temperature`, the function is to be averaged over −df/dE, whose tails get fewer nodes.
     Edges there, and those in the mask `faint`, may count as one with an edge that comes earlier.
-    Fermi energies may lie as far out as `core`.
+    Fermi energies may lie as far out as `core`, and the copies of one edge as far as `spread`.
     """
     close = max(RESIDUE * (high - low), ENERGY_RESOLUTION / 10)
     singular, clustered = {low: False, high: False}, []
-    reach = _CLUSTER * temperature or np.inf
+    reach = max(_CLUSTER * temperature, spread) if temperature else np.inf
     within = (edges > low - close) & (edges < high + close)
     is_minor = faint | (np.abs(edges) - core > (_TAIL * temperature or np.inf))
     for edge, minor in zip(edges[within].tolist(), is_minor[within], strict=True):
