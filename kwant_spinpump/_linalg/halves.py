@@ -74,9 +74,11 @@ def _whole(half: Array, form: Form) -> Array:
         matrices = np.zeros(shape, half.dtype)
         matrices[..., ::2, ::2], matrices[..., 1::2, 1::2] = half[..., ::2, :], half[..., 1::2, :]
         return matrices
-    matrices, mirrored = np.empty(shape, half.dtype), half.conj()
-    matrices[..., ::2], matrices[..., 1::2, 1::2] = half, mirrored[..., ::2, :]
-    np.negative(mirrored[..., 1::2, :], out=matrices[..., ::2, 1::2])
+    matrices, packed = np.empty(shape, half.dtype), half.copy()  # Arithmetic on strides is slow.
+    matrices[..., ::2] = packed
+    matrices[..., 1::2, 1::2] = np.conjugate(packed, out=packed)[..., ::2, :]
+    np.negative(packed.view(float), out=packed.view(float))
+    matrices[..., ::2, 1::2] = packed[..., 1::2, :]
     return matrices
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array, Sparse, adjoint
+from .._arrays import Array, Sparse, adjoint, times
 from .._device.device import Device
 from .._device.orbitals import along
 from .._motion.motion import Motion
@@ -28,10 +28,12 @@ def tilts(states: ScatteringStates) -> tuple[Variation, Variation]:
         raising = states.between(x + 1j * y) / 2
         elements = [raising + adjoint(raising), 1j * (adjoint(raising) - raising)]
     # m moves toward x' by a turn about y', and toward y' by a turn about −x'.
-    return (
-        Variation(states, x, generators_about(device, device.frame[1]), elements[0]),
-        Variation(states, y, generators_about(device, -device.frame[0]), elements[1]),
-    )
+    first = Variation(states, x, generators_about(device, device.frame[1]), elements[0])
+    # A lead conserves the spin along m, so a quarter turn about m gives its second source.
+    quarter = generators_about(device, -2j * device.frame[2])
+    turning = {lead: times(quarter[lead], source) for lead, source in first.turning.items()}
+    generators = generators_about(device, -device.frame[0])
+    return first, Variation(states, y, generators, elements[1], turning)
 
 
 class Instants:

@@ -25,11 +25,12 @@ class Variation:
         change: Sparse,
         generators: Mapping[int, Sparse],
         elements: Array | None = None,
+        turning: Mapping[int, Array] | None = None,
     ) -> None:
-        """`elements` are Ψ† change Ψ, if they are known."""
+        """`elements` are Ψ† change Ψ, and `turning` is F of each lead, if they are known."""
         self.states, self.generators = states, generators
         self._change, self._elements = change, elements
-        self._turning = {lead: self._turning_source(lead) for lead in generators}
+        self.turning = turning or {lead: self._turning_source(lead) for lead in generators}
 
     @cached_property
     def source(self) -> Array:
@@ -40,7 +41,7 @@ class Variation:
             if change.nnz
             else np.zeros_like(states.on_magnet)
         )
-        for lead, turning in self._turning.items():
+        for lead, turning in self.turning.items():
             rows = states.reduction.system.among_driven[states.contacts[lead].orbitals]
             source[:, as_slice(rows)] += turning
         return source
@@ -51,7 +52,7 @@ class Variation:
         states = self.states
         if (total := self._elements) is None:
             return adjoint(states.on_magnet) @ self.source
-        for lead, turning in self._turning.items():
+        for lead, turning in self.turning.items():
             total = total + adjoint(states.on_contact(lead, states.waves)) @ turning
         return total
 
@@ -92,4 +93,8 @@ class Variation:
         source = view(self.states.surfaces[lead]).selfenergy @ self.states.on_contact(
             lead, self.waves
         )
-        return source + self._turning_source(lead, view) if lead in self.generators else source
+        if lead not in self.generators:
+            return source
+        return source + (
+            self.turning[lead] if view is as_it_is else self._turning_source(lead, view)
+        )

@@ -47,16 +47,16 @@ class ScatteringStates:
         self.columns = [slice(*pair) for pair in pairwise(bounds)]  # Each lead's channels.
         self.contacts = [lead.contact for lead in reduction.system.leads]
         self.rows = [as_slice(reduction.active_of[contact.orbitals]) for contact in self.contacts]
-        root = np.concatenate(
-            [
-                self.resolvent.root[:, :, as_slice(contact)] @ surface.incoming
-                for contact, surface in zip(reduction.contacts, surfaces, strict=True)
-            ],
-            axis=2,
-        )
+        self._channels = [real_if_it_is(surface.incoming) for surface in surfaces]
+        root = np.empty((*resolvent.root.shape[:2], bounds[-1]), complex)
+        for contact, channels, own in zip(
+            reduction.contacts, self._channels, self.columns, strict=True
+        ):
+            # Transposed, since real channels save half of the work only as the left factor.
+            green = resolvent.root[:, :, as_slice(contact)].swapaxes(1, 2)
+            root[:, :, own] = product(channels.swapaxes(1, 2), green).swapaxes(1, 2)
         self.waves = root if reduction.compact else self.resolvent.elimination.extend(root)
         self.on_magnet = self.waves[:, as_slice(reduction.driven)]
-        self._channels = [real_if_it_is(surface.incoming) for surface in surfaces]
         self._smatrices: dict[int, Array] = {}
         self._emitted: dict[int, Array] = {}
 
