@@ -20,6 +20,8 @@ _SAMPLES = 8  # So many random sums stand for a wave where only its norm is need
 _STEP = 1e-3
 # The space grows in no direction that has less than this share of the allowed error.
 _SLIGHT = 0.02
+# About this share of a wave's motion lies outside of the levels.
+_LEAK = 0.2
 
 
 class ProjectionFailed(Exception):
@@ -97,7 +99,7 @@ class Projection:
 
     def _errors(self, levels: Levels, selfenergies: Array, sources: Array) -> tuple[Array, Array]:
         """The shares of the goal's error, largest first, and their directions on the frontier."""
-        goal, total = self.goal, np.zeros(levels.schur.shape[1:], complex)
+        goal, motion, total = self.goal, self._motion, np.zeros(levels.schur.shape[1:], complex)
         for offset, weight, selfenergy, source in zip(
             goal.energies - self.energy, goal.weights, selfenergies, sources, strict=True
         ):
@@ -105,7 +107,9 @@ class Projection:
             waves = resolvent.elimination.extend(resolvent.respond(source[None]))
             residual = levels.residuals(offset, waves)[0]
             spread = residual @ adjoint(residual)
-            error = probability_error(goal.probability, abs(offset) * np.linalg.norm(spread))
+            leak = _LEAK * abs(motion.frequency) * motion.amplitude * np.linalg.norm(waves)
+            error = abs(offset) * np.linalg.norm(spread) + 2 * leak * np.linalg.norm(residual)
+            error = probability_error(goal.probability, error)
             total += weight * error / (spread.trace().real + TINY) * spread
         errors, directions = np.linalg.eigh(total)
         return errors[::-1], directions[:, ::-1]

@@ -44,7 +44,7 @@ class BiasWindow(FermiWindow):
     The terms of an approximate method nearly cancel, so they share their nodes.
     """
 
-    has_tail = _is_centred = False
+    has_tail = is_centred = False
 
     def __init__(self, terms: Sequence[Term], request: Request, energy: float) -> None:
         assert request.bias is not None

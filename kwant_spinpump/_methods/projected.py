@@ -1,4 +1,4 @@
-"""The warm window of a film, whose energies share a projection on its levels."""
+"""The window of a film, whose many energies share a projection on its levels."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Part, Start, thermal_reach
 from .._quadrature.nodes import Nodes
+from .._quadrature.panels import Panel
 from .._quadrature.records import ABSENT
 from .._static.reduction import Reduction
 from .._tolerances import TINY
@@ -29,6 +30,7 @@ from .window import FermiWindow
 _TRIES = (1, np.complex64), (0.01, np.complex128)
 # Of the allowed error: for the parts that stay, and for what a second try can mend.
 _KEPT_SHARE, _MOST_LEAK = 0.7, 10
+_MANY_NODES = 24  # A cold window has so many at a band edge.
 _HOPELESS = 30  # So many times the allowed error is not the fault of coarse panels.
 _TRIAL_SPACING = 2.5  # In temperatures.
 _FINEST = 1e-11  # Rounding keeps amplitudes from being more accurate.
@@ -38,7 +40,7 @@ WIDEST_GROUP = 10  # Fermi energies within so many temperatures share their leve
 
 
 def may_project(motion: Motion, request: Request) -> bool:
-    """If the window is warm and the drive is slow."""
+    """If the window has many nodes, and the drive is slow."""
     return (
         not motion.system.prefers_ports()
         and motion.amplitude > SMALL_AMPLITUDE
@@ -56,7 +58,9 @@ def by_cheapest(
 
     `trial` is a rough value, to set the accuracy.
     """
-    projects = window.iterates and window.is_warm and may_project(window.motion, window.request)
+    panels = window.remaining(cutoff, start)
+    pays = window.iterates and (window.is_warm or _nodes_of(panels) > _MANY_NODES)
+    projects = pays and window.is_centred and may_project(window.motion, window.request)
     with suppress(ProjectionFailed):
         for aim, precision in _TRIES if projects else ():
             projected = _ProjectedWindow(window, cutoff, trial, start, aim, precision)
@@ -64,9 +68,14 @@ def by_cheapest(
             if projected.suffices(integral):
                 return integral
             trial, start = integral.values, integral.keeping(projected.accurate(integral))
+            panels = window.remaining(cutoff, start)
             if projected.leaks(integral):
                 break
-    return window.integrate(cutoff, window.remaining(cutoff, start), start.kept)
+    return window.integrate(cutoff, panels, start.kept)
+
+
+def _nodes_of(panels: list[Panel]) -> int:
+    return sum(len(panel.rules[0]) for panel in panels)
 
 
 class _ProjectedWindow(FermiWindow):
@@ -88,6 +97,8 @@ class _ProjectedWindow(FermiWindow):
         if not allowed.min() > probability_error(probability, np.array(_FINEST)):
             raise ProjectionFailed
         self._hopeless = _HOPELESS * allowed
+        # As a temperature. Even at T = 0 the weights spread over a quantum.
+        self._width = max(self.request.temperature, abs(self.motion.frequency) / 2)
         self._depth = self._reach(trial) + 1  # The result may be smaller than the trial.
         self._thermal = self._depth * self.request.temperature
         self.first_panels = self.remaining(cutoff, start)
@@ -100,15 +111,14 @@ class _ProjectedWindow(FermiWindow):
 
     def _trial_energies(self) -> tuple[Array, Array]:
         """Evenly spaced ones, with their weights."""
-        temperature = self.request.temperature
-        count = int(2 * (self._depth + self.centres.reach / temperature) / _TRIAL_SPACING) + 1
-        x = np.linspace(*self.bounds(self._cutoff), count)
-        weights = fermi.bell(x - self.centres.offsets[:, None], temperature)
+        low, high = self.bounds(self._cutoff)
+        x = np.linspace(low, high, int((high - low) / self._width / _TRIAL_SPACING) + 1)
+        weights = fermi.bell(x - self.centres.offsets[:, None], self._width)
         return self.energy + x, (weights / weights.sum(1, keepdims=True)).max(0)
 
     def _capacity(self, reduction: Reduction, count: int) -> int:
         """The most levels that pay, both to find and to use, and that fit in the memory."""
-        nodes, size = sum(len(panel.rules[0]) for panel in self.first_panels), reduction.active
+        nodes, size = _nodes_of(self.first_panels), reduction.active
         cost = max(size * (3 + count / 2) / nodes, 2 * count * self._channels)  # For each square.
         paying = np.sqrt(_MOST_WORK * effort(reduction, self._channels) / cost)
         # Of the waves of all levels, and of a direct solution among them.
@@ -142,10 +152,12 @@ class _ProjectedWindow(FermiWindow):
     def _terms_of(self, states: FloquetStates, nodes: Nodes, *, inside: bool) -> Pumped:
         assert isinstance(states.floquet, ProjectedFloquet)
         terms = super()._terms_of(states, nodes, inside=inside)
-        weights = self._per_probability * np.abs(nodes.thermal_weights).sum(0)
+        shares, quantum = nodes.thermal_shares(self._width), abs(self.motion.frequency)
+        weights = np.abs(nodes.slope_weights(0.0, 0.0, quantum)).sum(0)
+        weights = self._per_probability * np.maximum(weights, shares.sum(0))
         probabilities = terms.flow.sum(0) / (weights[:, None] + TINY)
         errors = probability_error(probabilities, states.floquet.errors)
-        neglected = nodes.thermal_shares[..., None] * errors
+        neglected = shares[..., None] * errors
         if not (neglected[..., 0].sum(1) < self._hopeless).all():
             raise ProjectionFailed
         return replace(terms, neglected=np.concatenate([neglected, neglected]))

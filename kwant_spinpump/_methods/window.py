@@ -47,7 +47,7 @@ Finished = tuple[Estimate[Pumped], float]  # With the error ratio of the conduct
 class FermiWindow:
     """One Fermi energy, or in a warm window several."""
 
-    _is_centred = True  # Whether the weights lie around the Fermi energy.
+    is_centred = True  # Whether the weights lie around the Fermi energy.
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class FermiWindow:
         self._narrowest = motion.system.narrowest_panel(energy)
         self._thermal = fermi.THERMAL_REACH * request.temperature
         quanta = _MOST_FOLDED_QUANTA * abs(motion.frequency)
-        is_cold = self._thermal <= quanta and self._is_centred
+        is_cold = self._thermal <= quanta and self.is_centred
         # A slow drive changes the scattering little, so four energies span a cold window.
         self._focuses = (
             is_cold
@@ -120,7 +120,7 @@ class FermiWindow:
     @property
     def is_warm(self) -> bool:
         """Whether all weights are close to −df/dE."""
-        return self._is_centred and self.request.is_warm(self.motion.frequency)
+        return self.is_centred and self.request.is_warm(self.motion.frequency)
 
     def bounds(self, cutoff: int) -> tuple[float, float]:
         frequency = self.motion.frequency
@@ -153,7 +153,7 @@ class FermiWindow:
             faint = faint.repeat(edges.shape[1])
             spread = (cutoff + 0.5) * abs(self.motion.frequency)
             panels = cover(low, high, ranked, temperature, faint, self.centres.reach, spread)
-        if self.iterates and self._is_centred and not self.is_warm:
+        if self.iterates and self.is_centred and not self.is_warm:
             # Three nodes seldom do for an edge in the nearest quantum, and a film's are dear.
             near = [p.power == 2 and p.distance < 0.9 * abs(self.motion.frequency) for p in panels]
             panels = [
@@ -256,7 +256,7 @@ class FermiWindow:
         return integrate(integrand, panels, tolerance, self._narrowest, known)
 
     def remaining(self, cutoff: int, start: Start[Pumped]) -> list[Panel]:
-        """The panels that a warm integral has yet to sum."""
+        """The panels that have yet to be summed."""
         if not start.kept and not start.failed:
             return self.panels(cutoff, cutoff)
         low, high = self.bounds(cutoff)

@@ -77,13 +77,13 @@ class Nodes:
         """(rule, node) for the average over −df/dE."""
         return self.slope_weights(0.0, 0.0, _SLOPE_STEP * self.temperature)
 
-    @property
-    def thermal_shares(self) -> Array:
-        """Positive weights (centre, node) for the same. They suit an error, which is not smooth."""
+    def thermal_shares(self, temperature: float) -> Array:
+        """The same at any temperature, (centre, node), and positive: an error is not smooth."""
         anchor, end, power = self.shapes[self.panel, :3].T
         v = ((self.x - anchor) / (end - anchor)) ** (1 / power)
         stretch = np.abs(end - anchor) * power * v ** (power - 1)
-        return np.asarray(self.lagrange[0, :, 0] * stretch * self._bells / (4 * self.temperature))
+        slopes = fermi.slope(self.x - self.centres[:, None], self.x, temperature)
+        return np.asarray(self.lagrange[0, :, 0] * stretch * slopes)
 
     @property
     def clearance(self) -> Array:

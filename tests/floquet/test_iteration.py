@@ -85,7 +85,7 @@ def test_levels_narrower_than_a_quantum_need_no_copies_of_the_device(magnet, mon
     calls, strongest = [], series._strongest
     monkeypatch.setattr(series, "_strongest", lambda term: calls.append(1) or strongest(term))
     monkeypatch.delattr(IterativeFloquet, "_directly")
-    monkeypatch.setitem(CASES, "level", ({"barrier": 0.02}, -0.6906, sp.Precession(5e-4, 0.05), 0))
+    monkeypatch.setitem(CASES, "level", ({"barrier": 0.03}, -0.6906, sp.Precession(2e-4, 3e-3), 0))
     test_the_series_equals_the_direct_solution("level", magnet, monkeypatch)
     assert calls
 

@@ -1,4 +1,4 @@
-"""A warm film projected on its levels, against the magnet among the ports."""
+"""A film projected on its levels, against the magnet among the ports."""
 
 import kwant
 import numpy as np
@@ -86,6 +86,17 @@ def test_close_fermi_energies_share_one_projection(magnetic_lead, compare):
     assert compare(pump_of(magnetic_lead), energies, sp.Precession(1e-5, 0.05)) == 1
 
 
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+@pytest.mark.parametrize("energy, temperature", [(-1, 0), (-1.000014, 0), (-1, 1e-6), (-1, 5e-6)])
+def test_a_cold_window_with_a_band_edge(energy, temperature, magnetic_lead, compare):
+    precession = sp.Precession(-1e-5, 0.05)
+    assert compare(pump_of(magnetic_lead), energy, precession, temperature=temperature)
+
+
+def test_a_cold_window_without_an_edge_has_too_few_nodes(compare):
+    assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05), temperature=0)
+
+
 def test_a_series_that_stalls_is_summed_directly(compare, monkeypatch):
     monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: None)
     monkeypatch.setattr("kwant_spinpump._floquet.projected._SAVED", np.inf)
@@ -132,7 +143,7 @@ def test_only_the_panels_that_need_it_are_summed_again(aims, energies, compare, 
     monkeypatch.setattr(projected, "_TRIES", [(aim, complex) for aim in aims])
     monkeypatch.setattr(projected, "_HOPELESS", np.inf)
     assert compare(pump_of(), energies, sp.Precession(1e-5, 0.05)) == len(aims) - 1
-    assert starts[1].kept and starts[1].failed
+    assert starts[2].kept and starts[2].failed
 
 
 def test_double_precision_serves_a_drive_that_single_precision_does_not(compare, monkeypatch):
