@@ -13,6 +13,9 @@ from .snapshots import Snapshots, to_instants
 from .sources import Sources
 from .system import Waves
 
+# What Ω takes out of the levels is unrelated to the residuals. On random films their product made
+# errors of at most a third of this share.
+_ALIGNED = 0.5
 _SAVED = 7  # At each energy, in the unit of `Projection.savings`.
 
 
@@ -61,7 +64,8 @@ class ProjectedFloquet(IterativeFloquet):
         static = _rms(errors - mean) + moving * np.linalg.norm(mean)
         inside = np.concatenate(frozen[:, len(self.reduction.ports) :])
         leak = abs(self.motion.frequency) * np.linalg.norm(projection.lost_quanta @ inside)
-        dynamic = leak * (2 * _rms(residuals) + projection.largest_lost_pole * leak)
+        # The square of the leak has even harmonics, and so counts like that mean.
+        dynamic = leak * (_ALIGNED * _rms(residuals) + moving * projection.largest_lost_pole * leak)
         rounding = (
             projection.quanta.rounding
             * squared_norms(inside).sum()

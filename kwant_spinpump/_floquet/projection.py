@@ -108,7 +108,7 @@ class Projection:
             residual = levels.residuals(offset, waves)[0]
             spread = residual @ adjoint(residual)
             leak = _LEAK * abs(motion.frequency) * motion.amplitude * np.linalg.norm(waves)
-            error = abs(offset) * np.linalg.norm(spread) + 2 * leak * np.linalg.norm(residual)
+            error = abs(offset) * np.linalg.norm(spread) + leak * np.linalg.norm(residual)
             error = probability_error(goal.probability, error)
             total += weight * error / (spread.trace().real + TINY) * spread
         errors, directions = np.linalg.eigh(total)
