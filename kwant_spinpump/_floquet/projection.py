@@ -99,16 +99,21 @@ class Projection:
 
     def _errors(self, levels: Levels, selfenergies: Array, sources: Array) -> tuple[Array, Array]:
         """The shares of the goal's error, largest first, and their directions on the frontier."""
-        goal, motion, total = self.goal, self._motion, np.zeros(levels.schur.shape[1:], complex)
+        goal, total = self.goal, np.zeros(levels.schur.shape[1:], complex)
+        rate = abs(self._motion.frequency) * self._motion.amplitude
+        noise = random_phases(1, len(total) + levels.poles.shape[1], _SAMPLES)
+        noise /= np.linalg.norm(noise)
         for offset, weight, selfenergy, source in zip(
             goal.energies - self.energy, goal.weights, selfenergies, sources, strict=True
         ):
             resolvent = Resolvent.of(levels.at(offset), selfenergy)
             waves = resolvent.elimination.extend(resolvent.respond(source[None]))
+            # Their motion is a source too, which reaches levels that no channel does.
+            moving = rate * np.linalg.norm(waves)
+            waves = np.concatenate([waves, resolvent.solve(moving * noise)], axis=2)
             residual = levels.residuals(offset, waves)[0]
             spread = residual @ adjoint(residual)
-            leak = _LEAK * abs(motion.frequency) * motion.amplitude * np.linalg.norm(waves)
-            error = abs(offset) * np.linalg.norm(spread) + leak * np.linalg.norm(residual)
+            error = abs(offset) * np.linalg.norm(spread) + _LEAK * moving * np.linalg.norm(residual)
             error = probability_error(goal.probability, error)
             total += weight * error / (spread.trace().real + TINY) * spread
         errors, directions = np.linalg.eigh(total)

@@ -20,7 +20,6 @@ from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Part, Start, thermal_reach
 from .._quadrature.nodes import Nodes
 from .._quadrature.panels import Panel
-from .._quadrature.records import ABSENT
 from .._static.reduction import Reduction
 from .._tolerances import TINY
 from .accuracy import one_channel
@@ -30,7 +29,7 @@ from .window import FermiWindow
 _TRIES = (1, np.complex64), (0.01, np.complex128)
 # Of the allowed error: for the parts that stay, and for what a second try can mend.
 _KEPT_SHARE, _MOST_LEAK = 0.7, 10
-_MANY_NODES = 24  # A cold window has so many at a band edge.
+_FEW_NODES = 7  # So many cost about as much on the whole device as it does to find the levels.
 _HOPELESS = 30  # So many times the allowed error is not the fault of coarse panels.
 _TRIAL_SPACING = 2.5  # In temperatures.
 _FINEST = 1e-11  # Rounding keeps amplitudes from being more accurate.
@@ -40,7 +39,7 @@ WIDEST_GROUP = 10  # Fermi energies within so many temperatures share their leve
 
 
 def may_project(motion: Motion, request: Request) -> bool:
-    """If the window has many nodes, and the drive is slow."""
+    """If the window needs more than a few nodes, and the drive is slow."""
     return (
         not motion.system.prefers_ports()
         and motion.amplitude > SMALL_AMPLITUDE
@@ -58,20 +57,22 @@ def by_cheapest(
 
     `trial` is a rough value, to set the accuracy.
     """
-    panels = window.remaining(cutoff, start)
-    pays = window.iterates and (window.is_warm or _nodes_of(panels) > _MANY_NODES)
-    projects = pays and window.is_centred and may_project(window.motion, window.request)
-    with suppress(ProjectionFailed):
-        for aim, precision in _TRIES if projects else ():
-            projected = _ProjectedWindow(window, cutoff, trial, start, aim, precision)
-            integral = projected.integrate(cutoff, projected.first_panels, start.kept)
-            if projected.suffices(integral):
+    if window.iterates and window.is_centred and may_project(window.motion, window.request):
+        panels = window.remaining(cutoff, start)
+        if _nodes_of(panels) <= _FEW_NODES and not start.kept:
+            if integral := window.unrefined(cutoff, panels):
                 return integral
-            trial, start = integral.values, integral.keeping(projected.accurate(integral))
-            panels = window.remaining(cutoff, start)
-            if projected.leaks(integral):
-                break
-    return window.integrate(cutoff, panels, start.kept)
+            start = Start((), [piece for panel in panels for piece in panel.refined()])
+        with suppress(ProjectionFailed):
+            for aim, precision in _TRIES:
+                projected = _ProjectedWindow(window, cutoff, trial, start, aim, precision)
+                integral = projected.integrate(cutoff, projected.first_panels, start.kept)
+                if projected.suffices(integral):
+                    return integral
+                trial, start = integral.values, integral.keeping(projected.accurate(integral))
+                if projected.leaks(integral):
+                    break
+    return window.integrate(cutoff, window.remaining(cutoff, start), start.kept)
 
 
 def _nodes_of(panels: list[Panel]) -> int:
@@ -128,7 +129,7 @@ class _ProjectedWindow(FermiWindow):
 
     def _reach(self, values: Pumped) -> float:
         """In temperatures."""
-        return thermal_reach(one_channel(self.motion), self.tolerance(values))
+        return thermal_reach(one_channel(self.motion), super().tolerance(values))
 
     def _allowed(self, values: Pumped) -> Array:
         """At each Fermi energy, the mean error of a probability that all results tolerate."""
@@ -162,14 +163,15 @@ class _ProjectedWindow(FermiWindow):
             raise ProjectionFailed
         return replace(terms, neglected=np.concatenate([neglected, neglected]))
 
+    def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
+        """No refinement can lower the error of the levels, part of which is noise."""
+        excess = values.neglected[::2] / self._allowed(values)
+        return super().tolerance(values, share * max(1, excess.max()))
+
     def _ratios(self, integral: Integral[Pumped]) -> Array:
         """To what is allowed, (part, centre, 2): the error, and its part that is due to Ω."""
-        allowed = self._allowed(integral.values)[:, None]
-        ratios = np.zeros((len(integral.parts), len(allowed), 2))
-        for own, part in zip(ratios, integral.parts, strict=True):
-            if part.values.neglected is not ABSENT:
-                own[...] = part.values.neglected[0].reshape(-1, 2) / allowed
-        return ratios
+        errors = [part.values.neglected[0].reshape(-1, 2) for part in integral.parts]
+        return np.asarray(errors / self._allowed(integral.values)[:, None])
 
     def suffices(self, integral: Integral[Pumped]) -> bool:
         """Whether the levels and the width of the window are enough for this result."""

@@ -195,6 +195,8 @@ class FermiWindow:
     def _terms_of(self, states: FloquetStates, nodes: Nodes, *, inside: bool) -> Pumped:
         anchors = self._anchors if nodes.is_focused and not inside else None
         found = floquet_terms(states, self.request, inside=inside, anchors=anchors)
+        if self.iterates:  # Such terms may be summed with those of a projection.
+            found = replace(found, neglected=np.zeros((*states.shape, 2)))
         if self.iterates and not self.is_warm:
             return found  # So narrow a window is not worth another factorization.
         trace = states.floquet.resting_trace(states.entries, states.floquet.driven)
@@ -254,6 +256,13 @@ class FermiWindow:
 
         integrand = self._integrand(cutoff, inside=inside)
         return integrate(integrand, panels, tolerance, self._narrowest, known)
+
+    def unrefined(self, cutoff: int, panels: list[Panel]) -> Integral[Pumped] | None:
+        """The integral, if these panels suffice as they are."""
+        tolerance = partial(self.tolerance, share=_QUADRATURE_SHARE)
+        integral = integrate(self._integrand(cutoff), panels, tolerance, narrowest=np.inf)
+        misses = integral.errors.map(np.greater, tolerance(integral.values))
+        return None if any(map(np.any, misses.arrays().values())) else integral
 
     def remaining(self, cutoff: int, start: Start[Pumped]) -> list[Panel]:
         """The panels that have yet to be summed."""

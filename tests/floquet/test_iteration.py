@@ -90,6 +90,18 @@ def test_levels_narrower_than_a_quantum_need_no_copies_of_the_device(magnet, mon
     assert calls
 
 
+def test_the_rounding_of_a_projection_on_a_narrow_level_is_not_refined(monkeypatch):
+    nodes = []
+
+    def advance(count):
+        nodes.append(count)
+        assert sum(nodes) < 3000
+
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", advance)
+    monkeypatch.setitem(CASES, "level", ({"barrier": 0.02}, -0.6906, sp.Precession(2e-4, 0.01), 0))
+    test_the_series_equals_the_direct_solution("level", "column", monkeypatch)
+
+
 def test_a_series_that_stalls_gives_way_to_the_direct_solution(monkeypatch):
     expected = components(film("column").current(-0.5, sp.Precession(0.2, 0.2)))
     calls, directly = [], IterativeFloquet._directly

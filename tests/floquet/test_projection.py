@@ -97,6 +97,10 @@ def test_a_cold_window_without_an_edge_has_too_few_nodes(compare):
     assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05), temperature=0)
 
 
+def test_a_cold_window_that_four_nodes_do_not_span(compare):
+    assert compare(pump_of(), -2.8, sp.Precession(5e-4, 0.05), temperature=0)
+
+
 def test_a_series_that_stalls_is_summed_directly(compare, monkeypatch):
     monkeypatch.setattr(ProjectedFloquet, "_series", lambda *_: None)
     monkeypatch.setattr("kwant_spinpump._floquet.projected._SAVED", np.inf)
@@ -142,7 +146,8 @@ def test_only_the_panels_that_need_it_are_summed_again(aims, energies, compare, 
     monkeypatch.setattr(FermiWindow, "remaining", lambda *a: starts.append(a[2]) or remaining(*a))
     monkeypatch.setattr(projected, "_TRIES", [(aim, complex) for aim in aims])
     monkeypatch.setattr(projected, "_HOPELESS", np.inf)
-    assert compare(pump_of(), energies, sp.Precession(1e-5, 0.05)) == len(aims) - 1
+    precession = sp.Precession(1e-5, 0.05)
+    assert compare(pump_of(), energies, precession, temperature=5e-3) == len(aims) - 1
     assert starts[2].kept and starts[2].failed
 
 
@@ -155,7 +160,7 @@ def test_double_precision_serves_a_drive_that_single_precision_does_not(compare,
 
 
 def test_a_drive_that_leaves_the_levels_is_not_projected(compare):
-    assert not compare(pump_of(J=5), -0.5, sp.Precession(9e-4, 0.1))
+    assert not compare(pump_of(J=5), -0.5, sp.Precession(9e-4, 0.1), rtol=1e-9)
 
 
 def test_levels_that_exceed_the_memory_are_not_sought(compare):
