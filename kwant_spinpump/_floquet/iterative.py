@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -39,6 +39,8 @@ class Iteration:
     # It refuses so many sidebands, with so many numbers for each pair, if they exceed the memory.
     reserve: Callable[[int, int], object]
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
+    # The waves of the last batch, by their problem. A trial and a map ask for the same again.
+    recent: dict[Hashable, Array] = field(default_factory=dict)
     _slack: dict[float, float] = field(default_factory=dict)
 
     def expect(self, energies: Array, slack: Array) -> None:
@@ -67,13 +69,22 @@ class IterativeFloquet(FilmFloquet):
 
     def solved(self, on_ports: Array) -> Array:
         waves = np.empty((self.batch, self.count, self._rows, on_ports.shape[3]), complex)
-        centres, todo = self.energies[:, self.count // 2], np.arange(self.batch)
+        iteration, centres = self._iteration, self.energies[:, self.count // 2]
+        problems: list[Hashable] = [
+            (row.tobytes(), sources.tobytes(), iteration.tolerance_at(row))
+            for row, sources in zip(self.energies, on_ports, strict=True)
+        ]
+        is_known = np.array([problem in iteration.recent for problem in problems])
+        for item in np.flatnonzero(is_known).tolist():
+            waves[item] = iteration.recent[problems[item]]
+        iteration.recent, todo = {}, np.flatnonzero(~is_known)
         while len(todo):
             snapshots = self._snapshots(int(todo[0]))
             near = todo[np.abs(centres[todo] - snapshots.energy) <= self._reach]
             for item in near.tolist():
                 waves[item] = self._by_cheapest(snapshots, item, on_ports[item])
             todo = np.setdiff1d(todo, near)
+        iteration.recent = dict(zip(problems, waves, strict=True))
         return waves
 
     def _by_cheapest(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 from .._floquet.cutoff import Progress, cutoffs, likely_cutoff
 from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
-from .._quadrature.panels import Panel
 from .._quadrature.records import error_ratio
 from .passes import Passes
 from .window import TAIL_MARGIN, FermiWindow
@@ -49,8 +48,7 @@ def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
         if cutoff < least:
             continue
         if not promising:
-            panel = Panel(*window.bounds(cutoff), power=1, level=0)
-            latest = window.rough_sum(cutoff, [panel])
+            latest = window.rough_sum(cutoff, [window.trial_panel(cutoff)])
             missed = ratio(window.tail(cutoff, latest), latest)
             if not (promising := trial.ends(cutoff, missed)):
                 promising = missed * min(1, window.motion.amplitude) ** 2 < 1  # The next will do.
@@ -70,7 +68,7 @@ def _by_comparison(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
     promising = False
     for cutoff, larger in pairwise(cutoffs(window.motion, _first_cutoff(window))):
         # One energy tells when an integration is worth trying.
-        panel = [Panel(*window.bounds(larger), power=1, level=0)]
+        panel = [window.trial_panel(larger)]
         for size in (larger, cutoff):
             if size not in trials or not window.folded:
                 trials[size] = window.rough_sum(size, panel)

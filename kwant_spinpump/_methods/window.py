@@ -139,6 +139,11 @@ class FermiWindow:
             return [Panel(low, high, power=1, level=1, focus=abs(self.motion.frequency))]
         return panels
 
+    def trial_panel(self, cutoff: int) -> Panel:
+        """With a single node. For a cold film that is one which the integral needs anyway."""
+        focus = abs(self.motion.frequency) * (self._focuses and self.iterates)
+        return Panel(*self.bounds(cutoff), power=1, level=0, focus=focus)
+
     def _cover(self, cutoff: int, low: float, high: float) -> list[Panel]:
         edges, steps = self._edges(self.motion, cutoff, low, high), np.abs(self._sidebands(cutoff))
         ranked = edges[np.argsort(steps)].ravel()

@@ -77,8 +77,9 @@ class Panel:
         """Nodes in (−1, 1), and their Lagrange polynomials."""
         if not self.focus:
             return _rules(self.level)
-        nodes = 2 * (self.focus * FOCUSED - self.anchor) / (self.end - self.anchor) - 1
-        return nodes, _lagrange(nodes, slice(-1))
+        x = self.focus * (FOCUSED if self.level else FOCUSED[:1])
+        nodes = 2 * (x - self.anchor) / (self.end - self.anchor) - 1
+        return nodes, _lagrange(nodes, slice(len(FOCUSED) - 1))
 
     @property
     def width(self) -> float:

@@ -102,6 +102,17 @@ def test_the_rounding_of_a_projection_on_a_narrow_level_is_not_refined(monkeypat
     test_the_series_equals_the_direct_solution("level", "column", monkeypatch)
 
 
+def test_a_cold_map_solves_each_of_its_four_nodes_once(monkeypatch):
+    calls, solve, precession = [], IterativeFloquet._by_cheapest, sp.Precession(1e-5, 0.05)
+    monkeypatch.setattr(IterativeFloquet, "_by_cheapest", lambda *a: calls.append(1) or solve(*a))
+    maps = []
+    for is_compact in (False, True):
+        monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_, answer=is_compact: answer)
+        maps.append(film("column").local(-0.5, precession).spin_current())
+    assert len(calls) == 4
+    assert_close(*maps, 2e-6)
+
+
 def test_a_series_that_stalls_gives_way_to_the_direct_solution(monkeypatch):
     expected = components(film("column").current(-0.5, sp.Precession(0.2, 0.2)))
     calls, directly = [], IterativeFloquet._directly
