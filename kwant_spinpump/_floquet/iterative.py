@@ -109,10 +109,8 @@ class IterativeFloquet(FilmFloquet):
             self._add_leads(snapshots, item, waves, sources, self.reduction.contacts)
             waves = snapshots.on_ports(sources)
         rate = np.linalg.norm(waves) / (size + TINY)
-        tolerance = self._iteration.tolerance_at(self.energies[item])
-        return bool(
-            _PATIENCE + price < MOST_STEPS and rate > tolerance ** (1 / (_PATIENCE + price))
-        )
+        tolerance, steps = self._iteration.tolerance_at(self.energies[item]), _PATIENCE + price
+        return bool(steps < MOST_STEPS and rate > tolerance ** (1 / steps))
 
     def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         self._iteration.reserve(self.count, self.reduction.numbers_per_energy())

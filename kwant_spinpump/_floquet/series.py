@@ -12,9 +12,10 @@ from .._tolerances import TINY
 from .snapshots import to_instants
 
 MOST_STEPS = 30
-# Terms that fall more slowly than this give their waves away, and at last end the series.
+# If terms fall more slowly than this, their waves are solved for. After the last such round, a
+# series may be slower, until it counts as stalled.
 _SLOW, _STALLED = 0.1, 0.5
-# So many times it gives away so many waves of each instant, down to this share of the strongest.
+# Each round takes up to so many waves of each instant, down to this share of the strongest.
 _ROUNDS, _WAVES_AT_ONCE, _STRONG = 3, 4, 0.03
 Step = Callable[[Array], Array]
 
@@ -71,7 +72,7 @@ class Series:
     def _attempt(
         self, slow: _SlowWaves | None, slowest: float, filling: int = 0
     ) -> tuple[Array, bool]:
-        """The sum and True, or the last term. Each begins anew, since terms may have grown."""
+        """The sum and True, or else the last term. It begins anew: grown terms cost digits."""
         total, term = slow.split(self.first) if slow else (self.first.copy(), self.first)
         previous = self._change(term, total) if slow else 1
         for number in range(MOST_STEPS):
@@ -93,21 +94,17 @@ class Series:
     def _change(self, term: Array, total: Array) -> float:
         """Relative to the scattered waves."""
         outer = np.arange(len(term)) != len(term) // 2
+        parts: list[Array | slice] = [slice(None), *self.contacts]
         small, large = (
-            np.sqrt([squared_norms(waves[:, rows]).sum(1) @ outer for rows in self._parts])
+            np.sqrt([squared_norms(waves[:, rows]).sum(1) @ outer for rows in parts])
             for waves in (term, total)
         )
         return float((small / (large + TINY)).max())
-
-    @property
-    def _parts(self) -> list[Array | slice]:
-        return [slice(None), *self.contacts]
 
 
 def _strongest(term: Array) -> Array:
     """The waves that carry it: (instant, row, wave)."""
     frozen = np.tensordot(to_instants(len(term)), term, 1)
     waves, sizes, _ = np.linalg.svd(frozen, full_matrices=False)
-    return np.asarray(
-        waves[..., : min(_WAVES_AT_ONCE, (sizes >= _STRONG * sizes.max()).sum(1).max())]
-    )
+    count = (sizes >= _STRONG * sizes.max()).sum(1).max()
+    return np.asarray(waves[..., : min(count, _WAVES_AT_ONCE)])

@@ -79,19 +79,16 @@ def _terms(green: Array, left: Array, right: Array, steps: Array) -> Array:
 
 def _unless_large(inverses: Array) -> Array:
     """NaN in the place of those that would amplify rounding. No series from them converges."""
-    return np.where(
-        np.abs(inverses).max((-2, -1), keepdims=True) < LARGEST_INVERSE, inverses, np.nan
-    )
+    sizes = np.abs(inverses).max((-2, -1), keepdims=True)
+    return np.where(sizes < LARGEST_INVERSE, inverses, np.nan)
 
 
 class _Stein:
     """Equations X − first · X · second = C. Cayley's transform gives them Sylvester's form."""
 
     def __init__(self, first: Array, second: Array) -> None:
-        identity = np.eye(first.shape[1])
-        inverses = _unless_large(
-            inverse_or_nan(identity + np.array([_TURN * first, second / _TURN]))
-        )
+        identity, turned = np.eye(first.shape[1]), np.array([_TURN * first, second / _TURN])
+        inverses = _unless_large(inverse_or_nan(identity + turned))
         self._triangles, bases = np.nan_to_num(2 * inverses - identity), np.empty_like(inverses)
         for index in np.ndindex(bases.shape[:2]):
             self._triangles[index], bases[index] = schur(self._triangles[index], check_finite=False)

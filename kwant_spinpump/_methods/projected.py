@@ -97,7 +97,7 @@ class _ProjectedWindow(FermiWindow):
         allowed = self._allowed(trial)
         if not allowed.min() > probability_error(probability, np.array(_FINEST)):
             raise ProjectionFailed
-        self._hopeless = _HOPELESS * allowed
+        self._hopeless, self._has_edge = _HOPELESS * allowed, window._has_edge
         # As a temperature. Even at T = 0 the weights spread over a quantum.
         self._width = max(self.request.temperature, abs(self.motion.frequency) / 2)
         self._depth = self._reach(trial) + 1  # The result may be smaller than the trial.
@@ -153,7 +153,9 @@ class _ProjectedWindow(FermiWindow):
     def _terms_of(self, states: FloquetStates, nodes: Nodes, *, inside: bool) -> Pumped:
         assert isinstance(states.floquet, ProjectedFloquet)
         terms = super()._terms_of(states, nodes, inside=inside)
-        shares, quantum = nodes.thermal_shares(self._width), abs(self.motion.frequency)
+        quantum = abs(self.motion.frequency)
+        widest = max(self._width, self._cutoff * quantum / 2)  # For a wide cone in a cold window.
+        shares = np.maximum(nodes.thermal_shares(self._width), nodes.thermal_shares(widest))
         weights = np.abs(nodes.slope_weights(0.0, 0.0, quantum)).sum(0)
         weights = self._per_probability * np.maximum(weights, shares.sum(0))
         probabilities = terms.flow.sum(0) / (weights[:, None] + TINY)
@@ -175,9 +177,8 @@ class _ProjectedWindow(FermiWindow):
 
     def suffices(self, integral: Integral[Pumped]) -> bool:
         """Whether the levels and the width of the window are enough for this result."""
-        return (
-            self._ratios(integral).sum(0).max() <= 1 and self._reach(integral.values) <= self._depth
-        )
+        is_wide = self._reach(integral.values) <= self._depth
+        return is_wide and self._ratios(integral).sum(0).max() <= 1
 
     def accurate(self, integral: Integral[Pumped]) -> list[Part[Pumped]]:
         """As many parts as may stay."""

@@ -275,11 +275,8 @@ class FermiWindow:
             return self.panels(cutoff, cutoff)
         low, high = self.bounds(cutoff)
         spans = [panel.span for panel in (*start.failed, *(part.panel for part in start.kept))]
-        first, last, edges = (
-            np.min(spans),
-            np.max(spans),
-            self._edges(self.motion, cutoff, low, high),
-        )
+        first, last = np.min(spans), np.max(spans)
+        edges = self._edges(self.motion, cutoff, low, high)
         panels = self._cover(cutoff, min(low, first), first)
         panels += self._cover(cutoff, last, max(high, last))
         for panel in start.failed:

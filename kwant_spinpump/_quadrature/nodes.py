@@ -82,7 +82,7 @@ class Nodes:
         anchor, end, power = self.shapes[self.panel, :3].T
         v = ((self.x - anchor) / (end - anchor)) ** (1 / power)
         stretch = np.abs(end - anchor) * power * v ** (power - 1)
-        slopes = fermi.slope(self.x - self.centres[:, None], self.x, temperature)
+        slopes = fermi.bell(self.x - self.centres[:, None], temperature) / (4 * temperature)
         return np.asarray(self.lagrange[0, :, 0] * stretch * slopes)
 
     @property

@@ -44,5 +44,5 @@ def test_too_many_levels_end_the_series():
     assert problem(np.full(20, 3j))[0].about_instants(lambda numbers: None) is None
 
 
-def test_a_series_about_the_resting_system_gives_nothing_away():
+def test_a_series_about_the_resting_system_solves_for_no_slow_waves():
     assert problem([2j])[0].about_rest() is None

@@ -1,5 +1,7 @@
 """A lead at close energies, against Dyson's equation and Kwant's modes."""
 
+from itertools import cycle
+
 import kwant
 import numpy as np
 import pytest
@@ -27,6 +29,18 @@ def test_untidy_leads(seed, kind, decades):
     broadening = surface.incoming @ surface.incoming.conj().swapaxes(1, 2)
     scale = np.abs(expected).max()
     assert_close(broadening, 1j * (expected - expected.conj().swapaxes(1, 2)), 0, 1e-10 * scale)
+
+
+@settings(max_examples=30)
+@given(*LEADS)
+def test_runs_with_different_channels_in_one_batch(seed, kind, decades):
+    cell, hopping, energies = random_lead(seed, kind, decades)
+    energies = np.concatenate([e + step * STEPS for e, step in zip(energies, cycle([1e-4, 1e-7]))])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(general, "_LARGE_RANK", 1)
+        surface = GeneralBlock(cell, hopping, len(cell)).surface(energies)
+    for energy, selfenergy in zip(energies, surface.selfenergy, strict=True):
+        assert_close(selfenergy, on_the_axis(cell, hopping, energy), 1e-9)
 
 
 @pytest.fixture(scope="module")
