@@ -12,9 +12,7 @@ from .._tolerances import TINY
 from .snapshots import to_instants
 
 MOST_STEPS = 30
-# If terms fall more slowly than this, their waves are solved for. After the last such round, a
-# series may be slower, until it counts as stalled.
-_SLOW, _STALLED = 0.1, 0.5
+_STALLED = 0.5  # If terms fall more slowly, their waves are solved for.
 # Each round takes up to so many waves of each instant, down to this share of the strongest.
 _ROUNDS, _WAVES_AT_ONCE, _STRONG = 3, 4, 0.03
 Step = Callable[[Array], Array]
@@ -49,7 +47,7 @@ class Series:
 
     def about_rest(self) -> Array | None:
         """The sum, or None if it is too slow. Its first terms only fill the sidebands."""
-        waves, is_sum = self._attempt(None, _STALLED, filling=2)
+        waves, is_sum = self._attempt(None, filling=2)
         return waves if is_sum else None
 
     def about_instants(self, reserve: Callable[[int], object]) -> Array | None:
@@ -59,7 +57,7 @@ class Series:
         """
         frozen, slow = self.first[..., :0], None
         for rounds in range(_ROUNDS, -1, -1):
-            waves, is_sum = self._attempt(slow, _SLOW if rounds else _STALLED)
+            waves, is_sum = self._attempt(slow, filling=1 if slow else 0)
             if is_sum:
                 return waves
             if not (rounds and np.isfinite(waves).all()):
@@ -69,12 +67,13 @@ class Series:
             slow = _SlowWaves(frozen, self.step)
         return None
 
-    def _attempt(
-        self, slow: _SlowWaves | None, slowest: float, filling: int = 0
-    ) -> tuple[Array, bool]:
-        """The sum and True, or else the last term. It begins anew: grown terms cost digits."""
+    def _attempt(self, slow: _SlowWaves | None, filling: int) -> tuple[Array, bool]:
+        """The sum and True, or else the last term. It begins anew: grown terms cost digits.
+
+        The first `filling` steps say nothing of the rate.
+        """
         total, term = slow.split(self.first) if slow else (self.first.copy(), self.first)
-        previous = self._change(term, total) if slow else 1
+        previous = 1.0
         for number in range(MOST_STEPS):
             added = term = self.step(term)
             if slow:
@@ -85,8 +84,7 @@ class Series:
             rate = size / (previous + TINY)
             if number >= filling and change * min(1, 3 * rate) < self.tolerance:
                 return total, True
-            is_nearly_done = rate < _STALLED and change * rate**3 < self.tolerance
-            if number >= filling and not (rate < slowest or is_nearly_done):
+            if number >= filling and not rate < _STALLED:
                 break
             previous = size if number + 1 >= filling else 1
         return term, False
