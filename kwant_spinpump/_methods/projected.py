@@ -119,7 +119,7 @@ class _ProjectedWindow(FermiWindow):
 
     def _capacity(self, reduction: Reduction, count: int) -> int:
         """The most levels that pay, both to find and to use, and that fit in the memory."""
-        nodes, size = _nodes_of(self.first_panels), reduction.active
+        nodes, size = max(1, _nodes_of(self.first_panels)), reduction.active
         cost = max(size * (3 + count / 2) / nodes, 2 * count * self._channels)  # For each square.
         paying = np.sqrt(_MOST_WORK * effort(reduction, self._channels) / cost)
         # Of the waves of all levels, and of a direct solution among them.
@@ -177,7 +177,7 @@ class _ProjectedWindow(FermiWindow):
 
     def suffices(self, integral: Integral[Pumped]) -> bool:
         """Whether the levels and the width of the window are enough for this result."""
-        is_wide = self._reach(integral.values) <= self._depth
+        is_wide = self._reach(integral.values) * self.request.temperature <= self._thermal
         return is_wide and self._ratios(integral).sum(0).max() <= 1
 
     def accurate(self, integral: Integral[Pumped]) -> list[Part[Pumped]]:

@@ -93,6 +93,20 @@ def test_a_cold_window_with_a_band_edge(energy, temperature, magnetic_lead, comp
     assert compare(pump_of(magnetic_lead), energy, precession, temperature=temperature)
 
 
+@pytest.mark.parametrize("temperature", [0, 1e-30, 1e-6])
+def test_a_result_far_below_its_trial_widens_only_a_warm_window(temperature, compare, monkeypatch):
+    """The least temperature widens it by less than rounding, so no panel is left to sum."""
+    reaches, reach = [], projected._ProjectedWindow._reach
+
+    def short_at_first(*arguments):
+        reaches.append(reach(*arguments) - 2 * (not reaches))
+        return reaches[-1]
+
+    monkeypatch.setattr(projected._ProjectedWindow, "_reach", short_at_first)
+    compare(pump_of(), -1, sp.Precession(-1e-5, 0.05), temperature=temperature)
+    assert (len(reaches) > 2) == (temperature > 0)
+
+
 def test_a_cold_window_without_an_edge_has_too_few_nodes(compare):
     assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05), temperature=0)
 
