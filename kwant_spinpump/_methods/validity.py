@@ -85,7 +85,9 @@ def check_adiabatic(
     The `values` also know of the levels that heat or the motion brings to the Fermi energy.
     """
     estimates = [slowness(reduction, energies, motion.frequency, batch, open_only=True)]
-    estimates += [abs(motion.frequency) / split for split in _splittings(motion).values() if split]
+    # A lead's spins follow a cone of θ/(1 + Ω/J), and dc goes with its square.
+    splittings = _splittings(motion).values()
+    estimates += [2 * abs(motion.frequency) / split for split in splittings if split]
     noise = NEGLIGIBLE * one_channel(motion).dc
     estimates.append(largest(values.hurried / (values.flow + noise + TINY)))
     if max(estimates) > _SMALL:

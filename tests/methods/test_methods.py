@@ -19,6 +19,7 @@ from systems import (
     strip_pump,
     sx,
     sz,
+    wire,
 )
 
 import kwant_spinpump as sp
@@ -180,6 +181,22 @@ def test_lead_with_uneven_exchange_in_the_linear_limit(method):
     pump = sp.SpinPump(rotating_frame_system((1.2, 0.3), [0, 0, 1], 0), sp.Magnet(lead=0))
     current = pump.current(-0.2, sp.Precession(1e-8, 1e-4), method=method)
     assert_close(current.spin(1), pump.mixing_conductance(-0.2).real * 1e-16 / (4 * np.pi), 1e-6)
+
+
+@pytest.mark.parametrize("sense", [-1, 1])
+def test_adiabatic_warns_once_the_spins_of_a_lead_leave_the_cone(sense):
+    exchange, cone = 0.01, 0.01
+    pump = sp.SpinPump(wire([0 * s0] * 2, -exchange / 2 * sz, 0 * s0), sp.Magnet(lead=0))
+
+    def channels(ratio, method):
+        motion = sp.Precession(sense * ratio * exchange, cone)
+        spin = pump.current(-0.3, motion, method=method).spin(1)
+        return 4 * np.pi * spin / (motion.frequency * cone**2)
+
+    assert_close(channels(0.12, "floquet"), (1 + sense * 0.12) ** -2, 1e-3)
+    assert_close(channels(0.08, "adiabatic"), 1, 1e-3)
+    with pytest.warns(sp.ConvergenceWarning, match="spin splitting"):
+        channels(0.12, "adiabatic")
 
 
 @pytest.mark.parametrize("aspect", [-1, 1])
