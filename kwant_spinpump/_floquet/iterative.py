@@ -69,6 +69,8 @@ class IterativeFloquet(FilmFloquet):
 
     def solved(self, on_ports: Array) -> Array:
         waves = np.empty((self.batch, self.count, self._rows, on_ports.shape[3]), complex)
+        if not waves.size:  # No channel is open.
+            return waves
         iteration, centres = self._iteration, self.energies[:, self.count // 2]
         problems: list[Hashable] = [
             (row.tobytes(), sources.tobytes(), iteration.tolerance_at(row))

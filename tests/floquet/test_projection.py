@@ -6,6 +6,7 @@ import pytest
 from systems import assert_close, components, dot, lat, s0, square_lead, sx, sy
 
 import kwant_spinpump as sp
+from kwant_spinpump._arrays import chunks
 from kwant_spinpump._floquet.projected import ProjectedFloquet
 from kwant_spinpump._methods import projected
 from kwant_spinpump._methods.window import FermiWindow
@@ -105,6 +106,11 @@ def test_a_result_far_below_its_trial_widens_only_a_warm_window(temperature, com
     monkeypatch.setattr(projected._ProjectedWindow, "_reach", short_at_first)
     compare(pump_of(), -1, sp.Precession(-1e-5, 0.05), temperature=temperature)
     assert (len(reaches) > 2) == (temperature > 0)
+
+
+def test_a_batch_in_which_no_channel_is_open(compare, monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.chunks", lambda n, _: chunks(n, 3))
+    assert compare(pump_of(disorder=0), -2.999, sp.Precession(1e-5, 0.05), temperature=1e-3)
 
 
 def test_a_cold_window_without_an_edge_has_too_few_nodes(compare):
