@@ -61,10 +61,13 @@ class Surface:
             incoming_overlap=times(rotation, self.incoming_overlap),
         )
 
+    def only(self, items: slice | Array) -> Surface:
+        """At some of its energies."""
+        return Surface(**{name: a[items] for name, a in vars(self).items() if a is not None})
+
     def apart(self) -> Iterator[Surface]:
         """Its single energies."""
-        for n in range(len(self.doubtful)):
-            yield Surface(*(_member(array, n) for array in vars(self).values()))
+        return (self.only(slice(n, n + 1)) for n in range(len(self.doubtful)))
 
     @classmethod
     def joined(cls, surfaces: list[Surface]) -> Surface:
@@ -78,10 +81,6 @@ View = Callable[[Surface], Surface]
 
 def as_it_is(surface: Surface) -> Surface:
     return surface
-
-
-def _member(array: Any, index: int) -> Any:
-    return None if array is None else array[index : index + 1]
 
 
 def _joined(arrays: tuple[Any, ...]) -> Any:

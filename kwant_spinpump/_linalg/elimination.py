@@ -22,6 +22,10 @@ class Elimination:
     schur: Array
     factors: Factors
 
+    def root_of(self, items: Array) -> Elimination:
+        """A part of the batch, with no way back inside."""
+        return Elimination(self.plan, self.schur[items], Factors())
+
     def condense(self, sources: Array, *, is_correction: bool = False) -> tuple[Array, list[Array]]:
         """Move sources of shape (batch, variables, columns) to the root.
 

@@ -24,6 +24,10 @@ class Interpolated(Elimination):
     tolerance: Array
     probes: Probes
 
+    def root_of(self, items: Array) -> Interpolated:
+        parts = self.schur[items], self.factors, self.defect[items], self.tolerance[items]
+        return Interpolated(self.plan, *parts, self.probes)
+
     def spoils(self, green: Array) -> Array:
         """A mask of the energies at which the defect changes some block of G too much."""
         waves = green @ self.probes.vectors

@@ -23,7 +23,10 @@ _TERM_ROUNDING = 1e-15
 
 
 class PeriodAverage:
-    """The trapezoidal rule, with the number of instants doubled until the sums settle."""
+    """The trapezoidal rule, with the number of instants doubled until the sums settle.
+
+    Each energy has its own number, since one that a narrow level crosses may need thousands.
+    """
 
     def __init__(
         self,
@@ -39,38 +42,42 @@ class PeriodAverage:
         """The sums at each energy, and a mask of the singular energies."""
         motion, request = self._motion, self._request
         instants = Instants(self._reduction, motion, energies, keep=request.local)
-        singular = np.zeros(len(energies), bool)
+        singular, unsettled = np.zeros(len(energies), bool), np.arange(len(energies))
+        ratios, errors = np.zeros((2, len(energies)))
 
-        def terms(tau: float) -> Pumped:
-            moving = instants.at(tau)
-            singular[moving.states.singular(range(len(motion.system.leads)))] = True
+        def terms(own: Instants, tau: float) -> Pumped:
+            moving = own.at(tau)
+            singular[unsettled] |= moving.states.singular(range(len(motion.system.leads)))
             return instant_terms(moving, tau, motion.frequency, request)
 
         def mean(count: int, offset: float) -> Pumped:
-            taus = 2 * np.pi * (np.arange(count) + offset) / count
-            sums = total(map(terms, taus)).map(lambda array: array / count)
+            taus, own = 2 * np.pi * (np.arange(count) + offset) / count, instants.only(unsettled)
+            sums = total(terms(own, tau) for tau in taus).map(lambda array: array / count)
             return replace(sums, dc=with_balanced_charge(motion.system, sums))
 
         # Doubling must reach new phases of every harmonic that stands out.
         count = max(4, 2 * request.computed_harmonics + 2)
         count *= 2 ** (motion.stride - 1).bit_length() if motion.highest_linear > 1 else 1
         values = mean(count, 0)
-        while True:
-            changes = mean(count, 0.5).map(lambda new, old: (new - old) / 2, values)
-            values, count = values + changes, 2 * count
-            ratios, beyond_rounding = np.transpose(
-                [self._error_ratios(values[n], changes[n]) for n in range(len(energies))]
+        while len(unsettled):
+            earlier = values[unsettled]
+            changes = mean(count, 0.5).map(lambda new, old: (new - old) / 2, earlier)
+            better, count = earlier + changes, 2 * count
+            values.put(unsettled, better)
+            errors[unsettled] = row_sizes(changes.dc)
+            ratios[unsettled], beyond_rounding = np.transpose(
+                [self._error_ratios(better[n], changes[n]) for n in range(len(unsettled))]
             )
             # A singular energy is replaced by a limit anyway.
-            if beyond_rounding[~singular].max(initial=0) <= 1 or count >= _MOST_INSTANTS:
-                break
+            goes_on = (beyond_rounding > 1) & ~singular[unsettled] & (count < _MOST_INSTANTS)
+            unsettled = unsettled[goes_on]
         if request.temperature:
             values = replace(values, green_trace=instants.resting_trace())
         return replace(
             values,
             density=self._on_pattern(instants, values.density),
             energy_density=self._on_pattern(instants, values.energy_density),
-            sampling_error=row_sizes(changes.dc)[:, None],
+            sampling_error=errors[:, None],
             sampling_ratio=np.where(singular, 0, ratios)[:, None],
         ), singular
 

@@ -49,6 +49,11 @@ class Record:
     def __getitem__(self, index: int | slice | Array) -> Self:
         return self.map(lambda array: array[index])
 
+    def put(self, index: int | Array, other: Self) -> None:
+        """Write `other` over a part of each array."""
+        for name, array in other.arrays().items():
+            getattr(self, name)[index] = array
+
     def __add__(self, other: Self) -> Self:
         return self.map(np.add, other)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, times
@@ -44,6 +46,14 @@ class Instants:
         self._reduction, self._motion, self._energies = reduction, motion, energies
         self._surfaces = [lead.surface(energies) for lead in motion.system.leads]
         self.resting = reduction.eliminate(energies, keep=keep) if reduction.compact else None
+
+    def only(self, items: Array) -> Instants:
+        """At some of the energies, and with no way into the interior of a compact reduction."""
+        part = copy(self)
+        part._energies = self._energies[items]
+        part._surfaces = [surface.only(items) for surface in self._surfaces]
+        part.resting = self.resting and self.resting.root_of(items)
+        return part
 
     def resting_trace(self) -> Array:
         """Tr G on the resting magnet."""

@@ -59,9 +59,8 @@ class FermiAverage(Generic[S]):
         errors = values.map(lambda array: np.zeros(array.shape[:2]))
         for index in np.flatnonzero(singular).tolist():
             limit = self._limit(energies[index], values[index])
-            for target, source in ((values, limit.values), (errors, limit.errors)):
-                for name, array in source.arrays().items():
-                    getattr(target, name)[index] = array
+            values.put(index, limit.values)
+            errors.put(index, limit.errors)
         return Estimate(values, errors)
 
     def _in_batches(self, energies: Array) -> tuple[S, Array]:
