@@ -52,8 +52,7 @@ class PeriodAverage:
 
         def mean(count: int, offset: float) -> Pumped:
             taus, own = 2 * np.pi * (np.arange(count) + offset) / count, instants.only(unsettled)
-            sums = total(terms(own, tau) for tau in taus).map(lambda array: array / count)
-            return replace(sums, dc=with_balanced_charge(motion.system, sums))
+            return total(terms(own, tau) for tau in taus).map(lambda array: array / count)
 
         # Doubling must reach new phases of every harmonic that stands out.
         count = max(4, 2 * request.computed_harmonics + 2)
@@ -64,6 +63,7 @@ class PeriodAverage:
             changes = mean(count, 0.5).map(lambda new, old: (new - old) / 2, earlier)
             better, count = earlier + changes, 2 * count
             values.put(unsettled, better)
+            better, changes = self._balanced(better, better), self._balanced(changes, better)
             errors[unsettled] = row_sizes(changes.dc)
             ratios[unsettled], beyond_rounding = np.transpose(
                 [self._error_ratios(better[n], changes[n]) for n in range(len(unsettled))]
@@ -74,12 +74,17 @@ class PeriodAverage:
         if request.temperature:
             values = replace(values, green_trace=instants.resting_trace())
         return replace(
-            values,
+            self._balanced(values, values),
             density=self._on_pattern(instants, values.density),
             energy_density=self._on_pattern(instants, values.energy_density),
             sampling_error=errors[:, None],
             sampling_ratio=np.where(singular, 0, ratios)[:, None],
         ), singular
+
+    def _balanced(self, part: Pumped, whole: Pumped) -> Pumped:
+        """Too few instants do not conserve charge, so all parts must leave it to the same lead."""
+        dc = with_balanced_charge(self._motion.system, replace(part, gross=whole.gross))
+        return replace(part, dc=dc)
 
     def tolerance_with_rounding(self, values: Pumped) -> Pumped:
         """What more instants, or more energies, can achieve."""

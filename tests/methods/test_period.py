@@ -1,11 +1,49 @@
-"""The average over a period, where the dc current is all rounding."""
+"""The average over a period: how many instants it takes, and where it is all rounding."""
 
+from collections import Counter
+
+import numpy as np
 import pytest
 from hybrids import UNTIDY, hybrid
-from systems import strip_pump
+from systems import MESSY, assert_close, components, strip_pump
 
 import kwant_spinpump as sp
 from kwant_spinpump._methods.period import PeriodAverage
+from kwant_spinpump._slow.instants import Instants
+
+
+@pytest.fixture
+def instants(monkeypatch):
+    """How many were solved at each energy."""
+    counts, at = Counter(), Instants.at
+
+    def counted(self, tau):
+        counts.update(self._energies.tolist())
+        return at(self, tau)
+
+    monkeypatch.setattr(Instants, "at", counted)
+    return counts
+
+
+@pytest.mark.parametrize(("energy", "cone"), [(-1.15, 0.5), (-1.08, 0.5), (-1.02, 1)])
+def test_two_leads_that_are_about_equally_busy_take_few_instants(energy, cone, instants):
+    """Which of them is busier changes with the number of instants."""
+    pump, precession = strip_pump(left_lead=True, **MESSY), sp.Precession(1e-9, cone)
+    slow, exact = (pump.current(energy, precession, method=m) for m in ("adiabatic", "floquet"))
+    assert_close(components(slow), components(exact), 1e-6)
+    assert instants[energy] <= 64
+
+
+def test_each_energy_of_a_sweep_takes_only_its_own_instants(ports, instants):
+    pump, precession = strip_pump(left_lead=True, **MESSY), sp.Precession(1e-9, 1)
+    energies = np.array([0.4, -1.01, -1.19, 2.2])
+    slow, exact = (
+        pump.current(energies, precession, method=method, harmonics=1)
+        for method in ("adiabatic", "floquet")
+    )
+    for harmonic in (0, 1):
+        assert_close(components(slow, 1, harmonic), components(exact, 1, harmonic), 1e-6)
+    assert instants[0.4] < instants[-1.19] < instants[-1.01]
 
 
 def test_a_warm_average_does_not_refine_the_rounding_of_a_vanishing_current(monkeypatch):
