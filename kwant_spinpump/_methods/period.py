@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array
+from .._linalg.sweep import Interpolated
 from .._motion.motion import Motion
 from .._observables.brouwer import instant_terms
 from .._observables.inflow import with_balanced_charge
@@ -40,24 +41,33 @@ class PeriodAverage:
 
     def __call__(self, energies: Array) -> tuple[Pumped, Array]:
         """The sums at each energy, and a mask of the singular energies."""
+        values, singular, spoiled = self._sums(self._reduction, energies)
+        if spoiled.any():
+            # All instants begin anew. With only some of them mended, the sums would not settle.
+            direct = Reduction(self._motion.system)
+            exact, singular[spoiled], _ = self._sums(direct, energies[spoiled])
+            values.put(spoiled, exact)
+        return values, singular
+
+    def _sums(self, reduction: Reduction, energies: Array) -> tuple[Pumped, Array, Array]:
+        """With masks of the singular energies, and of those that an interpolation spoils."""
         motion, request = self._motion, self._request
-        instants = Instants(self._reduction, motion, energies, keep=request.local)
-        singular, unsettled = np.zeros(len(energies), bool), np.arange(len(energies))
-        ratios, errors = np.zeros((2, len(energies)))
+        instants = Instants(reduction, motion, energies, keep=request.local)
+        singular, spoiled = np.zeros((2, len(energies)), bool)
+        unsettled, (ratios, errors) = np.arange(len(energies)), np.zeros((2, len(energies)))
 
         def terms(own: Instants, tau: float) -> Pumped:
             moving = own.at(tau)
             singular[unsettled] |= moving.states.singular(range(len(motion.system.leads)))
+            if isinstance(own.resting, Interpolated):
+                spoiled[unsettled] |= own.resting.spoils(moving.states.resolvent.root)
             return instant_terms(moving, tau, motion.frequency, request)
 
         def mean(count: int, offset: float) -> Pumped:
             taus, own = 2 * np.pi * (np.arange(count) + offset) / count, instants.only(unsettled)
             return total(terms(own, tau) for tau in taus).map(lambda array: array / count)
 
-        # Doubling must reach new phases of every harmonic that stands out.
-        count = max(4, 2 * request.computed_harmonics + 2)
-        count *= 2 ** (motion.stride - 1).bit_length() if motion.highest_linear > 1 else 1
-        values = mean(count, 0)
+        values = mean(count := self._fewest_instants, 0)
         while len(unsettled):
             earlier = values[unsettled]
             changes = mean(count, 0.5).map(lambda new, old: (new - old) / 2, earlier)
@@ -68,18 +78,24 @@ class PeriodAverage:
             ratios[unsettled], beyond_rounding = np.transpose(
                 [self._error_ratios(better[n], changes[n]) for n in range(len(unsettled))]
             )
-            # A singular energy is replaced by a limit anyway.
-            goes_on = (beyond_rounding > 1) & ~singular[unsettled] & (count < _MOST_INSTANTS)
-            unsettled = unsettled[goes_on]
+            is_replaced = (singular | spoiled)[unsettled]  # By a limit, or by the exact sums.
+            unsettled = unsettled[(beyond_rounding > 1) & ~is_replaced & (count < _MOST_INSTANTS)]
         if request.temperature:
             values = replace(values, green_trace=instants.resting_trace())
-        return replace(
+        values = replace(
             self._balanced(values, values),
             density=self._on_pattern(instants, values.density),
             energy_density=self._on_pattern(instants, values.energy_density),
             sampling_error=errors[:, None],
             sampling_ratio=np.where(singular, 0, ratios)[:, None],
-        ), singular
+        )
+        return values, singular, spoiled
+
+    @property
+    def _fewest_instants(self) -> int:
+        """Doubling must reach new phases of every harmonic that stands out."""
+        motion, count = self._motion, max(4, 2 * self._request.computed_harmonics + 2)
+        return count << (motion.stride - 1).bit_length() if motion.highest_linear > 1 else count
 
     def _balanced(self, part: Pumped, whole: Pumped) -> Pumped:
         """Too few instants do not conserve charge, so all parts must leave it to the same lead."""

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array, Sparse, adjoint, times
 from .._device.device import Device
 from .._device.orbitals import along
+from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 from .._static.scattering import ScatteringStates
@@ -62,7 +63,7 @@ class Instants:
         return reduction.trace(resolvent, reduction.driven)
 
     def at(self, tau: float) -> Variation:
-        """The derivative by τ = Ωt."""
+        """The derivative by τ = Ωt. An interpolated interior is used even where it is spoiled."""
         reduction, frame = self._reduction, self._reduction.device.frame
         surfaces, generators = self._motion.turned(self._surfaces, tau), {}
         for number, cones in self._motion.leads.items():
@@ -71,6 +72,9 @@ class Instants:
             generators[number] = along(np.cross(m, velocity) @ frame / 2, pauli)
         change, rate = self._motion.at(tau)
         selfenergies = [surface.selfenergy for surface in surfaces]
-        resolvent = reduction.resolvent(self._energies, selfenergies, change[None], self.resting)
+        if self.resting is None:
+            resolvent = reduction.resolvent(self._energies, selfenergies, change[None])
+        else:
+            resolvent = Resolvent.of(self.resting, reduction.on_ports(selfenergies, change[None]))
         states = ScatteringStates(reduction, self._energies, surfaces, resolvent)
         return Variation(states, reduction.drive_matrix(rate), generators)

@@ -113,11 +113,14 @@ class Reduction:
         """A film with `changes` of H, (batch or 1, drive's entry). The factors are kept."""
         return eliminate(self.system.pencil(self.plan, driven=True), energies, changes, keep=True)
 
-    def on_ports(self, selfenergies: Sequence[Array]) -> Array:
-        """The sum of the leads' matrices."""
+    def on_ports(self, selfenergies: Sequence[Array], changes: Array | None = None) -> Array:
+        """The sum of the leads' matrices, and of any `changes` of a compact magnet."""
         total = np.zeros((*selfenergies[0].shape[:-2], len(self.ports), len(self.ports)), complex)
         for contact, selfenergy in zip(self.contacts, selfenergies, strict=True):
             add_block(total, contact, selfenergy)
+        if changes is not None:
+            drive = self.device.drive
+            total[:, self.port_of[drive.rows], self.port_of[drive.columns]] += changes
         return total
 
     def resolvent(
@@ -128,11 +131,9 @@ class Reduction:
         resting: Elimination | None = None,
     ) -> Resolvent:
         """G with `changes` of H, (batch or 1, drive's entry). It reuses `resting` where it can."""
-        on_ports, drive = self.on_ports(selfenergies), self.device.drive
+        on_ports = self.on_ports(selfenergies, changes if self.compact else None)
         if changes is not None and not self.compact:
             return Resolvent.of(self.eliminate_changed(energies, changes), on_ports)
-        if changes is not None:
-            on_ports[:, self.port_of[drive.rows], self.port_of[drive.columns]] += changes
         resolvent = Resolvent.of(resting := resting or self.eliminate(energies), on_ports)
         if isinstance(resting, Interpolated) and (poor := resting.spoils(resolvent.root)).any():
             exact = eliminate(self.system.pencil(self.plan), energies[poor])

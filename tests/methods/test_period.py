@@ -1,6 +1,7 @@
 """The average over a period: how many instants it takes, and where it is all rounding."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ from hybrids import UNTIDY, hybrid
 from systems import MESSY, assert_close, components, strip_pump
 
 import kwant_spinpump as sp
+from kwant_spinpump._linalg.sweep import Interpolated, Sweep
 from kwant_spinpump._methods.period import PeriodAverage
 from kwant_spinpump._slow.instants import Instants
+from kwant_spinpump._static.reduction import Reduction
 
 
 @pytest.fixture
@@ -44,6 +47,31 @@ def test_each_energy_of_a_sweep_takes_only_its_own_instants(ports, instants):
     for harmonic in (0, 1):
         assert_close(components(slow, 1, harmonic), components(exact, 1, harmonic), 1e-6)
     assert instants[0.4] < instants[-1.19] < instants[-1.01]
+
+
+def test_an_interpolation_that_some_instants_reject_serves_none_of_them(monkeypatch, instants):
+    """Exact instants among interpolated ones would be a jump within the period."""
+    pump, precession = strip_pump(left_lead=True, **MESSY), sp.Precession(1e-9, 0.5)
+    energies, eliminate = np.linspace(0.39, 0.41, 40), Sweep.eliminate
+    exact = pump.current(energies, precession)
+    poor, rng = energies[::7], np.random.default_rng(0)
+
+    def with_poor_energies(self, batch):
+        found = eliminate(self, batch)
+        if not isinstance(found, Interpolated):
+            return found
+        defect = 1e-4 * np.isin(batch, poor)[:, None, None] * np.eye(found.schur.shape[1])
+        return replace(found, schur=found.schur + defect, defect=defect)
+
+    def spoils_at_times(self, green):
+        return self.defect.any(axis=(1, 2)) & (rng.random() < 0.7)
+
+    monkeypatch.setattr(Reduction, "sweeps", True)
+    monkeypatch.setattr(Sweep, "eliminate", with_poor_energies)
+    monkeypatch.setattr(Interpolated, "spoils", spoils_at_times)
+    slow = pump.current(energies, precession, method="adiabatic")
+    assert_close(components(slow), components(exact), 1e-6)
+    assert instants[energies[1]] < instants[poor[0]] <= 100
 
 
 def test_a_warm_average_does_not_refine_the_rounding_of_a_vanishing_current(monkeypatch):

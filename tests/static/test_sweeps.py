@@ -123,6 +123,16 @@ def test_a_sweep_through_levels_of_the_closed_interior(both_ways):
     assert few < many
 
 
+def test_an_adiabatic_sweep_through_those_levels(both_ways):
+    syst, magnet = strip(length=62, width=3, left_lead=True)
+    pump, precession = sp.SpinPump(syst.finalized(), magnet), sp.Precession(1e-9, 0.5)
+    levels = 2 * np.cos(np.pi * np.arange(30, 33) / 62)
+    energies = np.sort(np.r_[levels, np.linspace(-0.11, 0.12, 150)])
+    answers, (few, many) = both_ways(lambda: pump.current(energies, precession, method="adiabatic"))
+    assert_close(*(components(own, 1) for own in answers), RTOL)
+    assert few < many
+
+
 def test_a_sweep_with_an_overlap(both_ways):
     syst, magnet = sample()
     overlap = kwant.Builder()
