@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Generic
 
 import numpy as np
@@ -119,9 +120,10 @@ def integrate(
         if not level / 4 < worst < 4 * level:
             level, size_at_level = worst, len(parts)
         stalled = worst < STALLED and len(parts) > 8 * size_at_level + 32
-        if integrand.has_slack and _tails_matter(sizes, integrand.leeway, allowed):
+        if loose := _too_loose(parts, sizes, integrand.leeway, allowed):
             strict = replace(integrand, typical=None)
-            return integrate(strict, [*parts, *waiting], tolerance, narrowest)
+            kept = [part for panel, part in parts.items() if panel not in loose]
+            return integrate(strict, [*loose, *waiting], tolerance, narrowest, kept)
         due = _due(waiting, integrand, allowed)
         if not due and (not excess.any() or stalled or len(parts) > budget):
             errors = errors.map(lambda by_panel: by_panel.sum(0))
@@ -160,9 +162,17 @@ def _due(waiting: list[Panel], integrand: Integrand[S], allowed: S) -> list[Pane
     return [panel for panel in waiting if panel.distance < integrand.centres.reach + reach]
 
 
-def _tails_matter(sizes: S, leeway: float, allowed: S) -> bool:
-    """Whether nodes with much slack carry the sum, as they do beside a gap."""
-    return error_ratio(sizes.map(lambda a: leeway * (a[1] - _MOST_SLACK * a[0])), allowed) > 1
+def _too_loose(parts: dict[Panel, Part[S]], sizes: S, leeway: float, allowed: S) -> list[Panel]:
+    """The panels whose nodes with much slack carry the sum, as they do beside a gap."""
+
+    def from_slack(own: S) -> S:
+        return own.map(lambda size: leeway * (size[1] - _MOST_SLACK * size[0]))
+
+    if not leeway or not error_ratio(from_slack(sizes), allowed) > 1:
+        return []
+    errors = stack([from_slack(part.sizes) for part in parts.values()])
+    excess, _ = _worst_panels(sizes[0], errors, allowed, np.ones(len(parts), bool))
+    return [*compress(parts, excess)]
 
 
 def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[Array, float]:
