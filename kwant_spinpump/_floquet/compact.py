@@ -46,7 +46,13 @@ class CompactFloquet(FloquetSystem):
         return self._g[..., self._driven] @ sources[:, :, self._driven]
 
     def resting_trace(self, sidebands: Array, orbitals: Array) -> Array:
-        return np.asarray(self._g[:, sidebands[:, None], orbitals, orbitals].sum(-1))
+        """Im g is from the optical theorem, or interpolation would give bound states a width."""
+        rows = self._g[:, sidebands[:, None], orbitals]
+        trace = rows[..., np.arange(len(orbitals)), orbitals].real.sum(-1).astype(complex)
+        for contact, leads in zip(self.reduction.contacts, self._resting_selfenergies, strict=True):
+            waves, own = rows[..., as_slice(contact)], leads[:, sidebands]
+            trace += np.einsum("bnic,bnic->bn", waves @ (own - adjoint(own)), waves.conj()) / 2
+        return np.asarray(trace)
 
     @cached_property
     def _coupling(self) -> dict[int, Array]:

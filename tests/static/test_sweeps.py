@@ -111,6 +111,21 @@ def test_warm_currents(case, method, both_ways):
     assert_close(*([components(own, lead) for lead in (0, 1)] for own in answers), RTOL)
 
 
+def test_bound_states_below_the_band_are_not_taken_for_narrow_levels(both_ways, monkeypatch):
+    """The magnet binds them, and they lie in the window."""
+    nodes = []
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", nodes.append)
+    pump = sp.SpinPump(*sp.models.sheet(20, 3, rashba=0.1, disorder=0.3), params={"salt": "0"})
+
+    def question():
+        nodes.clear()
+        return pump.current(-3.5, sp.Precession(1e-5, 0.05), temperature=0.01), sum(nodes)
+
+    ((current, interpolated), (expected, direct)), _ = both_ways(question)
+    assert_close(components(current, 0), components(expected, 0), RTOL)
+    assert interpolated <= direct
+
+
 def test_a_sweep_through_levels_of_the_closed_interior(both_ways):
     syst, magnet = strip(length=62, width=3, left_lead=True)
     syst = labelled(syst)
