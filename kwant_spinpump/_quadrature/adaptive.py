@@ -120,10 +120,10 @@ def integrate(
         if not level / 4 < worst < 4 * level:
             level, size_at_level = worst, len(parts)
         stalled = worst < STALLED and len(parts) > 8 * size_at_level + 32
-        if loose := _too_loose(parts, sizes, integrand.leeway, allowed):
-            strict = replace(integrand, typical=None)
-            kept = [part for panel, part in parts.items() if panel not in loose]
-            return integrate(strict, [*loose, *waiting], tolerance, narrowest, kept)
+        if loose := _too_loose(parts, sizes, integrand, allowed):
+            parts = {panel: part for panel, part in parts.items() if panel not in loose}
+            parts |= _evaluate(integrand, [replace(panel, is_strict=True) for panel in loose])
+            continue
         due = _due(waiting, integrand, allowed)
         if not due and (not excess.any() or stalled or len(parts) > budget):
             errors = errors.map(lambda by_panel: by_panel.sum(0))
@@ -162,13 +162,15 @@ def _due(waiting: list[Panel], integrand: Integrand[S], allowed: S) -> list[Pane
     return [panel for panel in waiting if panel.distance < integrand.centres.reach + reach]
 
 
-def _too_loose(parts: dict[Panel, Part[S]], sizes: S, leeway: float, allowed: S) -> list[Panel]:
+def _too_loose(
+    parts: dict[Panel, Part[S]], sizes: S, integrand: Integrand[S], allowed: S
+) -> list[Panel]:
     """The panels whose nodes with much slack carry the sum, as they do beside a gap."""
 
     def from_slack(own: S) -> S:
-        return own.map(lambda size: leeway * (size[1] - _MOST_SLACK * size[0]))
+        return own.map(lambda size: integrand.leeway * (size[1] - _MOST_SLACK * size[0]))
 
-    if not leeway or not error_ratio(from_slack(sizes), allowed) > 1:
+    if not integrand.has_slack or not error_ratio(from_slack(sizes), allowed) > 1:
         return []
     errors = stack([from_slack(part.sizes) for part in parts.values()])
     excess, _ = _worst_panels(sizes[0], errors, allowed, np.ones(len(parts), bool))
@@ -197,7 +199,7 @@ def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, P
     if not panels:
         return {}
     nodes = integrand.nodes(panels)
-    nodes = nodes.with_slack_in_tails() if integrand.has_slack else nodes
+    nodes = nodes.with_slack_in_tails(panels) if integrand.has_slack else nodes
     sums: dict[int, S] = {}
     sizes: dict[int, S] = {}
     for own, terms in integrand.in_batches(nodes):

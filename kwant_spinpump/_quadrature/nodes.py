@@ -92,9 +92,10 @@ class Nodes:
         scale = np.maximum(np.abs(end - anchor), self.temperature)
         return np.where(power == 2, np.abs(self.x - anchor) / scale, 1)
 
-    def with_slack_in_tails(self) -> Nodes:
+    def with_slack_in_tails(self, panels: Sequence[Panel]) -> Nodes:
         weights = np.abs(self.thermal_weights[: len(self.centres)]) / _LIGHT_NODE
-        return replace(self, slack=1 / np.maximum(weights, self._bells).max(0).clip(ROUNDING, 1))
+        least = np.array([1 if panel.is_strict else ROUNDING for panel in panels])[self.panel]
+        return replace(self, slack=1 / np.maximum(weights, self._bells).max(0).clip(least, 1))
 
     def weights(
         self, base: Array | float, start: Array | float, stop: Array | float, kernel: Kernel

@@ -71,6 +71,7 @@ class Panel:
     # If it is not 0, the nodes are `FOCUSED` times this, where nearly all the weight lies.
     focus: float = 0
     limits: tuple[float, float] = (-np.inf, np.inf)  # Beyond these it has nodes, but no weight.
+    is_strict: bool = False  # Its nodes have no slack, even in a tail.
 
     @property
     def rules(self) -> tuple[Array, Array]:
@@ -101,10 +102,10 @@ class Panel:
             return [replace(self, level=min(self.level + factor // 2, _TOP_LEVEL), focus=0)]
         if any(self.width < _CLUSTER_IN_SIGHT * abs(edge - self.anchor) for edge in self.edges):
             pieces = cover(*self.span, np.array([self.anchor, *self.edges]))
-            return [replace(piece, limits=self.limits) for piece in pieces]
+            return [replace(p, limits=self.limits, is_strict=self.is_strict) for p in pieces]
         shares = (np.arange(1, factor) / factor) ** self.power
         cuts = [*(self.anchor + (self.end - self.anchor) * shares).tolist(), self.end]
-        others = (Panel(a, b, 1, self.level, limits=self.limits) for a, b in pairwise(cuts))
+        others = (replace(self, anchor=a, end=b, power=1, edges=()) for a, b in pairwise(cuts))
         return [replace(self, end=cuts[0]), *others]
 
 
