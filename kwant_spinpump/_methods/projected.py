@@ -31,6 +31,7 @@ _TRIES = (1, np.complex64), (0.01, np.complex128)
 _KEPT_SHARE, _MOST_LEAK = 0.7, 10
 _FEW_NODES = 7  # So many cost about as much on the whole device as it does to find the levels.
 _HOPELESS = 30  # So many times the allowed error is not the fault of coarse panels.
+_TOO_FAINT = 3  # A coarse sum that is so many times the trial earns a projection another try.
 _TRIAL_SPACING = 2.5  # In temperatures.
 _FINEST = 1e-11  # Rounding keeps amplitudes from being more accurate.
 # Levels may take so many times the products of the whole device. Theirs run ten times as fast.
@@ -60,19 +61,49 @@ def by_cheapest(
     if window.iterates and window.is_centred and may_project(window.motion, window.request):
         panels = window.remaining(cutoff, start)
         if _nodes_of(panels) <= _FEW_NODES and not start.kept:
-            if integral := window.unrefined(cutoff, panels):
+            integral, suffices = window.unrefined(cutoff, panels)
+            if suffices:
                 return integral
             start = Start((), [piece for panel in panels for piece in panel.refined()])
-        with suppress(ProjectionFailed):
-            for aim, precision in _TRIES:
-                projected = _ProjectedWindow(window, cutoff, trial, start, aim, precision)
-                integral = projected.integrate(cutoff, projected.first_panels, start.kept)
-                if projected.suffices(integral):
-                    return integral
-                trial, start = integral.values, integral.keeping(projected.accurate(integral))
-                if projected.leaks(integral):
-                    break
+        found = _by_projection(window, cutoff, trial, start)
+        if found is None and window.is_warm and not start.kept:
+            found = _with_better_trial(window, cutoff, trial, start)
+        if isinstance(found, Integral):
+            return found
+        start = found or start
     return window.integrate(cutoff, window.remaining(cutoff, start), start.kept)
+
+
+def _by_projection(
+    window: FermiWindow, cutoff: int, trial: Pumped, start: Start[Pumped]
+) -> Integral[Pumped] | Start[Pumped] | None:
+    """The integral, or what it leaves to the whole device, or None if it fails at once."""
+    rest = None
+    with suppress(ProjectionFailed):
+        for aim, precision in _TRIES:
+            projected = _ProjectedWindow(window, cutoff, trial, start, aim, precision)
+            integral = projected.integrate(cutoff, projected.first_panels, start.kept)
+            if projected.suffices(integral):
+                return integral
+            trial = integral.values
+            start = rest = integral.keeping(projected.accurate(integral))
+            if projected.leaks(integral):
+                break
+    return rest
+
+
+def _with_better_trial(
+    window: FermiWindow, cutoff: int, trial: Pumped, start: Start[Pumped]
+) -> Integral[Pumped] | Start[Pumped]:
+    """A trial in a gap is far too faint, and asks for more than a projection can give.
+
+    The first round on the whole device tells, and is not lost if the projection fails again.
+    """
+    coarse, suffices = window.unrefined(cutoff, window.remaining(cutoff, start))
+    rest = Start(coarse.parts)
+    if suffices or (np.abs(coarse.values.gross) <= _TOO_FAINT * np.abs(trial.gross)).all():
+        return rest
+    return _by_projection(window, cutoff, coarse.values, start) or rest
 
 
 def _nodes_of(panels: list[Panel]) -> int:
@@ -95,7 +126,7 @@ class _ProjectedWindow(FermiWindow):
         self._cutoff, self._per_probability = cutoff, abs(self.motion.frequency) / (2 * np.pi)
         probability = trial.flow.max() / self._per_probability
         allowed = self._allowed(trial)
-        if not allowed.min() > probability_error(probability, np.array(_FINEST)):
+        if not (probability and allowed.min() > probability_error(probability, np.array(_FINEST))):
             raise ProjectionFailed
         self._hopeless, self._has_edge = _HOPELESS * allowed, window._has_edge
         # As a temperature. Even at T = 0 the weights spread over a quantum.

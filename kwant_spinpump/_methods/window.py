@@ -262,12 +262,12 @@ class FermiWindow:
         integrand = self._integrand(cutoff, inside=inside)
         return integrate(integrand, panels, tolerance, self._narrowest, known)
 
-    def unrefined(self, cutoff: int, panels: list[Panel]) -> Integral[Pumped] | None:
-        """The integral, if these panels suffice as they are."""
+    def unrefined(self, cutoff: int, panels: list[Panel]) -> tuple[Integral[Pumped], bool]:
+        """The integral on these panels as they are, and whether they suffice."""
         tolerance = partial(self.tolerance, share=_QUADRATURE_SHARE)
         integral = integrate(self._integrand(cutoff), panels, tolerance, narrowest=np.inf)
         misses = integral.errors.map(np.greater, tolerance(integral.values))
-        return None if any(map(np.any, misses.arrays().values())) else integral
+        return integral, not any(map(np.any, misses.arrays().values()))
 
     def remaining(self, cutoff: int, start: Start[Pumped]) -> list[Panel]:
         """The panels that have yet to be summed."""

@@ -113,6 +113,11 @@ def test_a_batch_in_which_no_channel_is_open(compare, monkeypatch):
     assert compare(pump_of(disorder=0), -2.999, sp.Precession(1e-5, 0.05), temperature=1e-3)
 
 
+def test_a_fermi_energy_in_a_gap(compare):
+    """The trial there is 0."""
+    assert compare(pump_of(), -3.01, sp.Precession(1e-5, 0.05))
+
+
 def test_a_cold_window_without_an_edge_has_too_few_nodes(compare):
     assert not compare(pump_of(), -0.5, sp.Precession(1e-5, 0.05), temperature=0)
 
