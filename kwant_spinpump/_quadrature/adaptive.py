@@ -17,6 +17,7 @@ from .nodes import Nodes
 from .panels import Panel
 from .records import ABSENT, Estimate, S, error_ratio, row_sizes, stack, total
 from .resonances import panel_errors
+from .rules import DOUBLED, TOP_LEVEL
 
 _MOST_PANELS = 4000
 # A panel is halved, or beyond these error ratios cut in three to five, which spares a round.
@@ -130,10 +131,10 @@ def integrate(
             return Integral(values, errors, both_rules[1], [*parts.values()], noise)
         factors = np.searchsorted(_EXCESS_FOR_MORE_PIECES, excess) + 2
         coarse = {p: int(n) for p, n, own in zip(parts, factors, excess, strict=True) if own}
-        for panel in coarse:
-            del parts[panel]
-        pieces = [piece for panel, factor in coarse.items() for piece in panel.refined(factor)]
-        parts |= _evaluate(integrand, pieces + due)
+        pieces = [piece for p, n in coarse.items() for piece in p.refined(n, integrand.temperature)]
+        # Known parts may be those of another integrand.
+        earlier = [part for part in map(parts.pop, coarse) if part not in known]
+        parts |= _evaluate(integrand, pieces + due, earlier)
         waiting = [panel for panel in waiting if panel not in due]
 
 
@@ -146,7 +147,7 @@ def fixed_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
 def rough_sum(integrand: Integrand[S], panels: Sequence[Panel]) -> S:
     """The integral by the lesser rule of each panel, from that rule's nodes alone."""
     nodes = integrand.nodes(panels)
-    batches = integrand.in_batches(nodes[nodes.lagrange[1].any(-1)])
+    batches = integrand.in_batches(nodes[nodes.in_lesser_rule])
     return total(terms.map(lambda array: array[1].sum(0)) for _, terms in batches)
 
 
@@ -195,14 +196,20 @@ def _worst_panels(values: S, errors: S, allowed: S, divisible: Array) -> tuple[A
     return excess, worst
 
 
-def _evaluate(integrand: Integrand[S], panels: Sequence[Panel]) -> dict[Panel, Part[S]]:
+def _evaluate(
+    integrand: Integrand[S], panels: Sequence[Panel], earlier: Sequence[Part[S]] = ()
+) -> dict[Panel, Part[S]]:
+    """A panel that doubles an `earlier` part takes the sums over its old nodes from that."""
     if not panels:
         return {}
     nodes = integrand.nodes(panels)
     nodes = nodes.with_slack_in_tails(panels) if integrand.has_slack else nodes
-    sums: dict[int, S] = {}
-    sizes: dict[int, S] = {}
-    for own, terms in integrand.in_batches(nodes):
+    halves = {replace(p.panel, level=DOUBLED): p for p in earlier if p.panel.level == TOP_LEVEL}
+    reused = {index: halves[panel] for index, panel in enumerate(panels) if panel in halves}
+    sums = {i: part.values.map(lambda a: np.array([a[0] / 2, a[0]])) for i, part in reused.items()}
+    sizes = {i: part.sizes.map(lambda size: size / 2) for i, part in reused.items()}
+    is_old = np.isin(nodes.panel, [*reused]) & nodes.in_lesser_rule
+    for own, terms in integrand.in_batches(nodes[~is_old]):
         advance(len(own.x))
         indices, firsts = np.unique(own.panel, return_index=True)
         measures = integrand.leeway or integrand.most_noise

@@ -69,6 +69,10 @@ class Nodes:
         return 2 * len(self.centres)
 
     @property
+    def in_lesser_rule(self) -> Array:
+        return np.asarray(self.lagrange[1].any(-1))
+
+    @property
     def _bells(self) -> Array:
         return fermi.bell(self.x - self.centres[:, None], self.temperature)
 

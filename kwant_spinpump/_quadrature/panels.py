@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from bisect import bisect
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._arrays import Array
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE
+from .rules import DOUBLED, TOP_LEVEL, lagrange, rules_of
 
-_TOP_LEVEL = 3
 # Panels wider than these skip the first and the second rule, which would stand no chance.
 _WIDE, _VERY_WIDE, _VERY_WIDE_IF_WARM = 1e-4, 5e-2, 1e-2
 # Beyond so many temperatures, the third and the second rule give way to about one node for each.
@@ -21,39 +19,11 @@ _THINNER = (10, 14)
 # Band edges are minor beyond so many temperatures. Within this share of a temperature they count as
 # one, until a panel is only so many times wider than their gap.
 _TAIL, _CLUSTER, _CLUSTER_IN_SIGHT = 6, 0.01, 20
+_SMOOTH = 4  # A Fermi function is nearly a polynomial over so many temperatures.
 _JUST_BEYOND = 0.05  # As a share of the range.
 # Nodes for a cubic, and the first three for a parabola. They are off the Fermi energy by any number
 # of quanta.
 FOCUSED = np.array([-1, 1, -3, 3]) / np.sqrt(8)
-
-
-@cache
-def _nodes(level: int) -> Array:
-    """The 1, 3, 7 or 15 Gauss-Patterson nodes in (−1, 1). Each set begins with the one before."""
-    if level == 0:
-        return np.zeros(1)
-    old = _nodes(level - 1)
-    x, weights = legendre.leggauss(32)
-    basis = legendre.legvander(x, len(old) + 1)
-    gram = basis.T[:-1] * weights * np.prod(x[:, None] - old, axis=1) @ basis
-    coefficients = np.append(np.linalg.solve(gram[:, :-1], -gram[:, -1]), 1)
-    return np.r_[old, legendre.legroots(coefficients).real]
-
-
-@cache
-def _rules(level: int) -> tuple[Array, Array]:
-    """The lesser rule is the level before. Of three nodes it has the outer two, for a slope."""
-    lesser = slice(1, 3) if level == 1 else slice(len(_nodes(max(level - 1, 0))))
-    return _nodes(level), _lagrange(_nodes(level), lesser)
-
-
-def _lagrange(nodes: Array, lesser: slice) -> Array:
-    """Legendre coefficients (rule, node, degree) for all nodes, and for the `lesser` ones."""
-    table = np.zeros((2, len(nodes), len(_nodes(_TOP_LEVEL))))
-    for rule, used in enumerate([slice(None), lesser]):
-        count = len(nodes[used])
-        table[rule, used, :count] = np.linalg.inv(legendre.legvander(nodes[used], count - 1)).T
-    return table
 
 
 @dataclass(frozen=True)
@@ -77,10 +47,10 @@ class Panel:
     def rules(self) -> tuple[Array, Array]:
         """Nodes in (−1, 1), and their Lagrange polynomials."""
         if not self.focus:
-            return _rules(self.level)
+            return rules_of(self.level)
         x = self.focus * (FOCUSED if self.level else FOCUSED[:1])
         nodes = 2 * (x - self.anchor) / (self.end - self.anchor) - 1
-        return nodes, _lagrange(nodes, slice(len(FOCUSED) - 1))
+        return nodes, lagrange(nodes, slice(len(FOCUSED) - 1))
 
     @property
     def width(self) -> float:
@@ -96,17 +66,26 @@ class Panel:
         low, high = self.span
         return max(low, -high, 0)
 
-    def refined(self, factor: int = 2) -> list[Panel]:
-        """With about `factor` times the nodes."""
-        if self.level < _TOP_LEVEL:
-            return [replace(self, level=min(self.level + factor // 2, _TOP_LEVEL), focus=0)]
+    def refined(self, factor: int = 2, temperature: float = 0) -> list[Panel]:
+        """With about `factor` times the nodes, for Fermi functions of this `temperature`."""
+        if self.level < TOP_LEVEL:
+            return [replace(self, level=min(self.level + factor // 2, TOP_LEVEL), focus=0)]
         if any(self.width < _CLUSTER_IN_SIGHT * abs(edge - self.anchor) for edge in self.edges):
             pieces = cover(*self.span, np.array([self.anchor, *self.edges]))
             return [replace(p, limits=self.limits, is_strict=self.is_strict) for p in pieces]
+        if self.level == DOUBLED:
+            return replace(self, level=TOP_LEVEL).refined(2 * factor)
+        if factor == 2 and self._has_smooth_weight(temperature):
+            return [replace(self, level=DOUBLED)]
         shares = (np.arange(1, factor) / factor) ** self.power
         cuts = [*(self.anchor + (self.end - self.anchor) * shares).tolist(), self.end]
         others = (replace(self, anchor=a, end=b, power=1, edges=()) for a, b in pairwise(cuts))
         return [replace(self, end=cuts[0]), *others]
+
+    def _has_smooth_weight(self, temperature: float) -> bool:
+        """Otherwise the errors of the two halves of a doubled rule would not cancel."""
+        (low, high), (first, last) = self.span, self.limits
+        return self.power * self.width <= _SMOOTH * temperature and first <= low and high <= last
 
 
 def around_fermi_level(width: float) -> tuple[float, float]:
@@ -165,5 +144,5 @@ def cover_zone(low: float, high: float, edges: Array) -> list[Panel]:
 
 def _thinned(panel: Panel, temperature: float, core: float) -> Panel:
     depth, width = (panel.distance - core) / temperature, panel.width / temperature
-    level = max(1 + (width > 4) + (width > 8), _TOP_LEVEL - bisect(_THINNER, depth))
+    level = max(1 + (width > 4) + (width > 8), TOP_LEVEL - bisect(_THINNER, depth))
     return replace(panel, level=min(panel.level, level))
