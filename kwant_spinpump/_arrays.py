@@ -130,18 +130,24 @@ def times(operator: Sparse, stack: Array) -> Array:
     return np.moveaxis(flat.reshape(len(flat), *moved.shape[1:]), 0, -2)
 
 
-def as_slice(indices: Array) -> Array | slice:
-    """Consecutive indices as a slice, which selects without a copy."""
-    if len(indices) and np.array_equal(indices, indices[0] + np.arange(len(indices))):
-        return slice(indices[0], indices[-1] + 1)
+def as_slice(indices: Array, step: int = 1) -> Array | slice:
+    """Indices that rise by `step` as a slice, which selects without a copy."""
+    if len(indices) and np.array_equal(indices, indices[0] + step * np.arange(len(indices))):
+        return slice(indices[0], indices[-1] + 1, step)
     return indices
 
 
-def block(rows: Array, columns: Array) -> tuple[Any, ...]:
+def block(rows: Array, columns: Array, step: int = 1) -> tuple[Any, ...]:
     """The index of a block in a stack of matrices. It makes a view where it can."""
-    down, across = as_slice(rows), as_slice(columns)
+    down, across = as_slice(rows, step), as_slice(columns, step)
     is_view = isinstance(down, slice) or isinstance(across, slice)
     return ..., down if is_view else rows[:, None], across
+
+
+def take_block(matrices: Array, indices: Array) -> Array:
+    """A copy. Two arrays of indices would run through the stack for each element."""
+    *stack, rows, columns = matrices.shape
+    return matrices.reshape(*stack, rows * columns).take(indices[:, None] * columns + indices, -1)
 
 
 def add_block(matrices: Array, indices: Array, values: Array) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, distinct, largest, times
+from .._arrays import Array, Sparse, distinct, largest, take_block, times
 from .._linalg.banded import solve_two_way
 from .._tolerances import ROUNDING
 
@@ -36,8 +36,7 @@ class Ladder:
 
     def scatter(self, g: Array, driven: Array, first_order: Array) -> Array:
         """(1 − Vg)⁻¹ in the place of `first_order`, for the `driven` rows and columns of g."""
-        ports = driven[self.order]
-        gains = times(self.coupling, g[:, :, ports[:, None], ports])
+        gains = times(self.coupling, take_block(g, driven[self.order]))
         solved = solve_two_way(gains, first_order.take(self.order, 2), self.absorbing)
         first_order[:, :, self.order] = solved
         return first_order

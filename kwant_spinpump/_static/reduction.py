@@ -96,7 +96,9 @@ class Reduction:
 
     def drive_matrix(self, values: Array) -> Sparse:
         """Values on the drive's entries, as a matrix on the active orbitals."""
-        return self.device.drive.matrix(values, self.active_of, self.active)
+        matrix = self.device.drive.matrix(values, self.active_of, self.active)
+        matrix.eliminate_zeros()
+        return matrix
 
     @cached_property
     def slopes(self) -> list[Sparse]:
