@@ -19,7 +19,8 @@ _THINNER = (10, 14)
 # Band edges are minor beyond so many temperatures. Within this share of a temperature they count as
 # one, until a panel is only so many times wider than their gap.
 _TAIL, _CLUSTER, _CLUSTER_IN_SIGHT = 6, 0.01, 20
-_SMOOTH = 4  # A Fermi function is nearly a polynomial over so many temperatures.
+# Over so many temperatures a doubled rule is as reliable as two halves. At 6 it may miss 1e-9.
+_SMOOTH = 4
 _JUST_BEYOND = 0.05  # As a share of the range.
 # Nodes for a cubic, and the first three for a parabola. They are off the Fermi energy by any number
 # of quanta.
