@@ -15,7 +15,7 @@ import numpy as np
 import tinyarray
 from scipy import sparse
 
-from .._arrays import Array, Sparse, System, by_identity, ranges
+from .._arrays import Array, Sparse, System, adjoint, by_identity, largest, ranges
 
 
 def bonds_of(syst: System) -> Array:
@@ -25,8 +25,8 @@ def bonds_of(syst: System) -> Array:
     return np.column_stack([np.repeat(np.arange(len(starts) - 1), np.diff(starts)), heads])
 
 
-def assemble(syst: System, bonds: Array, params: Mapping[str, Any]) -> tuple[Sparse, Array]:
-    """A CSR matrix, and the number of orbitals on each site."""
+def assemble(syst: System, bonds: Array, params: Mapping[str, Any]) -> tuple[Sparse, Array, float]:
+    """A CSR matrix, the number of orbitals on each site, and how far it is from its adjoint."""
     sites = np.arange(len(syst.sites))
     on_site = list(_blocks(syst, syst.onsites, np.column_stack([sites, sites]), params))
     norbs = np.zeros(len(sites), int)
@@ -34,8 +34,8 @@ def assemble(syst: System, bonds: Array, params: Mapping[str, Any]) -> tuple[Spa
         norbs[ends[:, 0]] = values.shape[1]
     starts, parts = (np.cumsum(norbs) - norbs).astype(np.int32), []
     for ends, values, which in [*on_site, *_blocks(syst, syst.hoppings, bonds, params)]:
-        if (misfit := (norbs[ends] != values.shape[1:]).any(1)).any():
-            to, origin = (syst.sites[end] for end in ends[misfit][0])
+        if (misfit := norbs[ends] != values.shape[1:]).any():
+            to, origin = (syst.sites[end] for end in ends[misfit.any(1)][0])
             raise ValueError(
                 f"The term from {origin} to {to} has the shape {values.shape[1:]}, which does not "
                 "fit their orbitals. Write a number as a multiple of the unit matrix."
@@ -45,7 +45,9 @@ def assemble(syst: System, bonds: Array, params: Mapping[str, Any]) -> tuple[Spa
         if ends[0, 0] != ends[0, 1]:
             parts.append((entries.conj(), columns, rows))
     entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    return sparse.csr_matrix((entries, (rows, columns)), (norbs.sum(),) * 2), norbs
+    with np.errstate(invalid="ignore"):  # Infinite terms get an error of their own.
+        skew = max((largest(values - adjoint(values)) for _, values, _ in on_site), default=0)
+    return sparse.csr_matrix((entries, (rows, columns)), (norbs.sum(),) * 2), norbs, skew
 
 
 def _entries(values: Array, which: Array, corners: Array) -> tuple[Array, Array, Array]:

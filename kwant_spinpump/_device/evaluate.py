@@ -132,8 +132,8 @@ class Evaluator:
 
     def whole(self, params: Params, bonds: Array) -> tuple[Sparse, Array]:
         """A finite system's CSR matrix, and the number of orbitals on each site."""
-        matrix, norbs = assemble(self.part, bonds, self._passed(params))
-        return self._finished(matrix), norbs * (1 + self.add_spin)
+        matrix, norbs, skew = assemble(self.part, bonds, self._passed(params))
+        return self._finished(matrix, skew), norbs * (1 + self.add_spin)
 
     def on(self, sites: Array | None, params: Params) -> tuple[Sparse, Array]:
         """The same among `sites`. For a lead, None is its cell and the previous interface."""
@@ -145,7 +145,9 @@ class Evaluator:
             return_norb=True,
             params=self._passed(params),
         )
-        return self._finished(matrix.tocsr()), np.array(norbs, int) * (1 + self.add_spin)
+        matrix = matrix.tocsr()
+        skew = largest(matrix - matrix.conj().T)
+        return self._finished(matrix, skew), np.array(norbs, int) * (1 + self.add_spin)
 
     def check_repeatable(self, params: Params) -> None:
         """Refuse a value function that draws random numbers, and name it."""
@@ -164,8 +166,8 @@ class Evaluator:
     def _passed(self, params: Params) -> Params:
         return {} if self.part.parameters is None else params
 
-    def _finished(self, matrix: Sparse) -> Sparse:
-        matrix = _hermitian(matrix, self.name)
+    def _finished(self, matrix: Sparse, skew: float) -> Sparse:
+        _check_hermitian(matrix, skew, self.name)
         return with_spin(matrix) if self.add_spin else matrix
 
 
@@ -173,12 +175,11 @@ def with_spin(matrix: Sparse) -> Sparse:
     return sparse.kron(matrix, sparse.identity(2), "csr")
 
 
-def _hermitian(matrix: Sparse, what: str) -> Sparse:
+def _check_hermitian(matrix: Sparse, skew: float, what: str) -> None:
     if not np.isfinite(matrix.data).all():
         raise ValueError(f"{what} has elements that are not finite. Check values and params.")
-    if (fault := largest(matrix - matrix.conj().T)) > RESIDUE * largest(matrix):
+    if skew > RESIDUE * largest(matrix):
         raise ValueError(
-            f"{what} is not Hermitian: an on-site term differs from its adjoint by {fault:.3g}. "
+            f"{what} is not Hermitian: an on-site term differs from its adjoint by {skew:.3g}. "
             "Mend that term. To model absorption, attach a SelfEnergyLead."
         )
-    return matrix
