@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._arrays import Array, Sparse
 from .orbitals import Orbitals, along
-from .spin_parts import entries
+from .spin_parts import on_common_pattern
 
 
 def generic_directions(count: int) -> Array:
@@ -43,8 +43,7 @@ class Drive:
     @classmethod
     def of(cls, orbitals: Array, matrices: Sequence[Sparse], powers: Array) -> Drive:
         """One matrix on `orbitals` for each row of `powers`."""
-        rows, columns = sum(map(abs, matrices[1:]), abs(matrices[0])).nonzero()
-        values = np.array([entries(matrix, rows, columns) for matrix in matrices])
+        rows, columns, values = on_common_pattern(matrices)
         return cls(orbitals[rows], orbitals[columns], powers, values)
 
     @classmethod

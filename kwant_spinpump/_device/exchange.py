@@ -48,10 +48,9 @@ class Context:
 
     def along_axis(self, parts: SpinParts, exchange: Array, whose: str, cause: str = "") -> Sparse:
         """X, for an `exchange` that must be σ·axis X. `cause` is a known reason why it is not."""
-        used = exchange[:, exchange.any(0)]
-        axis, across = self.axis, _across(used, self.axis)
-        if across.max(initial=0) > MISMATCH * largest(used) + parts.noise:
-            strongest = used[:, across.argmax()]
+        axis, across = self.axis, _across(exchange, self.axis)
+        if across.max(initial=0) > MISMATCH * largest(exchange) + parts.noise:
+            strongest = exchange[:, across.argmax()]
             direction = -(strongest * np.exp(-0.5j * np.angle(strongest @ strongest))).real
             direction /= np.linalg.norm(direction)
             if not self.is_aligned(parts, exchange):

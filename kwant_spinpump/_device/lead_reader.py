@@ -73,14 +73,15 @@ class LeadReader:
     def named(self, context: Context) -> PeriodicLead:
         """As the magnet of ``Magnet(lead=)``."""
         self._check_can_precess()
-        piece, parts, magnet = self.piece, self.piece.parts, context.magnet
+        piece, magnet = self.piece, context.magnet
         drop, opposite = magnet.spin_orbit == "drop", dict[str, object]()
         if any(folded_terms(piece, context.momenta)):
             opposite.update(reversed_momenta(piece.params, context.momenta))
         variables = [] if opposite else suspected_momenta(piece, context.momenta)
         for variable in variables if drop else ():
             opposite.update(variable.set(np.negative(variable.value)))
-        found = parts.exchange_beside(piece.parts_at(opposite)) if opposite else parts.exchange
+        self.piece = piece = replace(piece, opposite=opposite)
+        parts, found = piece.parts, piece.parts.exchange
         cause = folded_coupling(self.name, variables) if variables and not drop else ""
         on_site, in_hoppings = (
             context.time_reversal.kind(piece, found, where, context.axis)
@@ -123,8 +124,8 @@ class LeadReader:
         self._check_can_precess()
         turns = [along(m - axis, piece.orbitals.pauli) for m in directions]
         exchange = turns[0] @ changes[0] / np.sum((directions[0] - axis) ** 2)
-        parts = SpinParts.of(exchange, piece.orbitals)
-        exchange = replace(parts, noise=10 * piece.parts.noise).matrix(parts.scalar)
+        exchange = SpinParts.of(exchange, piece.orbitals).scalar
+        exchange = exchange.multiply(abs(exchange) > 10 * piece.parts.noise)
         faults = [change - turn @ exchange for change, turn in zip(changes, turns, strict=True)]
         if max(map(largest, faults)) > MISMATCH * largest(exchange) + 10 * piece.parts.noise:
             self._evaluator.check_repeatable({**self._params, **set_m(axis)})
@@ -186,5 +187,5 @@ class LeadReader:
         # The cell's sites lie anywhere. Move them to the first cells beyond the device.
         last = symmetry.which(self._syst.sites[contact[0]])[0]
         sites = [symmetry.act((last + n,), site) for n in (1, 2, 3, 8) for site in piece.sites]
-        lead = self.static(replace(parts, noise=0).matrix(parts.scalar) + moving)
+        lead = self.static(parts.scalar + moving)
         return replace(lead, exchange=self._split(exchange), sites=sites, dropped=coupling)

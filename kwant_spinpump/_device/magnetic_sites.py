@@ -118,14 +118,12 @@ class MagneticSites:
 
     def _read(self, piece: Piece, piece_of: Callable[[Array], Piece], context: Context) -> Sparse:
         """X of all that precesses and is already in the system."""
-        parts, magnet = piece.parts, context.magnet
+        if any(folded_terms(piece, context.momenta)):
+            piece = replace(piece, opposite=reversed_momenta(piece.params, context.momenta))
+        parts, exchange, magnet = piece.parts, piece.parts.exchange, context.magnet
         ends = self.neighbourhood[piece.orbitals.site_of[[parts.rows, parts.columns]]]
         named, padding = (np.isin(ends, sites).any(0) for sites in (self.named, self.padding))
         is_read = self.added is None and magnet.matrix is None
-        exchange, folded = parts.exchange, folded_terms(piece, context.momenta)
-        if any(folded):
-            opposite = piece.parts_at(reversed_momenta(piece.params, context.momenta))
-            exchange = parts.exchange_beside(opposite)
         # What attach_lead added is the lead's own Hamiltonian, and moves as that does.
         moving = (
             padding & ~(named & parts.on_site) & (parts.on_site | (magnet.hoppings is not False))

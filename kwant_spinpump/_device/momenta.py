@@ -16,9 +16,10 @@ from typing import Any
 
 import kwant
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array, System, largest
-from .._tolerances import MISMATCH
+from .._tolerances import MISMATCH, ROUNDING
 from .evaluate import Params, parameter_names, wrapped_periods
 from .piece import Piece
 from .spin_parts import SpinParts, entries
@@ -45,7 +46,7 @@ def folded_terms(piece: Piece, momenta: frozenset[str]) -> tuple[bool, bool]:
         return False, False
     moved = {name: piece.params[name] + _GENERIC / (1 + n) for n, name in enumerate(names)}
     change = SpinParts.of(piece.at(moved) - piece.matrix, piece.orbitals)
-    depends = (np.abs(change.vector) > 10 * piece.parts.noise).any(0)
+    depends = (np.abs(change.vector) > 10 * ROUNDING * largest(piece.matrix)).any(0)
     return bool(depends[change.on_site].any()), bool(depends[~change.on_site].any())
 
 
@@ -98,15 +99,14 @@ def _acts_as_momentum(piece: Piece, variable: Variable) -> bool:
         probe = _GENERIC
     else:
         return False
-    parts = piece.parts
-    diagonal = np.arange(len(piece.orbitals.site_of))
-    rows, columns = (np.r_[ends[parts.on_site], diagonal] for ends in (parts.rows, parts.columns))
+    node_of = piece.orbitals.node_of
+    members = sparse.csr_matrix((np.ones(len(node_of)), (np.arange(len(node_of)), node_of)))
+    rows, columns = (members @ members.T).nonzero()
 
     def at(value: Any) -> Array:
         """The on-site entries of X₀ and X: (4, entry)."""
         parts = piece.parts_at(variable.set(value))
-        scalar = entries(parts.matrix(parts.scalar), rows, columns)
-        return np.array([scalar, *parts.vector_at(rows, columns)])
+        return np.array([entries(parts.scalar, rows, columns), *parts.vector_at(rows, columns)])
 
     try:
         with np.errstate(all="ignore"):

@@ -19,10 +19,12 @@ class Piece:
     matrix: Sparse
     params: Params  # Those of `matrix`, and only those that it takes.
     at: Callable[[Params], Sparse]  # The matrix with some of them changed.
+    opposite: Params | None = None  # The changes that reverse momenta on which its spin depends.
 
     @cached_property
     def parts(self) -> SpinParts:
-        return SpinParts.of(self.matrix, self.orbitals)
+        parts = SpinParts.of(self.matrix, self.orbitals)
+        return parts.beside(self.parts_at(self.opposite)) if self.opposite else parts
 
     def parts_at(self, changes: Params) -> SpinParts:
         return SpinParts.of(self.at(changes), self.orbitals)

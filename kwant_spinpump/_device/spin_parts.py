@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,14 +16,15 @@ from .orbitals import Orbitals
 
 @dataclass(frozen=True)
 class SpinParts:
-    """The entries of X₀ and of the vector X, on a common pattern."""
+    """The vector X on the entries where it is not zero, which may be far fewer than those of X₀."""
 
     orbitals: Orbitals
+    scalar: Sparse
     rows: Array
     columns: Array
-    scalar: Array
     vector: Array  # (3, entries)
     noise: float
+    opposite: Array | None = None  # Of a Bloch Hamiltonian: `vector` at the opposite momentum.
 
     @classmethod
     def of(cls, matrix: Sparse, orbitals: Orbitals) -> SpinParts:
@@ -31,10 +32,14 @@ class SpinParts:
         matrix, x, y, z = dense_if_small(matrix, *orbitals.pauli)
         keeping, flipping = _by_parity(matrix, z)
         (scalar, with_z), (with_x, with_y) = _by_parity(keeping, x), _by_parity(flipping, x)
-        parts = [scalar, x @ with_x, y @ with_y, z @ with_z]
-        rows, columns = sum(map(abs, parts[1:]), abs(parts[0])).nonzero()
-        values = np.array([entries(part, rows, columns) for part in parts])
-        return cls(orbitals, rows, columns, values[0], values[1:], noise)
+        vector = on_common_pattern([x @ with_x, y @ with_y, z @ with_z])
+        return cls(orbitals, sparse.csr_matrix(scalar), *vector, noise)
+
+    def beside(self, opposite: SpinParts) -> SpinParts:
+        """On the entries of both, since exchange and spin-orbit coupling may cancel in one."""
+        matrices = [parts.matrix(values) for parts in (self, opposite) for values in parts.vector]
+        rows, columns, values = on_common_pattern(matrices)
+        return replace(self, rows=rows, columns=columns, vector=values[:3], opposite=values[3:])
 
     @cached_property
     def on_site(self) -> Array:
@@ -43,16 +48,14 @@ class SpinParts:
     @cached_property
     def _phases(self) -> Array:
         """A magnetic field gives all parts of a hopping one phase. It is 0 where X₀ shows none."""
-        own = self.scalar.astype(complex)
+        own = entries(self.scalar, self.rows, self.columns).astype(complex)
         if (is_faint := ~self.on_site & ~(np.abs(own) > self.noise)).any():
             # The other elements between the same two nodes may show it.
-            size, node_of = len(self.orbitals.norbs), self.orbitals.node_of.astype(np.int64)
-            pairs = node_of[self.rows] * size + node_of[self.columns]
-            wanted, block = np.unique(pairs[is_faint], return_inverse=True)
-            nearest = np.searchsorted(wanted[:-1], pairs)
-            belongs, squares = wanted[nearest] == pairs, np.zeros(len(wanted), complex)
-            np.add.at(squares, nearest[belongs], own[belongs] ** 2)
-            own[is_faint] = np.sqrt(squares)[block]
+            node_of, scalar = self.orbitals.node_of, self.scalar.tocoo()
+            terms = scalar.data**2 + 0j, (node_of[scalar.row], node_of[scalar.col])
+            squares = sparse.csr_matrix(terms, (len(self.orbitals.norbs),) * 2)
+            ends = (node_of[indices[is_faint]] for indices in (self.rows, self.columns))
+            own[is_faint] = np.sqrt(entries(squares, *ends))
         sizes = np.abs(own)
         return np.where(self.on_site, 1, own * ((sizes > self.noise) / (sizes + TINY)))
 
@@ -66,17 +69,13 @@ class SpinParts:
     @cached_property
     def exchange(self) -> Array:
         """The part of `vector` that is odd under time reversal, if the orbitals are real."""
-        exchange, used = np.zeros(self.vector.shape, complex), np.flatnonzero(self.vector.any(0))
-        phases = np.where(self._phases[used] == 0, 1, self._phases[used])
-        exchange[:, used] = (self.vector[:, used] / phases).real * phases * ~self.unphased[used]
-        return exchange
+        if self.opposite is not None:
+            return (self.vector + self.opposite.conj()) / 2
+        phases = np.where(self._phases == 0, 1, self._phases)
+        return np.asarray((self.vector / phases).real * (phases * ~self.unphased))
 
     def vector_at(self, rows: Array, columns: Array) -> Array:
         return np.array([entries(self.matrix(values), rows, columns) for values in self.vector])
-
-    def exchange_beside(self, opposite: SpinParts) -> Array:
-        """The same for a Bloch Hamiltonian, given the one at the opposite momentum."""
-        return (self.vector + opposite.vector_at(self.rows, self.columns).conj()) / 2
 
     def matrix(self, values: Array) -> Sparse:
         size = len(self.orbitals.site_of)
@@ -116,13 +115,18 @@ def entries(matrix: Sparse | Array, rows: Array, columns: Array) -> Array:
     return np.asarray(matrix[rows, columns]).ravel()
 
 
+def on_common_pattern(matrices: Sequence[Sparse | Array]) -> tuple[Array, Array, Array]:
+    """The rows and the columns in which any has an element, and those elements of each."""
+    rows, columns = sum(map(abs, matrices[1:]), abs(matrices[0])).nonzero()
+    return rows, columns, np.array([entries(matrix, rows, columns) for matrix in matrices])
+
+
 def conserved_directions(matrix: Sparse, pauli: Sequence[Sparse], only_z: bool) -> Array:
     """The 3×3 projector on the directions n for which n·σ commutes with `matrix`."""
     scale = largest(matrix) or 1.0
     matrix, *pauli = dense_if_small(matrix, *pauli)
     commutators = [(sigma @ matrix - matrix @ sigma) / scale for sigma in pauli]
-    pattern = sum(map(abs, commutators[1:]), abs(commutators[0])).nonzero()
-    values = np.array([entries(commutator, *pattern) for commutator in commutators])
+    values = on_common_pattern(commutators)[2]
     violations, directions = np.linalg.eigh(
         (values.conj() @ values.T).real + np.diag([1, 1, 0]) * only_z
     )

@@ -254,6 +254,36 @@ def test_folded_hoppings():
     assert_close(pump.damping(-0.5)[0, 0], expected, 1e-10)
 
 
+def cancelling(coupling, *along):
+    """Two chains. At k = π/2, a `coupling` of 1/4 leaves the first without any on-site term."""
+    bulk = kwant.Builder(kwant.TranslationalSymmetry((0, 1), *along))
+    bulk[lat(0, 0)] = bulk[lat(1, 0)] = -0.5 * sz
+    bulk[lat(0, 1), lat(0, 0)] = 1j * coupling * sz
+    bulk[kwant.HoppingKind((1, 0), lat)] = -s0
+    return kwant.wraparound.wraparound(bulk, keep=1 if along else None)
+
+
+@pytest.mark.parametrize("momentum", [np.pi / 2, -np.pi / 2])
+def test_exchange_that_folded_coupling_cancels_still_precesses(momentum):
+    syst, params = cancelling(0.25), {"k_x": momentum}
+    syst.attach_lead(square_lead(1, 1))
+    syst = syst.finalized()
+    pump = sp.SpinPump(syst, sp.Magnet(sites=everywhere, hoppings=True), params=params)
+    expected = damping_from_waves(syst, -0.3, kron(np.eye(2), -0.5 * sx), params)
+    assert_close(pump.damping(-0.3)[0, 0], expected, 1e-10)
+
+
+@pytest.mark.parametrize("momentum", [np.pi / 2, -np.pi / 2])
+def test_a_lead_keeps_exchange_that_its_dropped_coupling_cancels(momentum):
+    syst, params = kwant.Builder(), {"k_x": momentum}
+    syst[lat(0, 0)] = 0 * s0
+    syst.attach_lead(cancelling(0.25, (-2, 0)), origin=lat(0, 0))
+    syst.attach_lead(square_lead(1, 1))
+    pump = sp.SpinPump(syst.finalized(), sp.Magnet(lead=0, spin_orbit="drop"), params=params)
+    plain = sp.SpinPump(wire([0 * s0], -0.5 * sz, 0 * s0), sp.Magnet(lead=0))
+    assert_close(pump.mixing_conductance(-0.3), plain.mixing_conductance(-0.3), 1e-10)
+
+
 @pytest.mark.parametrize("returned", [True, False])
 @pytest.mark.parametrize("lead", [0, 1])
 def test_a_namespace_that_changes_in_place(lead, returned):
