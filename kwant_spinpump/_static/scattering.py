@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from .._arrays import (
     Sparse,
     adjoint,
     as_slice,
+    chunks,
     distinct,
     product,
     real_if_it_is,
@@ -27,6 +28,7 @@ from .reduction import Reduction
 
 # On a resonance \|Ψ\|² is as large as G. Below this share of it, the pole is a bound state.
 _COUPLED = 1e-3
+_NUMBERS_AT_ONCE, _FEWEST_ROWS = 2**15, 256
 
 
 class ScatteringStates:
@@ -56,14 +58,23 @@ class ScatteringStates:
             green = resolvent.root[:, :, as_slice(contact)].swapaxes(1, 2)
             root[:, :, own] = product(channels.swapaxes(1, 2), green).swapaxes(1, 2)
         self.waves = root if reduction.compact else self.resolvent.elimination.extend(root)
-        self.on_magnet = self.waves[:, as_slice(reduction.driven)]
         self._smatrices: dict[int, Array] = {}
         self._emitted: dict[int, Array] = {}
 
     @cached_property
+    def on_magnet(self) -> Array:
+        return self.waves[:, as_slice(self.reduction.driven)]
+
+    def _in_parts(self, rows: Array) -> Iterator[Array]:
+        """So few at a time that a copy of their waves stays in the cache."""
+        size = max(_FEWEST_ROWS, _NUMBERS_AT_ONCE // max(1, self.waves[:, 0].size))
+        return (rows[part] for part in chunks(max(1, len(rows)), size))
+
+    @cached_property
     def weight_on_magnet(self) -> Array:
         r"""Σ \|Ψ\|², (energy, 1)."""
-        return squared_norms(self.on_magnet).sum(1, keepdims=True)
+        parts = (self.waves[:, as_slice(rows)] for rows in self._in_parts(self.reduction.driven))
+        return np.asarray(sum(map(squared_norms, parts))).sum(1, keepdims=True)
 
     def phase_gained(self, frequency: float) -> Array:
         """By a motion while the slowest wave stays on the active orbitals: (energy, 1), ≤ 1."""
@@ -113,9 +124,11 @@ class ScatteringStates:
 
     def between(self, operator: Sparse) -> Array:
         """Ψ† operator Ψ, for a CSR matrix on the active orbitals of a film."""
-        rows = distinct(operator.nonzero()[0])
-        bras = self.waves.take(rows, 1)
-        return np.conjugate(bras, out=bras).swapaxes(1, 2) @ times(operator[rows], self.waves)
+        terms = (
+            adjoint(self.waves.take(rows, 1)) @ times(operator[rows], self.waves)
+            for rows in self._in_parts(distinct(operator.nonzero()[0]))
+        )
+        return np.asarray(sum(terms))
 
     def lead_source(self, lead: int, view: View = as_it_is) -> Array:
         """ΣΨ + W: the hopping from the lead times the waves in its first cell."""
