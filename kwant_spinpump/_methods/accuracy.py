@@ -6,12 +6,13 @@ import numpy as np
 
 from .._arrays import Array
 from .._motion.motion import Motion
+from .._observables.inflow import shown_leads, with_balanced_charge
 from .._observables.records import Pumped
-from .._quadrature.records import allowed_by_row
+from .._quadrature.records import ABSENT, allowed_by_row
 from .._tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 # A dc current below this share of the gross flow is a cancellation, and is judged by that share.
-_CANCELLED = 1e-4
+CANCELLED = 1e-4
 # The resonance indicator only has to show a resonance, so it gets so many times rtol.
 INDICATOR_SLACK = 10
 # A result of fewer channels than so many times the width of the window is weak.
@@ -47,11 +48,15 @@ def dc_tolerance(
     channel = one_channel(motion)
     channels = float(values.flow.item() / (channel.dc + TINY))
     sharp = indicator_rtol(rtol, channels, width, approximate=approximate)
-    cancelled = max(_CANCELLED * rtol, ROUNDING) * values.flow
+    shown = shown_leads(motion.system, values) | (values.turning_charge is ABSENT)
+    cancelled = max(CANCELLED * rtol, ROUNDING) * np.abs(values.gross @ shown)
+    balanced = with_balanced_charge(motion.system, values)
+    dc = allowed_by_row(balanced, rtol, NEGLIGIBLE * channel.dc.item()) + cancelled
     return Pumped(
         resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
         green_trace=hidden_weight(rtol, channels, motion.strength),
-        dc=allowed_by_row(values.dc, rtol, NEGLIGIBLE * channel.dc.item()) + cancelled,
+        dc=dc,
+        turning_charge=np.where(shown, dc, np.inf),
         power=allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item()),
         conductance=allowed_by_row(
             values.conductance, rtol, NEGLIGIBLE * channel.conductance.item()
@@ -69,6 +74,7 @@ def one_channel(motion: Motion) -> Pumped:
     flow = np.array(abs(motion.frequency) * motion.amplitude**2 / (4 * np.pi))
     return Pumped(
         dc=flow,
+        turning_charge=flow,
         ac=flow,
         inflow=flow,
         density=flow,

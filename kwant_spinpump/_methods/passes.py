@@ -48,8 +48,8 @@ class Passes:
         sizes = np.abs([whole.flow, whole.resonance_indicator]) + TINY
 
         def outermost(part: Part[Pumped]) -> float:
-            own = part.values
-            return float((np.abs([own.outermost[0], own.outermost_weight[0]]) / sizes).max())
+            own = part.values[0]
+            return float((np.abs([own.outermost.sum(-1), own.outermost_weight]) / sizes).max())
 
         def ratio(count: int) -> float:
             return error_ratio(self._truncation(ranked[:count]), allowed)

@@ -16,7 +16,12 @@ from .._floquet.factory import APPROXIMATION_SHARE, FloquetBuilder, FloquetFacto
 from .._floquet.states import FloquetStates
 from .._motion.motion import Motion
 from .._observables.harmonics import floquet_terms
-from .._observables.inflow import into_leads, with_mulliken_inflow
+from .._observables.inflow import (
+    into_leads,
+    shown_leads,
+    with_balanced_charge,
+    with_mulliken_inflow,
+)
 from .._observables.records import Pumped, Request
 from .._quadrature import fermi
 from .._quadrature.adaptive import Integral, Integrand, Part, Start, integrate, rough_sum
@@ -27,7 +32,7 @@ from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, er
 from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, NEGLIGIBLE, RESIDUE, TINY
 from .._warnings import warn_unless_converged
-from .accuracy import dc_tolerance, harmonic_rounding, one_channel
+from .accuracy import CANCELLED, dc_tolerance, harmonic_rounding, one_channel
 
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
@@ -36,6 +41,7 @@ _MANY_CHANNELS = 30  # Beyond these, the columns of a folded window dominate its
 TAIL_MARGIN = 4
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
+_FINEST_INTERPOLATION = 1e-3  # Of the usual error. By default a smaller share would rule it out.
 # The resonance indicator is noise below this share of what an open channel gives it.
 _FAINT = 1e-22
 # Of the singularity that a band edge has in the first sideband. A cold window, where an edge weighs
@@ -100,10 +106,14 @@ class FermiWindow:
 
     def _new_factory(self, motion: Motion, rtol: float) -> FloquetFactory:
         faintest = min(motion.amplitude, 1) ** max(self.request.computed_harmonics - 1, 0)
+        interpolated = 1.0
+        if len(motion.leads) > 1 and self.is_centred:
+            # The charge between two precessing leads is a small difference of large flows.
+            faintest, interpolated = min(faintest, CANCELLED), _FINEST_INTERPOLATION
         iterates = self.iterates and motion.amplitude > 0
         return FloquetFactory(
             motion,
-            rtol=rtol / self._gain,
+            rtol=interpolated * rtol / self._gain,
             iteration=iterates * APPROXIMATION_SHARE * rtol * max(faintest, _FAINTEST_HARMONIC),
         )
 
@@ -299,10 +309,13 @@ class FermiWindow:
         solution feels it in the dc parts only to second order.
         """
         # Where no wave reaches the magnet, rounding fills all sidebands alike.
+        faint = NEGLIGIBLE * one_channel(self.motion).dc.item()
+        shown, outermost = shown_leads(self.motion.system, values), values.outermost.sum(-1)
         shares = [
             abs(part.item()) / (abs(whole.item()) + noise + TINY)
             for part, whole, noise in (
-                (values.outermost, values.flow, NEGLIGIBLE * one_channel(self.motion).dc.item()),
+                (outermost, values.flow, faint),
+                (values.outermost @ shown, values.gross @ shown, faint),
                 (values.outermost_weight, values.resonance_indicator, self._faint_indicator),
             )
         ]
@@ -312,12 +325,15 @@ class FermiWindow:
         step, orders = max(decay, self.motion.amplitude / 2), np.arange(len(self._scales))
         beyond = min(1, TAIL_MARGIN * step) ** (1 + (orders == 0) * (not self.iterates))
         by_row = beyond * decay ** (2 * (last - orders.clip(1)).clip(0))
-        relative = values.map(lambda array: by_row[: len(array)] * row_sizes(array))
-        flow = beyond[0] * np.abs(values.outermost)
+        balanced = with_balanced_charge(self.motion.system, values)
+        relative = replace(values, dc=balanced, turning_charge=ABSENT).map(
+            lambda array: by_row[: len(array)] * row_sizes(array)
+        )
+        power = beyond[0] * np.abs(outermost) * cutoff * abs(self.motion.frequency)
         return replace(
             relative,
-            dc=np.maximum(flow, relative.dc),
-            power=np.maximum(flow * cutoff * abs(self.motion.frequency), relative.power),
+            dc=np.maximum(beyond[0] * np.abs(values.outermost @ shown), relative.dc),
+            power=np.maximum(power, relative.power),
         )
 
     def _anchored(self, integral: Integral[Pumped]) -> Integral[Pumped] | None:
@@ -348,6 +364,9 @@ class FermiWindow:
         return [self._finished(*own) for own in zip(*parts, strict=True)]
 
     def _finished(self, values: Pumped, errors: Pumped, allowed: Pumped) -> Finished:
+        if errors.turning_charge is not ABSENT:
+            shown = errors.turning_charge[shown_leads(self.motion.system, values)]
+            errors = replace(errors, dc=np.maximum(errors.dc, largest(shown)))
         values = with_mulliken_inflow(values, self.motion.frequency)
         if values.inflow is not ABSENT:
             values = replace(values, ac=into_leads(self.motion.system, values.inflow[1:]))

@@ -12,6 +12,7 @@ from .._floquet.system import shared_sidebands
 from .._leads.sidebands import Channels, LeadSidebands
 from .._leads.static import profiles
 from .._quadrature import fermi
+from .._quadrature.records import ABSENT
 from .._tolerances import TINY
 from .inflow import charged
 from .records import Pumped, Request
@@ -25,8 +26,8 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
     floquet, count = states.floquet, len(conserved)
     current = np.zeros((*states.shape, 1, count, 4))
     conductance = np.zeros((*states.shape, 1, count, count))
-    power, outermost = np.zeros((2, *states.shape, 1))
-    gross = np.zeros((*states.shape, 1, count))
+    power = np.zeros((*states.shape, 1))
+    gross, outermost = np.zeros((2, *states.shape, 1, count))
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)
         contact = floquet.reduction.system.leads[lead].contact
@@ -45,13 +46,17 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
             either_way = window * states.directions(group.shift)
             moved = np.einsum("rbnsg,bnsg->rbn", either_way, flows[..., 0])
             gross[..., 0, lead] += moved.sum(-1)
-            outermost[..., 0] += moved @ states.outermost
+            outermost[..., 0, lead] += moved @ states.outermost
             by_group = np.einsum("rbsg,bnsg->rbg", states.slope, flows[..., 0])
             conductance[:, :, 0, lead] += (
                 by_group @ states.lead_of_group * (np.arange(count) != lead)
             )
+    dc, precesses = request.lead_currents(current, on_bonds), floquet.reduction.system.precesses
+    turning_charge = dc[:, :, 0, :, 0] * precesses
+    dc[..., precesses, 0] = 0
     return Pumped(
-        dc=request.lead_currents(current, on_bonds),
+        dc=dc,
+        turning_charge=turning_charge if precesses.any() else ABSENT,
         power=power,
         gross=gross,
         outermost=outermost,

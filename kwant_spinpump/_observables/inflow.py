@@ -34,13 +34,23 @@ def with_balanced_charge(system: OpenSystem, values: Pumped) -> Array:
     Its own is a small difference, whose rounding a tunnel junction's voltage cannot afford. The
     others' have all their digits.
     """
-    if system.device.charge is not None:
-        return values.dc
-    currents = values.dc.copy()
-    is_busiest = np.arange(len(system.leads)) == values.gross.argmax(-1)[..., None]
-    others = np.where(is_busiest, 0, currents[..., 0])
-    currents[..., 0] = others - is_busiest * others.sum(-1, keepdims=True)
+    currents, balances = values.dc.copy(), _balances(system, values)
+    if values.turning_charge is not ABSENT:
+        currents[..., 0] += values.turning_charge
+    others = np.where(balances, 0, currents[..., 0])
+    currents[..., 0] = others - balances * others.sum(-1, keepdims=True)
     return currents
+
+
+def _balances(system: OpenSystem, values: Pumped) -> Array:
+    """A mask like `gross`. Pairing does not conserve charge."""
+    is_busiest = np.arange(len(system.leads)) == values.gross.argmax(-1)[..., None]
+    return np.asarray(is_busiest & (system.device.charge is None))
+
+
+def shown_leads(system: OpenSystem, values: Pumped) -> Array:
+    """A mask of those whose own flows enter the dc result. A precessing one has only a charge."""
+    return np.asarray(~(_balances(system, values)[0] & system.precesses))
 
 
 def with_condensate(system: OpenSystem, currents: Array) -> Array:

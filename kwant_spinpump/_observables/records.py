@@ -91,10 +91,13 @@ class Pumped(Sums):
     energy_density: Array = ABSENT  # Like `density`, with each state weighted by its energy.
     shared: Array = ABSENT  # Like `inflow`: the contacts' half of their overlap with the leads.
 
-    # Waves that enter in the middle sideband alone, both (1,): the parts of `gross` and of
-    # `resonance_indicator` that reach the outermost sidebands.
-    outermost: Array = ABSENT
-    outermost_weight: Array = ABSENT
+    # (lead,): the charge into those that precess, which Floquet states keep out of `dc`. It is a
+    # small difference of large flows, and its error counts only in the `shown_leads`.
+    turning_charge: Array = ABSENT
+
+    # Waves that enter in the middle sideband alone: what reaches the outermost sidebands.
+    outermost: Array = ABSENT  # (1, lead): of `gross`.
+    outermost_weight: Array = ABSENT  # (1,): of `resonance_indicator`.
 
     # (2,): what a projection on levels may change in a probability, and the part that is due to Ω.
     neglected: Array = ABSENT

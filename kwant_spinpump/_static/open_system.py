@@ -51,6 +51,7 @@ class OpenSystem:
         bounds = np.cumsum([0, *(len(lead.contact.orbitals) for lead in self.leads)])
         self.contact_spans = [slice(*pair) for pair in pairwise(bounds)]  # Each lead's `contacts`.
         self.paired = np.array([lead.is_paired for lead in device.leads])
+        self.precesses = np.array([n in device.precessing for n in range(len(device.leads))])
         same_geometry = earlier is not None and earlier.device.geometry is device.geometry
         self._plans: dict[Any, Plan] = earlier._plans if earlier and same_geometry else {}
         self._pencils: dict[Plan, dict[bool, Pencil]] = {}
