@@ -21,6 +21,8 @@ _WEAK = 30
 _FINEST_INDICATOR, _APPROXIMATE_INDICATOR = 1e-10, 0.1
 # Levels without visible tails may hide so many times rtol. To rule out less takes more nodes.
 _HIDDEN_SLACK = 100
+# The indicator is noise below this share of what an open channel gives it.
+_FAINT = 1e-22
 
 
 def indicator_rtol(rtol: float, channels: float, width: float, *, approximate: bool) -> float:
@@ -34,6 +36,14 @@ def indicator_rtol(rtol: float, channels: float, width: float, *, approximate: b
         return usual
     finest = max(_FINEST_INDICATOR, approximate * _APPROXIMATE_INDICATOR * rtol)
     return min(usual, max(finest, usual * channels / (_WEAK * width)))
+
+
+def indicator_of_channel(motion: Motion) -> Array:
+    return np.array(abs(motion.frequency) * motion.amplitude**2)
+
+
+def faint_indicator(motion: Motion) -> float:
+    return _FAINT * float(indicator_of_channel(motion))
 
 
 def hidden_weight(rtol: float, channels: float, strength: float) -> Array:

@@ -11,7 +11,8 @@ from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
 from .._quadrature.records import error_ratio
 from .passes import Passes
-from .window import TAIL_MARGIN, FermiWindow
+from .tail import TAIL_MARGIN
+from .window import FermiWindow
 
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
 _FURTHER_SIDEBANDS = 1.25  # Those beyond them would add a little more.

@@ -19,7 +19,6 @@ from .._observables.harmonics import floquet_terms
 from .._observables.inflow import (
     into_leads,
     shown_leads,
-    with_balanced_charge,
     with_mulliken_inflow,
 )
 from .._observables.records import Pumped, Request
@@ -30,20 +29,25 @@ from .._quadrature.nodes import Nodes
 from .._quadrature.panels import Panel, around_fermi_level, cover, cover_zone
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
 from .._static.reduction import Reduction
-from .._tolerances import ENERGY_RESOLUTION, NEGLIGIBLE, RESIDUE, TINY
+from .._tolerances import ENERGY_RESOLUTION, RESIDUE
 from .._warnings import warn_unless_converged
-from .accuracy import CANCELLED, dc_tolerance, harmonic_rounding, one_channel
+from .accuracy import (
+    CANCELLED,
+    dc_tolerance,
+    faint_indicator,
+    harmonic_rounding,
+    indicator_of_channel,
+    one_channel,
+)
+from .tail import tail_errors
 
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
 _MANY_CHANNELS = 30  # Beyond these, the columns of a folded window dominate its cost.
-TAIL_MARGIN = 4
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
 _FINEST_INTERPOLATION = 1e-3  # Of the usual error. By default a smaller share would rule it out.
-# The resonance indicator is noise below this share of what an open channel gives it.
-_FAINT = 1e-22
 # Of the singularity that a band edge has in the first sideband. A cold window, where an edge weighs
 # far more, takes rtol in its place.
 _FAINT_EDGE = 0.01
@@ -221,16 +225,8 @@ class FermiWindow:
         """A band edge is known only to rounding, and so is the share of a channel that it opens."""
         motion, request = self.motion, self.request
         share = min(request.rtol, RESIDUE / max(abs(motion.frequency), request.temperature))
-        channel = replace(one_channel(motion), resonance_indicator=self._indicator_of_channel)
+        channel = replace(one_channel(motion), resonance_indicator=indicator_of_channel(motion))
         return channel.map(lambda size: share * size)
-
-    @property
-    def _indicator_of_channel(self) -> Array:
-        return np.array(abs(self.motion.frequency) * self.motion.amplitude**2)
-
-    @property
-    def _faint_indicator(self) -> float:
-        return _FAINT * float(self._indicator_of_channel)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         return self.centres.each(partial(self._tolerance, share), values)
@@ -247,7 +243,7 @@ class FermiWindow:
             surface_charging=inflow,
             on_magnet=allowed_by_row(values.on_magnet, rtol, floor, self._scales),
             density=allowed_by_row(values.density, rtol, floor, self._scales),
-            resonance_indicator=dc.resonance_indicator + self._faint_indicator,
+            resonance_indicator=dc.resonance_indicator + faint_indicator(motion),
             green_trace=2 * abs(motion.frequency) * dc.green_trace,  # It is summed over ±Ω.
         )
 
@@ -299,41 +295,10 @@ class FermiWindow:
 
     def tail(self, cutoff: int, values: Pumped) -> Pumped:
         """The errors from the cutoff."""
-        return self.centres.each(partial(self._tail, cutoff), values)
-
-    def _tail(self, cutoff: int, values: Pumped) -> Pumped:
-        """By what the outermost sidebands hold.
-
-        Under a slow drive the sidebands are the Fourier series of a smooth function of time. The
-        first one left out, which is smaller by `step`, interferes with the last one kept. A direct
-        solution feels it in the dc parts only to second order.
-        """
-        # Where no wave reaches the magnet, rounding fills all sidebands alike.
-        faint = NEGLIGIBLE * one_channel(self.motion).dc.item()
-        shown, outermost = shown_leads(self.motion.system, values), values.outermost.sum(-1)
-        shares = [
-            abs(part.item()) / (abs(whole.item()) + noise + TINY)
-            for part, whole, noise in (
-                (outermost, values.flow, faint),
-                (values.outermost @ shown, values.gross @ shown, faint),
-                (values.outermost_weight, values.resonance_indicator, self._faint_indicator),
-            )
-        ]
-        last = cutoff - self.motion.stride + 1
-        decay = min(1, max(shares)) ** (1 / max(1, 2 * last - 2))
-        # Where spin is nearly conserved the decay is steep, but one step need not be.
-        step, orders = max(decay, self.motion.amplitude / 2), np.arange(len(self._scales))
-        beyond = min(1, TAIL_MARGIN * step) ** (1 + (orders == 0) * (not self.iterates))
-        by_row = beyond * decay ** (2 * (last - orders.clip(1)).clip(0))
-        balanced = with_balanced_charge(self.motion.system, values)
-        relative = replace(values, dc=balanced, turning_charge=ABSENT).map(
-            lambda array: by_row[: len(array)] * row_sizes(array)
-        )
-        power = beyond[0] * np.abs(outermost) * cutoff * abs(self.motion.frequency)
-        return replace(
-            relative,
-            dc=np.maximum(beyond[0] * np.abs(values.outermost @ shown), relative.dc),
-            power=np.maximum(power, relative.power),
+        harmonics, is_direct = self.request.computed_harmonics, not self.iterates
+        return self.centres.each(
+            lambda own: tail_errors(own, self.motion, cutoff, harmonics, is_direct=is_direct),
+            values,
         )
 
     def _anchored(self, integral: Integral[Pumped]) -> Integral[Pumped] | None:
