@@ -137,9 +137,9 @@ def as_slice(indices: Array, step: int = 1) -> Array | slice:
     return indices
 
 
-def block(rows: Array, columns: Array, step: int = 1) -> tuple[Any, ...]:
+def block(rows: Array, columns: Array) -> tuple[Any, ...]:
     """The index of a block in a stack of matrices. It makes a view where it can."""
-    down, across = as_slice(rows, step), as_slice(columns, step)
+    down, across = as_slice(rows), as_slice(columns)
     is_view = isinstance(down, slice) or isinstance(across, slice)
     return ..., down if is_view else rows[:, None], across
 
@@ -148,6 +148,13 @@ def take_block(matrices: Array, indices: Array) -> Array:
     """A copy. Two arrays of indices would run through the stack for each element."""
     *stack, rows, columns = matrices.shape
     return matrices.reshape(*stack, rows * columns).take(indices[:, None] * columns + indices, -1)
+
+
+def put_block(matrices: Array, indices: Array, values: Array) -> None:
+    """Every second index, as those of one spin often are, makes a slice too."""
+    one_spin = as_slice(indices, step=2)
+    is_slice = isinstance(one_spin, slice)
+    matrices[(..., one_spin, one_spin) if is_slice else block(indices, indices)] = values
 
 
 def add_block(matrices: Array, indices: Array, values: Array) -> None:

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from systems import assert_close, sx, sy
 
-from kwant_spinpump._arrays import product, squared_norms, times
+from kwant_spinpump._arrays import product, put_block, squared_norms, take_block, times
 from kwant_spinpump._linalg.dense import add_product
 
 
@@ -41,3 +41,14 @@ def test_adding_a_product_in_place(size, margin):
     expected = stack + left @ right
     add_product(stack, left, right)
     assert_close(stack, expected, 1e-14)
+
+
+@pytest.mark.parametrize("indices", [[], [3], [1, 2, 3], [1, 3, 5], [4, 2, 0], [0, 1, 5]])
+def test_blocks_of_a_stack(indices):
+    indices, stack = np.array(indices, int), drawn(2, 3, 6, 7)
+    where, values = (..., indices[:, None], indices), drawn(2, 3, len(indices), len(indices))
+    assert np.array_equal(take_block(stack[:, ::2], indices), stack[:, ::2][where])
+    expected = stack.copy()
+    expected[where] = values
+    put_block(stack, indices, values)
+    assert np.array_equal(stack, expected)

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import Array, adjoint, block, largest
+from .._arrays import Array, adjoint, largest, put_block
 from .._device.lead_data import Contact, PeriodicLead
 from .._tolerances import EPSILON
 from .general import GeneralBlock
@@ -90,15 +90,15 @@ class Periodic:
         return self._basis is not None
 
     def surface(self, energies: Array) -> Surface:
-        solved = {own: own.surface(energies) for own in {own for _, own in self._parts}}
-        parts = [(facing, solved[own]) for facing, own in self._parts]
+        solved = {block: block.surface(energies) for block in {block for _, block in self._parts}}
+        parts = [(facing, solved[block]) for facing, block in self._parts]
         bounds = np.cumsum([0, *(part.incoming.shape[2] for _, part in parts)])
         basis = self._basis
 
         def square(name: str) -> Array:
             total = np.zeros((len(energies), self._contact, self._contact), complex)
             for facing, part in parts:
-                total[block(facing, facing, step=2)] = getattr(part, name)  # Often one spin.
+                put_block(total, facing, getattr(part, name))
             return total if basis is None else basis @ total @ adjoint(basis)
 
         def columns(name: str) -> Array:
