@@ -28,7 +28,7 @@ from .reduction import Reduction
 
 # On a resonance \|Ψ\|² is as large as G. Below this share of it, the pole is a bound state.
 _COUPLED = 1e-3
-_NUMBERS_AT_ONCE, _FEWEST_ROWS = 2**15, 256
+_NUMBERS_AT_ONCE = 2**17  # Of one energy. Films that are solved in batches have fewer.
 
 
 class ScatteringStates:
@@ -66,8 +66,8 @@ class ScatteringStates:
         return self.waves[:, as_slice(self.reduction.driven)]
 
     def _in_parts(self, rows: Array) -> Iterator[Array]:
-        """So few at a time that a copy of their waves stays in the cache."""
-        size = max(_FEWEST_ROWS, _NUMBERS_AT_ONCE // max(1, self.waves[:, 0].size))
+        """So few at a time that copies of their waves add little memory."""
+        size = _NUMBERS_AT_ONCE // max(1, self.waves.shape[2])
         return (rows[part] for part in chunks(max(1, len(rows)), size))
 
     @cached_property
@@ -124,11 +124,12 @@ class ScatteringStates:
 
     def between(self, operator: Sparse) -> Array:
         """Ψ† operator Ψ, for a CSR matrix on the active orbitals of a film."""
-        terms = (
-            adjoint(self.waves.take(rows, 1)) @ times(operator[rows], self.waves)
-            for rows in self._in_parts(distinct(operator.nonzero()[0]))
-        )
-        return np.asarray(sum(terms))
+
+        def term(rows: Array) -> Array:
+            bras = self.waves.take(rows, 1)
+            return np.conjugate(bras, out=bras).swapaxes(1, 2) @ times(operator[rows], self.waves)
+
+        return np.asarray(sum(map(term, self._in_parts(distinct(operator.nonzero()[0])))))
 
     def lead_source(self, lead: int, view: View = as_it_is) -> Array:
         """ΣΨ + W: the hopping from the lead times the waves in its first cell."""
