@@ -16,7 +16,6 @@ from typing import Any
 
 import kwant
 import numpy as np
-from scipy import sparse
 
 from .._arrays import Array, System, largest
 from .._tolerances import MISMATCH, ROUNDING
@@ -99,9 +98,8 @@ def _acts_as_momentum(piece: Piece, variable: Variable) -> bool:
         probe = _GENERIC
     else:
         return False
-    node_of = piece.orbitals.node_of
-    members = sparse.csr_matrix((np.ones(len(node_of)), (np.arange(len(node_of)), node_of)))
-    rows, columns = (members @ members.T).nonzero()
+    member = piece.orbitals.membership
+    rows, columns = (member @ member.T).nonzero()
 
     def at(value: Any) -> Array:
         """The on-site entries of X₀ and X: (4, entry)."""

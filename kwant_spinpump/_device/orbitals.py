@@ -65,6 +65,13 @@ class Orbitals:
     def node_of(self) -> Array:
         return self.node_of_site[self.site_of]
 
+    @property
+    def membership(self) -> Sparse:
+        """Ones in a matrix (orbital, node)."""
+        size = len(self.node_of)
+        ones = np.ones(size), (np.arange(size), self.node_of)
+        return sparse.csr_matrix(ones, (size, len(self.norbs)))
+
     def on(self, sites: Array) -> Array:
         """The orbitals of `sites`, in that order."""
         return ranges((np.cumsum(self.norbs) - self.norbs)[sites], self.norbs[sites])

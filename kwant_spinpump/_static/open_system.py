@@ -145,13 +145,10 @@ class OpenSystem:
     @cached_property
     def pattern(self) -> Sparse:
         """All pairs of orbitals within a node or across an edge, as a COO matrix."""
-        geometry, size = self.device.geometry, self.device.size
-        count, graph = len(geometry.sites), self._graph
+        geometry = self.device.geometry
+        count, graph, member = len(geometry.sites), self._graph, geometry.orbitals.membership
         links = sparse.csr_matrix(
             (np.ones(len(graph.tails)), (graph.tails, graph.heads)), (count, count)
-        )
-        member = sparse.csr_matrix(
-            (np.ones(size), (np.arange(size), geometry.orbitals.node_of)), (size, count)
         )
         pattern = member @ (links + links.T + sparse.identity(count)) @ member.T
         return pattern.sorted_indices().tocoo()
