@@ -69,9 +69,13 @@ def tolerance_of(rtol: Any) -> float:
     return float(rtol)
 
 
+class MemoryLimitError(ValueError):
+    """A job was refused before it allocated."""
+
+
 def check_memory(needed: float, limit: float, job: str, remedy: str, owner: str) -> None:
     if needed > limit:
-        raise ValueError(
+        raise MemoryLimitError(
             f"{job} would need about {needed / 2**30:.3g} GiB of memory, above the limit of "
             f"{limit / 2**30:.3g} GiB. {remedy}, or raise {owner}(memory_limit=...), which is in "
             "bytes."

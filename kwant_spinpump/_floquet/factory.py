@@ -15,12 +15,14 @@ from .._motion.motion import Motion
 from .._static.interpolated_green import InterpolatedGreen
 from .._static.reduction import INTERPOLATING_STAGES, Reduction
 from .compact import CompactFloquet
+from .costs import direct_time, series_time
 from .film import FilmFloquet
 from .iterative import Iteration, IterativeFloquet
 from .system import FloquetSystem
 
 _SMALL_DEVICE = 200
 _NODES_AT_ONCE = 7  # Those of a batch that lie close together share their factors.
+_LATEST = 4  # So many series show what the next ones will cost.
 _CHEAPER = 'Use method="perturbative" or "adiabatic"'
 APPROXIMATION_SHARE = 1 / 30  # Of rtol, for interpolation or iteration.
 
@@ -67,6 +69,14 @@ class FloquetFactory:
     def _reserve(self, count: int, numbers: int) -> None:
         job = f"{count} sidebands, whose iteration stalled,"
         self._motion.system.batch(count**2 * numbers, job, _CHEAPER)
+
+    def direct_is_cheaper(self, count: int, channels: int, problems: float) -> bool:
+        """Whether one solution with entries in all sidebands beats so many series like the last."""
+        if self.iteration is None or not self.iteration.stepped:
+            return False
+        film, stepped = Reduction(self._motion.system), np.mean(self.iteration.stepped[-_LATEST:])
+        series = problems * series_time(film, count, float(stepped))
+        return direct_time(film, self._motion, count, channels) < series
 
     def builder(
         self, count: int, columns: int, *, exact: bool = True, outputs: int = 0

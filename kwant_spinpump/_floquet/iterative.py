@@ -41,6 +41,8 @@ class Iteration:
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
     # The waves of the last batch, by their problem. A trial and a map ask for the same again.
     recent: dict[Hashable, Array] = field(default_factory=dict)
+    # For each problem so far, how many columns its series have taken through the device.
+    stepped: list[int] = field(default_factory=list)
     _slack: dict[float, float] = field(default_factory=dict)
 
     def expect(self, energies: Array, slack: Array) -> None:
@@ -92,6 +94,7 @@ class IterativeFloquet(FilmFloquet):
     def _by_cheapest(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         """By the series, by the series with exact leads, or else directly."""
         series = None
+        self._iteration.stepped.append(on_ports.shape[2])
         if not self._needs_exact_leads(snapshots, item, on_ports.shape[2]):
             series = self._series(snapshots, item, on_ports)
         if series is None:
@@ -160,6 +163,7 @@ class IterativeFloquet(FilmFloquet):
         solve = partial(snapshots.solve, on_roots=exact or snapshots.resolvent.respond)
 
         def step(waves: Array) -> Array:
+            self._iteration.stepped[-1] += waves.shape[2]
             return solve(self._rest(snapshots, item, waves, of_leads=not exact), is_correction=True)
 
         tolerance = self._iteration.tolerance_at(self.energies[item])

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array
+from .._checks import MemoryLimitError
 from .._floquet.compact import has_large_magnet
 from .._motion.motion import Motion
 from .._observables.records import Response
@@ -17,7 +19,7 @@ from .projected import WIDEST_GROUP, may_project
 from .sidebands import converge
 from .terms import Term
 from .validity import check_rotating_frames
-from .window import FermiWindow
+from .window import FermiWindow, Finished, FoldingPays
 
 
 class Floquet(Method):
@@ -40,8 +42,19 @@ class Floquet(Method):
         return self.motion.about_its_mean() if pays else self.motion
 
     def _at(self, centres: Centres) -> list[Response]:
-        motion, window = self.motion, FermiWindow(self._simplest, self.request, centres)
+        motion = self.motion
         return [
             replace(self.response(estimate, motion, motion.frequency), conductance_ratio=ratio)
-            for estimate, ratio in window.finish(*converge(window))
+            for estimate, ratio in self._by_cheapest_window(centres)
         ]
+
+    def _by_cheapest_window(self, centres: Centres) -> list[Finished]:
+        def finished(*, folds: bool | None) -> list[Finished]:
+            window = FermiWindow(self._simplest, self.request, centres, folds=folds)
+            return window.finish(*converge(window))
+
+        with suppress(FoldingPays):
+            return finished(folds=None)
+        with suppress(MemoryLimitError):  # The series needs less.
+            return finished(folds=True)
+        return finished(folds=False)

@@ -30,6 +30,7 @@ _TRIES = (1, np.complex64), (0.01, np.complex128)
 # Of the allowed error: for the parts that stay, and for what a second try can mend.
 _KEPT_SHARE, _MOST_LEAK = 0.7, 10
 _FEW_NODES = 7  # So many cost about as much on the whole device as it does to find the levels.
+_REFINED_NODES = 20  # If those do not suffice, a cold window costs about so many more.
 _HOPELESS = 30  # So many times the allowed error is not the fault of coarse panels.
 _TOO_FAINT = 3  # A coarse sum that is so many times the trial earns a projection another try.
 _TRIAL_SPACING = 2.5  # In temperatures.
@@ -58,13 +59,15 @@ def by_cheapest(
 
     `trial` is a rough value, to set the accuracy.
     """
-    if window.iterates and window.is_centred and may_project(window.motion, window.request):
+    if by_series := window.iterates and window.is_centred:
         panels = window.remaining(cutoff, start)
         if _nodes_of(panels) <= _FEW_NODES and not start.kept:
             integral, suffices = window.unrefined(cutoff, panels)
             if suffices:
                 return integral
             start = Start((), [piece for panel in panels for piece in panel.refined()])
+        window.fold_unless_cheaper(cutoff, _REFINED_NODES)
+    if by_series and may_project(window.motion, window.request):
         found = _by_projection(window, cutoff, trial, start)
         if found is None and window.is_warm and not start.kept:
             found = _with_better_trial(window, cutoff, trial, start)

@@ -9,6 +9,7 @@ import numpy as np
 from .._floquet.cutoff import Progress, cutoffs, likely_cutoff
 from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
+from .._quadrature.panels import FOCUSED
 from .._quadrature.records import error_ratio
 from .passes import Passes
 from .tail import TAIL_MARGIN
@@ -50,6 +51,7 @@ def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
             continue
         if not promising:
             latest = window.rough_sum(cutoff, [window.trial_panel(cutoff)])
+            window.fold_unless_cheaper(cutoff, len(FOCUSED))
             missed = ratio(window.tail(cutoff, latest), latest)
             if not (promising := trial.ends(cutoff, missed)):
                 promising = missed * min(1, window.motion.amplitude) ** 2 < 1  # The next will do.

@@ -44,6 +44,7 @@ from .tail import tail_errors
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
+_FOLDED_NODES = 12  # A folded window costs as much as so many of its nodes, with its trials.
 _MANY_CHANNELS = 30  # Beyond these, the columns of a folded window dominate its cost.
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
@@ -52,6 +53,10 @@ _FINEST_INTERPOLATION = 1e-3  # Of the usual error. By default a smaller share w
 # far more, takes rtol in its place.
 _FAINT_EDGE = 0.01
 Finished = tuple[Estimate[Pumped], float]  # With the error ratio of the conductance.
+
+
+class FoldingPays(Exception):
+    """The series of a cold film costs more than its direct solution in one zone."""
 
 
 class FermiWindow:
@@ -66,16 +71,19 @@ class FermiWindow:
         centres: Centres,
         born_order: int | None = None,
         scales: Array | None = None,
+        *,
+        folds: bool | None = None,
     ) -> None:
         """With `born_order` the waves are expanded in the drive.
 
         `scales[k]` multiplies harmonic k later, which its tolerance allows for.
+        Unless `folds` settles it, a cold film raises `FoldingPays` once its series is too dear.
         """
         self.motion, self.request, self.centres = motion, request, centres
         self.energy = energy = centres.origin
         self._born_order, self._has_edge = born_order, False
         self._scales = np.ones(request.computed_harmonics + 1) if scales is None else scales
-        self._is_slow = abs(motion.frequency) < _SLOW
+        self._is_slow = abs(motion.frequency) < _SLOW and not folds
         # The series of a slow drive needs waves that enter in the middle sideband.
         self.iterates = born_order is None and self._is_slow and not motion.system.prefers_ports()
         leads = [lead.surface(np.array([energy])).selfenergy for lead in motion.system.leads]
@@ -87,6 +95,7 @@ class FermiWindow:
         self._thermal = fermi.THERMAL_REACH * request.temperature
         quanta = _MOST_FOLDED_QUANTA * abs(motion.frequency)
         is_cold = self._thermal <= quanta and self.is_centred
+        self._may_give_way = is_cold and folds is None
         # A slow drive changes the scattering little, so four energies span a cold window.
         self._focuses = (
             is_cold
@@ -122,10 +131,19 @@ class FermiWindow:
         )
 
     def _sidebands(self, cutoff: int) -> Array:
-        if not self.folded:
-            return np.arange(-cutoff, cutoff + 1)
+        return self._in_zone(cutoff) if self.folded else np.arange(-cutoff, cutoff + 1)
+
+    def _in_zone(self, cutoff: int) -> Array:
+        """The sidebands of a folded window."""
         cutoff += int(np.ceil(self._thermal / abs(self.motion.frequency)))
         return np.arange(-cutoff, cutoff)
+
+    def fold_unless_cheaper(self, cutoff: int, nodes: int) -> None:
+        """Give way to a folded window, unless so many more nodes of the series cost less."""
+        if self._may_give_way and self._factory.direct_is_cheaper(
+            len(self._in_zone(cutoff)), self._channels, nodes / _FOLDED_NODES
+        ):
+            raise FoldingPays
 
     def _energies(self, nodes: Nodes, cutoff: int, motion: Motion) -> Array:
         """(node, sideband)"""

@@ -26,6 +26,11 @@ def film(magnet, potential=0.4, length=8, barrier=0.0, rashba=0.15, J=0.6):
     )
 
 
+@pytest.fixture(autouse=True)
+def never_folded(monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._methods.window._FOLDED_NODES", np.inf)
+
+
 CASES = {
     "small cone": ({}, -0.5, sp.Precession(1e-5, 0.05), 0),
     "tiny cone": ({}, -0.5, sp.Precession(-1e-4, 1e-6), 0),

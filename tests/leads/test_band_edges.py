@@ -151,7 +151,8 @@ def test_the_edges_of_a_cold_magnetic_lead_take_few_energies(method, monkeypatch
         nodes.clear()
 
 
-def test_rounding_at_the_bottom_of_a_band_is_not_chased(monkeypatch):
+@pytest.mark.parametrize("folded_nodes", [1e-9, np.inf], ids=["folded", "series"])
+def test_rounding_at_the_bottom_of_a_band_is_not_chased(folded_nodes, monkeypatch):
     """Nothing is pumped out of a gap, but the modes are rough within 1e-11 of this edge."""
     honeycomb, symmetry = kwant.lattice.honeycomb(norbs=2), kwant.TranslationalSymmetry((-1, 0))
     for family in honeycomb.sublattices:
@@ -163,6 +164,7 @@ def test_rounding_at_the_bottom_of_a_band_is_not_chased(monkeypatch):
     syst.attach_lead(lead)
     magnet = sp.Magnet(sites=lambda site: site.pos[1] > 2, exchange=0.4)
     monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", nodes.append)
+    monkeypatch.setattr("kwant_spinpump._methods.window._FOLDED_NODES", folded_nodes)
     current = sp.SpinPump(syst.finalized(), magnet).current(0.5, sp.Precession(1e-7, 0.1))
     assert sum(nodes) < 200
     assert abs(current.spin(0)) < 1e-6 * 1e-7 * 0.1**2 / (4 * np.pi)

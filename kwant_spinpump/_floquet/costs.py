@@ -1,0 +1,29 @@
+"""What one Floquet system costs, to choose between the kinds.
+
+Time is counted in large dense products. On random films it is right within a factor of about 2.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._motion.motion import Motion
+from .._static.reduction import Reduction
+
+_STEP = 8  # The small products of a series run so many times slower.
+_LADDER, _BANDS = 2, 6  # For a compact magnet, in cubes of its size.
+
+
+def series_time(film: Reduction, count: int, stepped: float) -> float:
+    """For `count` sidebands, if so many columns are `stepped` through the device."""
+    return count * (film.plan.work + _STEP * film.plan.factor_size * stepped)
+
+
+def direct_time(film: Reduction, motion: Motion, count: int, channels: int) -> float:
+    """For waves that enter in all of `count` sidebands."""
+    system, plan = film.system, film.plan
+    if not system.prefers_ports(count):
+        return count**3 * (plan.work + len(film.ports) ** 3 + plan.factor_size * channels)
+    ports, size = len(np.union1d(film.ports, system.driven)), len(system.driven)
+    scattering = size**2 * ((_LADDER if motion.ladder else _BANDS) * size + 3 * count * channels)
+    return count * (plan.work + ports**3 + scattering)
