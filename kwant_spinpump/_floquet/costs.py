@@ -1,12 +1,13 @@
 """What one Floquet system costs, to choose between the kinds.
 
-Time is counted in large dense products. On random films it is right within a factor of about 2.
+Time is counted in large dense products. On random films it is mostly right within a factor of 3.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from .._linalg.banded import is_wide
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
 
@@ -25,5 +26,12 @@ def direct_time(film: Reduction, motion: Motion, count: int, channels: int) -> f
     if not system.prefers_ports(count):
         return count**3 * (plan.work + len(film.ports) ** 3 + plan.factor_size * channels)
     ports, size = len(np.union1d(film.ports, system.driven)), len(system.driven)
-    scattering = size**2 * ((_LADDER if motion.ladder else _BANDS) * size + 3 * count * channels)
-    return count * (plan.work + ports**3 + scattering)
+    return count * (plan.work + ports**3 + _scattering_time(motion, count, size, count * channels))
+
+
+def _scattering_time(motion: Motion, count: int, size: int, columns: int) -> float:
+    """For each sideband of a compact magnet."""
+    reach = max(1, *map(abs, motion.harmonics))
+    if is_wide(reach, count):
+        return count * size**2 * (count * size + columns)
+    return reach * size**2 * ((_LADDER if motion.ladder else _BANDS) * reach * size + 3 * columns)

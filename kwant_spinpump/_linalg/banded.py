@@ -10,6 +10,11 @@ from .._arrays import Array
 from .dense import generalized_inverse
 
 
+def is_wide(reach: int, count: int) -> bool:
+    """Whether a loop over the blocks of such bands would cost more than the zeros beside them."""
+    return reach > max(2, count // 8)
+
+
 def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
     """Solve Σ_l bands[l][:, n − l] x[:, n − l] = sources[:, n], overwriting both arguments.
 
@@ -17,7 +22,7 @@ def solve_banded(bands: Mapping[int, Array], sources: Array) -> Array:
     the relative accuracy of blocks of x that are far smaller than their neighbours.
     """
     count, reach = sources.shape[1], max(map(abs, bands))
-    if reach > max(2, count // 8):
+    if is_wide(reach, count):
         return _solve_as_dense(bands, sources)
     blocks = {(n + k, n): band[:, n] for k, band in bands.items() for n in range(count)}
     live = _live_columns(sources)
@@ -71,7 +76,6 @@ def _live_columns(sources: Array) -> Array:
 
 
 def _solve_as_dense(bands: Mapping[int, Array], sources: Array) -> Array:
-    """For bands so wide that a loop over their blocks would cost more than their zeros."""
     batch, count, size, columns = sources.shape
     matrix = np.zeros((batch, count, size, count, size), complex)
     for k, band in bands.items():

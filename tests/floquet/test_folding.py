@@ -1,5 +1,7 @@
 """A cold film whose series is dear gives way to the direct solution in one zone."""
 
+from dataclasses import replace
+
 import kwant
 import numpy as np
 import pytest
@@ -66,15 +68,17 @@ def test_a_level_as_narrow_as_a_quantum_takes_few_series(windows, monkeypatch):
     assert_close([components(current, lead) for lead in (0, 1)], expected, 1e-6)
 
 
-@pytest.mark.parametrize("magnetic_lead", [False, True])
-@pytest.mark.parametrize("temperature", [0, 5e-5])
+@pytest.mark.parametrize(
+    ("magnetic_lead", "temperature", "aspect"), [(False, 0, 0.5), (False, 5e-5, 1), (True, 5e-5, 1)]
+)
 def test_maps_and_harmonics_are_those_of_the_series(
-    magnetic_lead, temperature, windows, monkeypatch
+    magnetic_lead, temperature, aspect, windows, monkeypatch
 ):
     pump, maps = cavity(magnetic_lead=magnetic_lead), []
+    precession = replace(PRECESSION, aspect=aspect)
     for nodes in (1e-9, np.inf):
         monkeypatch.setattr(window, "_FOLDED_NODES", nodes)
-        maps.append(pump.local(level_of(pump), PRECESSION, temperature=temperature, harmonics=1))
+        maps.append(pump.local(level_of(pump), precession, temperature=temperature, harmonics=1))
     assert windows == [True, False]
     for harmonic in (0, 1):
         assert_close(*(own.spin_current("y", harmonic=harmonic) for own in maps), 2e-6)
