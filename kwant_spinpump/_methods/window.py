@@ -44,7 +44,8 @@ from .tail import tail_errors
 _ROUNDS_FOR_CONDUCTANCE = 8
 _QUADRATURE_SHARE = 0.5  # Of rtol. The rest is left to the cutoff.
 _MOST_FOLDED_QUANTA = 8
-_FOLDED_NODES = 12  # A folded window costs as much as so many of its nodes, with its trials.
+# A folded window costs as much as so many of its nodes, and at a band edge so many times more.
+_FOLDED_NODES, _AT_AN_EDGE = 12, 3
 _MANY_CHANNELS = 30  # Beyond these, the columns of a folded window dominate its cost.
 _SLOW = 1e-3  # Beyond this frequency, the series for a film seldom converges.
 _FAINTEST_HARMONIC = 1e-6  # The series serves the highest one down to this share of the first.
@@ -140,8 +141,9 @@ class FermiWindow:
 
     def fold_unless_cheaper(self, cutoff: int, nodes: int) -> None:
         """Give way to a folded window, unless so many more nodes of the series cost less."""
+        folded_nodes = _FOLDED_NODES * (_AT_AN_EDGE if self._has_edge else 1)
         if self._may_give_way and self._factory.direct_is_cheaper(
-            len(self._in_zone(cutoff)), self._channels, nodes / _FOLDED_NODES
+            len(self._in_zone(cutoff)), self._channels, nodes / folded_nodes
         ):
             raise FoldingPays
 
