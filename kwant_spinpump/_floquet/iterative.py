@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
@@ -22,6 +23,7 @@ from .system import apply_bands
 _LOOSEST = 0.1  # A series that changes by more may diverge, and be wrong by any factor.
 # The exact leads come first if the others would take so many more steps than they cost.
 _PATIENCE = 5
+_RECENT_SHARE = 1 / 128  # Of the memory limit, for the waves of earlier batches.
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
 SMALL_AMPLITUDE = 2e-3
 
@@ -39,8 +41,8 @@ class Iteration:
     # It refuses so many sidebands, with so many numbers for each pair, if they exceed the memory.
     reserve: Callable[[int, int], object]
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
-    # The waves of the last batch, by their problem. A trial and a map ask for the same again.
-    recent: dict[Hashable, Array] = field(default_factory=dict)
+    # The latest waves, by their problem. Trials, maps and finer rules ask for the same again.
+    recent: OrderedDict[Hashable, Array] = field(default_factory=OrderedDict)
     # For each problem so far, how many columns its series have taken through the device.
     stepped: list[int] = field(default_factory=list)
     _slack: dict[float, float] = field(default_factory=dict)
@@ -81,14 +83,17 @@ class IterativeFloquet(FilmFloquet):
         is_known = np.array([problem in iteration.recent for problem in problems])
         for item in np.flatnonzero(is_known).tolist():
             waves[item] = iteration.recent[problems[item]]
-        iteration.recent, todo = {}, np.flatnonzero(~is_known)
+        room = _RECENT_SHARE * self.reduction.system.memory_limit
+        while len(iteration.recent) * (waves[0].nbytes + on_ports[0].nbytes) > room:
+            iteration.recent.popitem(last=False)
+        todo = np.flatnonzero(~is_known)
         while len(todo):
             snapshots = self._snapshots(int(todo[0]))
             near = todo[np.abs(centres[todo] - snapshots.energy) <= self._reach]
             for item in near.tolist():
                 waves[item] = self._by_cheapest(snapshots, item, on_ports[item])
             todo = np.setdiff1d(todo, near)
-        iteration.recent = dict(zip(problems, waves, strict=True))
+        iteration.recent.update(zip(problems, waves, strict=True))
         return waves
 
     def _by_cheapest(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:

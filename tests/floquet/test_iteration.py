@@ -118,6 +118,22 @@ def test_a_cold_map_solves_each_of_its_four_nodes_once(monkeypatch):
     assert_close(*maps, 2e-6)
 
 
+@pytest.mark.parametrize("has_room", [True, False])
+def test_finer_rules_at_a_band_edge_solve_only_their_new_nodes(has_room, monkeypatch):
+    solved, solve = [], IterativeFloquet._by_cheapest
+
+    def noted(self, snapshots, item, sources):
+        solved.append((self._rows, *self.energies[item]))
+        return solve(self, snapshots, item, sources)
+
+    monkeypatch.setattr(IterativeFloquet, "_by_cheapest", noted)
+    if not has_room:
+        monkeypatch.setattr("kwant_spinpump._floquet.iterative._RECENT_SHARE", 0)
+        monkeypatch.setattr("kwant_spinpump._static.open_system._PREFERRED_BATCH_BYTES", 1)
+    test_the_series_equals_the_direct_solution("band edge", "column", monkeypatch)
+    assert (len(set(solved)) == len(solved)) == has_room
+
+
 def test_a_series_that_stalls_gives_way_to_the_direct_solution(monkeypatch):
     expected = components(film("column").current(-0.5, sp.Precession(0.2, 0.2)))
     calls, directly = [], IterativeFloquet._directly
