@@ -53,6 +53,7 @@ _FINEST_INTERPOLATION = 1e-3  # Of the usual error. By default a smaller share w
 # Of the singularity that a band edge has in the first sideband. A cold window, where an edge weighs
 # far more, takes rtol in its place.
 _FAINT_EDGE = 0.01
+_BLURRED = 0.01  # Of rtol. An edge may be misplaced by so many quanta.
 Finished = tuple[Estimate[Pumped], float]  # With the error ratio of the conductance.
 
 
@@ -202,9 +203,13 @@ class FermiWindow:
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
         """(sideband, edge), in the order in which the leads name them."""
-        offsets = self.energy + self._sidebands(cutoff) * motion.frequency
-        edges = motion.band_edges(offsets.min() + low, offsets.max() + high)
-        return np.array([*dict.fromkeys(edges.tolist())]) - offsets[:, None]
+        quanta = self._sidebands(cutoff) * motion.frequency
+        span = self.energy + quanta.min() + low, self.energy + quanta.max() + high
+        edges = motion.band_edges(*span) - self.energy
+        # Rounding alone would leave slivers between an edge and the Fermi steps, and they are dear.
+        blur = min(ENERGY_RESOLUTION, _BLURRED * self.request.rtol * abs(motion.frequency))
+        edges[np.abs(edges) < blur] = 0
+        return np.array([*dict.fromkeys(edges.tolist())]) - quanta[:, None]
 
     def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
         motion, request, sidebands = self.motion, self.request, self._sidebands(cutoff)

@@ -188,3 +188,15 @@ def test_a_gap_in_the_middle_of_a_range_is_found(reach):
     lead = GeneralBlock(0.4 * sz + 0.01 * sx, -sz, 2)
     edges = np.unique(lead.band_edges(-reach, 1.01 * reach).round(12))
     assert_close(edges, [-0.01, 0.01], 1e-9)
+
+
+@pytest.mark.parametrize("edge", [-3.0, -1.0])
+def test_an_edge_within_rounding_of_the_fermi_level_costs_no_more_nodes(edge, monkeypatch):
+    pump, costs, currents = strip_pump("column", length=12, width=2, potential=2), [], []
+    for offset in (0, -4e-15, 4e-15):
+        costs.append([])
+        monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", costs[-1].append)
+        currents.append(components(pump.current(edge + offset, sp.Precession(1e-5, 0.05))))
+    assert len(set(map(sum, costs))) == 1
+    one_channel = 1e-5 * 0.05**2 / (4 * np.pi)
+    assert_close(currents[1:], [currents[0]] * 2, 0, 1e-8 * one_channel)
