@@ -39,14 +39,14 @@ class FilmFloquet(FloquetSystem):
         resting = self.reduction.at_rest(self.energies[:, sidebands].ravel())
         return self.reduction.trace(resting, orbitals).reshape(self.batch, -1)
 
-    def selfenergy(self, items: Array) -> Array:
-        """Of all leads: (item, sideband, port, sideband, port)."""
+    def _selfenergy(self) -> Array:
+        """Of all leads: (batch, sideband, port, sideband, port)."""
         shape = self.count, len(self.reduction.ports)
-        total = np.zeros((len(items), *shape, *shape), complex)
+        total = np.zeros((self.batch, *shape, *shape), complex)
         for contact, sidebands in zip(self.reduction.contacts, self.leads, strict=True):
             for order, band in sidebands.selfenergy.items():
                 for n in range(self.count)[shared_sidebands(self.count, order)[0]]:
-                    add_block(total[:, n, :, n - order], contact, band[items, n])
+                    add_block(total[:, n, :, n - order], contact, band[:, n])
         return total
 
     @cached_property
@@ -64,7 +64,7 @@ class FilmFloquet(FloquetSystem):
         place[plan.ports] = np.arange(len(plan.ports))
         place = place.reshape(count, -1)[:, reduction.ports]
         order = np.argsort(place.ravel())
-        selfenergy = self.selfenergy(np.arange(self.batch)).reshape(-1, place.size, place.size)
+        selfenergy = self._selfenergy().reshape(-1, place.size, place.size)
         selfenergy = selfenergy[:, order[:, None], order]
         shifts, overlap = sparse.diags(quanta), reduction.device.overlap
         if overlap is not None:

@@ -9,20 +9,18 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array, even_angles, random_phases, times
-from .._leads.sidebands import LeadSidebands
+from .._arrays import Array, even_angles, times
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
-from .._tolerances import TINY
 from .film import FilmFloquet
-from .series import MOST_STEPS, Series
-from .snapshots import RootSolver, Snapshots
+from .series import Series
+from .snapshots import Snapshots
+from .steep import Bands, LeadChanges, steep_waves
 from .system import apply_bands
 
 _LOOSEST = 0.1  # A series that changes by more may diverge, and be wrong by any factor.
-# The exact leads come first if the others would take so many more steps than they cost.
-_PATIENCE = 5
+_STEEP = 4  # A lead's waves with a larger dΣ/dE are solved for, and not left to the series.
 _RECENT_SHARE = 1 / 128  # Of the memory limit, for the waves of earlier batches.
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
 SMALL_AMPLITUDE = 2e-3
@@ -97,30 +95,10 @@ class IterativeFloquet(FilmFloquet):
         return waves
 
     def _by_cheapest(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
-        """By the series, by the series with exact leads, or else directly."""
-        series = None
+        """By the series, or else directly."""
         self._iteration.stepped.append(on_ports.shape[2])
-        if not self._needs_exact_leads(snapshots, item, on_ports.shape[2]):
-            series = self._series(snapshots, item, on_ports)
-        if series is None:
-            self._iteration.reserve(self.count, 4 * len(self.reduction.ports) ** 2)
-            if on_roots := snapshots.with_exact_leads(self.selfenergy(np.array([item]))[0]):
-                series = self._series(snapshots, item, on_ports, on_roots)
+        series = self._series(snapshots, item, on_ports)
         return self._directly(snapshots, item, on_ports) if series is None else series
-
-    def _needs_exact_leads(self, snapshots: Snapshots, item: int, columns: int) -> bool:
-        """Whether they pay, as beside a band edge. Two steps on the ports alone show the rate."""
-        ports, factors = len(self.reduction.ports), self.reduction.plan.factor_size
-        # In steps. Their dense solve runs several times as fast as a step.
-        price = self.count**2 * ports**3 / (9 * factors * columns + 1)
-        waves = random_phases(self.count, ports, 1)
-        for _ in range(2):
-            size, sources = np.linalg.norm(waves), np.zeros_like(waves)
-            self._add_leads(snapshots, item, waves, sources, self.reduction.contacts)
-            waves = snapshots.on_ports(sources)
-        rate = np.linalg.norm(waves) / (size + TINY)
-        tolerance, steps = self._iteration.tolerance_at(self.energies[item]), _PATIENCE + price
-        return bool(steps < MOST_STEPS and rate > tolerance ** (1 / steps))
 
     def _directly(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array:
         self._iteration.reserve(self.count, self.reduction.numbers_per_energy())
@@ -161,15 +139,16 @@ class IterativeFloquet(FilmFloquet):
         changes = np.array([_at(self._drive, tau) for tau in taus]) if len(taus) > 1 else None
         return self.reduction.resolvent(np.array([energy]), selfenergies, changes)
 
-    def _series(
-        self, snapshots: Snapshots, item: int, on_ports: Array, exact: RootSolver | None = None
-    ) -> Array | None:
-        """The sum, or None if it is too slow. `exact` leads replace the others."""
-        solve = partial(snapshots.solve, on_roots=exact or snapshots.resolvent.respond)
+    def _series(self, snapshots: Snapshots, item: int, on_ports: Array) -> Array | None:
+        """The sum, or None if it is too slow."""
+        leads = self._split_leads(snapshots, item)
+        if (on_roots := snapshots.with_steep_part(leads)) is None:
+            return None
+        solve = partial(snapshots.solve, on_roots=on_roots)
 
         def step(waves: Array) -> Array:
             self._iteration.stepped[-1] += waves.shape[2]
-            return solve(self._rest(snapshots, item, waves, of_leads=not exact), is_correction=True)
+            return solve(self._rest(snapshots, item, waves, leads.gentle), is_correction=True)
 
         tolerance = self._iteration.tolerance_at(self.energies[item])
         series = Series(solve(on_ports, is_correction=False), step, self._contacts, tolerance)
@@ -181,21 +160,30 @@ class IterativeFloquet(FilmFloquet):
     def _contacts(self) -> list[Array]:
         return [self.contact(lead) for lead in range(len(self.leads))]
 
-    def _rest(self, snapshots: Snapshots, item: int, waves: Array, *, of_leads: bool) -> Array:
-        """What the snapshots lack of the Floquet Hamiltonian, times `waves`."""
+    def _lacking(self, snapshots: Snapshots, item: int) -> list[Bands]:
+        """Of each lead's self-energy."""
+        return [
+            {order: band[item] - held.get(order, 0) for order, band in lead.selfenergy.items()}
+            for lead, held in zip(self.leads, snapshots.selfenergies, strict=True)
+        ]
+
+    def _split_leads(self, snapshots: Snapshots, item: int) -> LeadChanges:
+        lacking, moves = self._lacking(snapshots, item), self._instants > 1
+        stacks = [np.concatenate([*bands.values()]) if moves else bands[0] for bands in lacking]
+        waves = [steep_waves(stack, _STEEP * self._reach) for stack in stacks]
+        if steep := sum(own.shape[1] for own in waves):
+            self._iteration.reserve(self.count, 6 * steep**2)
+        return LeadChanges.split(self.reduction, lacking, waves)
+
+    def _rest(self, snapshots: Snapshots, item: int, waves: Array, leads: list[Bands]) -> Array:
+        """What the snapshots lack of the device, and that of the `leads`, times `waves`."""
         rest = self._detuned(snapshots, item, waves)
         if self._instants == 1:
             rest += self.device_drive(waves[None])[0]
-        if of_leads:
-            self._add_leads(snapshots, item, waves, rest, self._contacts)
+        for bands, rows in zip(leads, self._contacts, strict=True):
+            batch = {order: band[None] for order, band in bands.items()}
+            rest[:, rows] += apply_bands(batch, waves[None, :, rows])[0]
         return rest
-
-    def _add_leads(
-        self, snapshots: Snapshots, item: int, waves: Array, rest: Array, contacts: list[Array]
-    ) -> None:
-        """The part of that which comes from the leads, whose `contacts` are rows of the arrays."""
-        for lead, held, rows in zip(self.leads, snapshots.selfenergies, contacts, strict=True):
-            rest[:, rows] += apply_bands(_less(lead, item, held), waves[None, :, rows])[0]
 
     def _detuned(self, snapshots: Snapshots, item: int, waves: Array) -> Array:
         """The part of that which comes from the energies of the sidebands."""
@@ -206,7 +194,3 @@ class IterativeFloquet(FilmFloquet):
 
 def _at(harmonics: dict[int, Array], tau: float) -> Array:
     return np.sum([value * np.exp(-1j * order * tau) for order, value in harmonics.items()], axis=0)
-
-
-def _less(lead: LeadSidebands, item: int, held: dict[int, Array]) -> dict[int, Array]:
-    return {order: band[[item]] - held.get(order, 0) for order, band in lead.selfenergy.items()}

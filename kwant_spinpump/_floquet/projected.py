@@ -106,7 +106,8 @@ class ProjectedFloquet(IterativeFloquet):
             raise ProjectionFailed
         size, solve = self.count * self._rows, snapshots.resolvent.respond
         identity = np.eye(size, dtype=complex)
-        rest = self._rest(snapshots, item, identity.reshape(self.count, -1, size), of_leads=True)
+        leads = self._lacking(snapshots, item)
+        rest = self._rest(snapshots, item, identity.reshape(self.count, -1, size), leads)
         identity -= snapshots.solve(rest, solve, is_correction=True).reshape(size, size)
         first = snapshots.solve(on_ports, solve, is_correction=False)
         return np.linalg.solve(identity, np.concatenate(first)).reshape(first.shape)

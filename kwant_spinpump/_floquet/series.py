@@ -11,7 +11,7 @@ from .._arrays import Array, adjoint, squared_norms
 from .._tolerances import TINY
 from .snapshots import to_instants
 
-MOST_STEPS = 30
+_MOST_STEPS = 30
 _STALLED = 0.5  # If terms fall more slowly, their waves are solved for.
 # Each round takes up to so many waves of each instant, down to this share of the strongest.
 _ROUNDS, _WAVES_AT_ONCE, _STRONG = 3, 4, 0.03
@@ -74,7 +74,7 @@ class Series:
         """
         total, term = slow.split(self.first) if slow else (self.first.copy(), self.first)
         previous = 1.0
-        for number in range(MOST_STEPS):
+        for number in range(_MOST_STEPS):
             added = term = self.step(term)
             if slow:
                 added, term = slow.split(term)

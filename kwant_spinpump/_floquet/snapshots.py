@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
 
-from .._arrays import Array, even_angles
+from .._arrays import Array, adjoint, even_angles
+from .._linalg.dense import solve_or_nan
 from .._linalg.resolvent import Resolvent
+from .steep import LeadChanges
 
 # From sources on the root to the waves there.
 RootSolver = Callable[[Array], Array]
@@ -32,33 +33,25 @@ class Snapshots:
     def _phases(self) -> Array:
         return to_instants(len(self.resolvent.root))
 
-    def with_exact_leads(self, selfenergy: Array) -> RootSolver | None:
-        """For one Floquet problem, whose Σ is (sideband, port, sideband, port). None if singular.
-
-        Near a band edge the leads differ between sidebands, while the interior still does not.
-        """
-        (count, ports), (instants, size) = selfenergy.shape[:2], self.resolvent.root.shape[:2]
-        phases = np.kron(np.eye(count // instants), self._phases)
-        blocks = np.broadcast_to(self.resolvent.elimination.schur, (count, size, size))
-        matrix = block_diag(*blocks).astype(complex)
-        matrix.reshape(count, size, count, size)[:, :ports, :, :ports] -= np.einsum(
-            "jn,npmq,mk->jpkq", phases, selfenergy, np.linalg.inv(phases), optimize=True
-        )
-        factors, pivots, is_singular = lapack.zgetrf(matrix)
+    def with_steep_part(self, leads: LeadChanges) -> RootSolver | None:
+        """By Dyson's equation, for one Floquet problem. None if it is singular."""
+        (count, few), waves, respond = leads.steep.shape[:2], leads.waves, self.resolvent.respond
+        if not few:
+            return respond
+        phases, steep, spread = self._phases, leads.steep, respond(waves[None])
+        if len(phases) > 1:
+            steep = phases.conj() / count @ _mixed(phases, steep)
+        returning = adjoint(waves) @ spread[:, : len(waves)]
+        loop = np.einsum("jakb,kbc->jakc", steep, np.broadcast_to(returning, (count, few, few)))
+        square = count * few, count * few
+        repeated = solve_or_nan(np.eye(count * few) - loop.reshape(square), steep.reshape(square))
 
         def solve(sources: Array) -> Array:
-            padded = np.pad(sources, [(0, 0), (0, size - sources.shape[1]), (0, 0)])
-            waves = lapack.zgetrs(factors, pivots, np.concatenate(padded))[0]
-            return np.reshape(waves, padded.shape)
+            free = respond(sources)
+            scattered = repeated @ np.concatenate(adjoint(waves) @ free[:, : len(waves)])
+            return np.asarray(free + spread @ scattered.reshape(count, few, -1))
 
-        return None if is_singular else solve
-
-    def on_ports(self, sources: Array) -> Array:
-        """Waves (sideband, port, column), with no way into the interior."""
-        phases = self._phases
-        return _mixed(
-            phases.conj() / len(phases), self.resolvent.on_ports @ _mixed(phases, sources)
-        )
+        return solve if np.isfinite(repeated).all() else None
 
     def solve(self, sources: Array, on_roots: RootSolver, *, is_correction: bool) -> Array:
         """Waves (sideband, orbital, column). Only a correction has sources off the ports."""

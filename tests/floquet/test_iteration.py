@@ -60,9 +60,8 @@ def test_the_series_equals_the_direct_solution(case, magnet, monkeypatch):
 
 
 @pytest.mark.parametrize("case", ["tiny cone", "wide cone", "localized", "band edge, tiny cone"])
-def test_the_series_with_exact_leads_equals_the_direct_solution(case, monkeypatch):
-    summed = IterativeFloquet._series
-    monkeypatch.setattr(IterativeFloquet, "_series", lambda *a: summed(*a) if a[4:] else None)
+def test_the_series_with_all_waves_steep_equals_the_direct_solution(case, monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._floquet.iterative._STEEP", 0)
     monkeypatch.delattr(IterativeFloquet, "_directly")
     test_the_series_equals_the_direct_solution(case, "lead", monkeypatch)
 
@@ -76,11 +75,13 @@ def test_a_band_edge_needs_no_copies_of_the_device(cone, monkeypatch):
         monkeypatch.setattr(OpenSystem, "prefers_ports", lambda *_: is_compact)
         return pump.current(-1.000002, precession, harmonics=1)
 
-    calls, exact = [], Snapshots.with_exact_leads
-    monkeypatch.setattr(Snapshots, "with_exact_leads", lambda *a: calls.append(1) or exact(*a))
+    steep, solver = [], Snapshots.with_steep_part
+    monkeypatch.setattr(
+        Snapshots, "with_steep_part", lambda *a: steep.append(a[1].waves.shape[1]) or solver(*a)
+    )
     monkeypatch.delattr(IterativeFloquet, "_directly")
     results = current(False), current(True)
-    assert calls
+    assert max(steep) == 4  # Two spins of one mode, in each lead.
     for harmonic in (0, 1):
         assert_close(*(components(result, 1, harmonic) for result in results), 2e-6)
 
