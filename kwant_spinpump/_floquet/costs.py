@@ -15,9 +15,14 @@ _STEP = 8  # The small products of a series run so many times slower.
 _LADDER, _BANDS = 2, 6  # For a compact magnet, in cubes of its size.
 
 
+def effort(reduction: Reduction, columns: float, steps: int = 2) -> float:
+    """The products that a series takes for each instant: to eliminate it, and for its steps."""
+    return reduction.plan.work + steps * reduction.plan.factor_size * columns
+
+
 def series_time(film: Reduction, count: int, stepped: float) -> float:
     """For `count` sidebands, if so many columns are `stepped` through the device."""
-    return count * (film.plan.work + _STEP * film.plan.factor_size * stepped)
+    return count * effort(film, _STEP * stepped, steps=1)
 
 
 def direct_time(film: Reduction, motion: Motion, count: int, channels: int) -> float:

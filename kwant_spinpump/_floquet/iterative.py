@@ -26,11 +26,6 @@ _RECENT_SHARE = 1 / 128  # Of the memory limit, for the waves of earlier batches
 SMALL_AMPLITUDE = 2e-3
 
 
-def effort(reduction: Reduction, columns: int) -> float:
-    """The products that a series takes for each instant: to eliminate it, and for two steps."""
-    return reduction.plan.work + 2 * reduction.plan.factor_size * columns
-
-
 @dataclass
 class Iteration:
     """What the Floquet systems of one calculation share."""

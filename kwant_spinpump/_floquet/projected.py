@@ -7,7 +7,8 @@ import numpy as np
 from .._arrays import Array, adjoint, squared_norms
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
-from .iterative import Iteration, IterativeFloquet, effort
+from .costs import effort
+from .iterative import Iteration, IterativeFloquet
 from .projection import Projection, ProjectionFailed
 from .snapshots import Snapshots, to_instants
 from .sources import Sources

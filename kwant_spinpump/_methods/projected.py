@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from .._arrays import Array, largest
+from .._floquet.costs import effort
 from .._floquet.factory import FloquetBuilder
-from .._floquet.iterative import SMALL_AMPLITUDE, effort
+from .._floquet.iterative import SMALL_AMPLITUDE
 from .._floquet.projected import ProjectedFloquet
 from .._floquet.projection import Goal, Projection, ProjectionFailed, probability_error
 from .._floquet.states import FloquetStates
