@@ -14,6 +14,7 @@ from .._arrays import Array, Site, Sparse, System, adjoint, largest
 from .evaluate import Params
 from .geometry import Geometry
 from .orbitals import along
+from .padding import PaddingRule
 from .spin_parts import conserved_directions
 
 # A user's self-energy may have come from a solver that keeps only half the digits.
@@ -99,6 +100,7 @@ class PeriodicLead:
     exchange: Cells | None = None
     sites: Sequence[Site] = ()
     dropped: float = 0  # The largest element of the spin-orbit coupling that was left out.
+    padding_rule: PaddingRule | None = None  # If the magnet names this lead.
     overlap: Cells | None = None
     is_paired: bool = False  # A superconductor.
 

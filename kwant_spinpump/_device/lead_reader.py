@@ -25,6 +25,7 @@ from .exchange import (
 from .lead_data import Cells, Contact, PeriodicLead
 from .momenta import folded_terms, reversed_momenta, suspected_momenta
 from .orbitals import Orbitals, along
+from .padding import PaddingRule
 from .piece import Piece
 from .spin_parts import SpinParts, conserved_directions
 from .time_reversal import Kind
@@ -94,10 +95,13 @@ class LeadReader:
         )
         # A term that may be spin-orbit coupling is, once the user says that the lead has some.
         is_coupling = in_hoppings is Kind.SPIN_ORBIT or (drop and not has_coupling) or use_matrix
+        # Without exchange in the lead's hoppings, any in those of the padding is the user's own.
+        has_hoppings = largest(found * ~parts.on_site) > parts.noise
+        moves_hoppings = has_hoppings or magnet.hoppings is not False
         if in_hoppings is not Kind.EXCHANGE and not magnet.hoppings:
             if drop and is_coupling:
-                found = found * parts.on_site
-            elif largest(found * ~parts.on_site) > parts.noise:
+                found, moves_hoppings = found * parts.on_site, moves_hoppings and not has_hoppings
+            elif has_hoppings:
                 warn(
                     f"The hoppings of {self.name} have a spin term that is spin-orbit coupling in "
                     "another basis of the orbitals. It precesses as if it were exchange. If it is "
@@ -113,7 +117,8 @@ class LeadReader:
                 warn(f"{cause} All of it precesses. If that is so, {_DROP}.")
             elif on_site is not Kind.EXCHANGE and (drop or not has_coupling):
                 warn(two_readings(self.name))
-        return self._precessing(exchange, context, "" if on_site is Kind.EXCHANGE else _COMPLEX)
+        lead = self._precessing(exchange, context, "" if on_site is Kind.EXCHANGE else _COMPLEX)
+        return replace(lead, padding_rule=PaddingRule(use_matrix, moves_hoppings, opposite))
 
     def by_parameter(self, set_m: Callable[[Array], Params], context: Context) -> PeriodicLead:
         """As whatever ``Magnet(parameter=)`` makes of it. `set_m` must be called just in time."""

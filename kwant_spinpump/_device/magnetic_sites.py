@@ -15,7 +15,7 @@ from ..magnet import Magnet
 from .drive import Drive
 from .exchange import NAME_THE_MATRIX, Context, check_spin_free, folded_coupling, two_readings
 from .geometry import Geometry
-from .lead_data import PeriodicLead
+from .lead_data import LeadData, PeriodicLead
 from .momenta import folded_terms, reversed_momenta, suspected_momenta
 from .orbitals import along
 from .piece import Piece
@@ -38,7 +38,7 @@ class MagneticSites:
 
     named: Array
     added: Array | None  # J on each named site, if it is not read from the system.
-    padding: Array  # Sites that attach_lead added for a precessing lead.
+    paddings: dict[int, Array]  # The sites that attach_lead added for each precessing lead.
     neighbourhood: Array  # Both kinds, with their neighbours.
     directions: Array | None  # Of all sites, if a function gives those of the named ones.
 
@@ -56,18 +56,18 @@ class MagneticSites:
                 raise TypeError("exchange must return one number for each site.")
         elif exchange is not None:
             added = np.full(len(named), float(exchange))
-        padding = geometry.padding(syst, magnet._leads)
+        paddings = {lead: geometry.padding(syst, [lead]) for lead in magnet._leads}
         directions = None
         if callable(magnet.axis):
             directions = np.tile([0, 0, 1.0], (len(syst.sites), 1))
             nodes = layout.node_of_site[named]
             directions[named] = [unit_vector(magnet.axis(syst.sites[node])) for node in nodes]
-        neighbourhood = geometry.with_neighbours(distinct(named, padding))
-        return cls(named, added, padding, neighbourhood, directions)
+        neighbourhood = geometry.with_neighbours(distinct(named, *paddings.values()))
+        return cls(named, added, paddings, neighbourhood, directions)
 
     @property
     def all(self) -> Array:
-        return distinct(self.named, self.padding)
+        return distinct(self.named, *self.paddings.values())
 
     def with_added(self, matrix: Sparse, geometry: Geometry, axis: Array) -> Sparse:
         if self.added is None:
@@ -84,15 +84,22 @@ class MagneticSites:
         return added[geometry.orbitals.site_of]
 
     def drive(
-        self, piece_of: Callable[[Array], Piece], geometry: Geometry, context: Context
+        self,
+        piece_of: Callable[[Array], Piece],
+        geometry: Geometry,
+        leads: Sequence[LeadData],
+        context: Context,
     ) -> Drive:
         if not len(self.all):
             return Drive.empty()
         layout, piece = geometry.orbitals, piece_of(self.neighbourhood)
         orbitals = layout.on(self.neighbourhood)
-        exchange = self._read(piece, piece_of, context) + sparse.diags(
-            self._added(geometry)[orbitals]
-        )
+        if any(folded_terms(piece, context.momenta)):
+            piece = replace(piece, opposite=reversed_momenta(piece.params, context.momenta))
+        exchange, padded = self._read_paddings(piece, leads, context)
+        exchange += sparse.diags(self._added(geometry)[orbitals])
+        if len(self.named):
+            exchange += self._read_named(piece, padded, piece_of, context)
         check_spin_free(exchange, piece)
         terms = [along(direction, piece.orbitals.pauli) @ exchange for direction in context.frame]
         drive = Drive.of(orbitals, terms, np.eye(3, dtype=int))
@@ -116,41 +123,49 @@ class MagneticSites:
         placed = replace(drive, rows=orbitals[drive.rows], columns=orbitals[drive.columns])
         return placed, directions[piece.orbitals.site_of[drive.rows]]
 
-    def _read(self, piece: Piece, piece_of: Callable[[Array], Piece], context: Context) -> Sparse:
-        """X of all that precesses and is already in the system."""
-        if any(folded_terms(piece, context.momenta)):
-            piece = replace(piece, opposite=reversed_momenta(piece.params, context.momenta))
+    def _read_paddings(
+        self, piece: Piece, leads: Sequence[LeadData], context: Context
+    ) -> tuple[Sparse, Array]:
+        """Their X, and a mask of their sites."""
+        exchange = sparse.csr_matrix(piece.matrix.shape, dtype=complex)
+        taken = np.zeros(len(self.neighbourhood), bool)
+        spoken_for = np.isin(self.neighbourhood, self.named) & (self.added is None)
+        for number, sites in self.paddings.items():
+            if (own := np.isin(self.neighbourhood, sites)).any():
+                lead = leads[number]
+                assert isinstance(lead, PeriodicLead) and lead.padding_rule is not None
+                exchange += lead.padding_rule.exchange(piece, own, taken, spoken_for, context)
+                taken |= own
+        return exchange, taken
+
+    def _read_named(
+        self, piece: Piece, padded: Array, piece_of: Callable[[Array], Piece], context: Context
+    ) -> Sparse:
+        """X of all that precesses and is already in the system, but for that of the paddings."""
         parts, exchange, magnet = piece.parts, piece.parts.exchange, context.magnet
-        ends = self.neighbourhood[piece.orbitals.site_of[[parts.rows, parts.columns]]]
-        named, padding = (np.isin(ends, sites).any(0) for sites in (self.named, self.padding))
-        is_read = self.added is None and magnet.matrix is None
-        # What attach_lead added is the lead's own Hamiltonian, and moves as that does.
-        moving = (
-            padding & ~(named & parts.on_site) & (parts.on_site | (magnet.hoppings is not False))
-        )
-        moving |= named & self._moving_hoppings(piece, exchange, named & ~padding, context)
-        cause = ""
-        if is_read and len(self.named):
+        ends = piece.orbitals.site_of[[parts.rows, parts.columns]]
+        named, padding = np.isin(self.neighbourhood[ends], self.named).any(0), padded[ends].any(0)
+        moving = self._moving_hoppings(piece, exchange, named & ~padding, context)
+        is_read, cause = self.added is None and magnet.matrix is None, ""
+        if is_read:
             moving |= named & parts.on_site
             cause = self._check_momenta(piece_of, context) if piece.params else ""
-        given = self.named if magnet.matrix is not None else self.named[:0]
-        if magnet.matrix is not None and magnet.sites is None:
-            given, moving = self.padding, moving & ~parts.on_site
         found = context.along_axis(parts, exchange * moving, _WHOSE, cause)
         if cause:
             warn(f"{cause} All of it precesses. {NAME_THE_MATRIX}")
-        elif is_read and len(self.named):
+        elif is_read:
             kind = context.time_reversal.kind(piece, exchange, named & parts.on_site, context.axis)
             if kind is not Kind.EXCHANGE:
                 warn(two_readings(_WHOSE))
-        if not len(given):
+        if magnet.matrix is None:
             return found
         if largest(parts.vector * (named | padding) * parts.on_site) <= parts.noise:
             raise ValueError(
                 "matrix= names a part of the on-site term, but that term has no spin in it. "
                 "Write the exchange into the system, or add one with exchange=J."
             )
-        return found + context.given_exchange(piece, np.searchsorted(self.neighbourhood, given))
+        sites = np.searchsorted(self.neighbourhood, self.named)
+        return found + context.given_exchange(piece, sites)
 
     def _moving_hoppings(
         self, piece: Piece, exchange: Array, touching: Array, context: Context

@@ -95,17 +95,17 @@ class Reading:
         )
         context = Context(self.magnet, frame, is_final, declared_momenta(syst), reversal)
         try:
-            self._drive, self._directions = (
-                (earlier._drive, earlier._directions)
-                if earlier and same_device
-                else self._read_drive(context)
-            )
             self._leads: list[LeadData] = [
                 earlier._leads[number]
                 if earlier is not None and self._unchanged(lead, earlier)
                 else self._read_lead(number, context)
                 for number, lead in enumerate(syst.leads)
             ]
+            self._drive, self._directions = (
+                (earlier._drive, earlier._directions)
+                if earlier and same_device
+                else self._read_drive(context)
+            )
         finally:
             self.parametric.params_for(frame[2])  # It may change the user's objects in place.
         self.device = self._with_charge(self._with_overlap(self._in_natural_units()))
@@ -278,7 +278,7 @@ class Reading:
         if self.magnet._is_texture:
             return self._sites.texture(self._piece, self._geometry, context)
         if self.magnet.parameter is None:
-            return self._sites.drive(self._piece, self._geometry, context), None
+            return self._sites.drive(self._piece, self._geometry, self._leads, context), None
         return self.parametric.drive(self._evaluator, self._geometry, self._given), None
 
     def drive_along(self, directions: Sampler) -> Drive:
