@@ -359,7 +359,7 @@ class Units:
 
     def from_volts(self, voltage: ArrayLike) -> Array:
         """The shift of the chemical potential, for a `voltage` in volts."""
-        return np.multiply(voltage, self.charge / self.energy)
+        return np.divide(voltage, self.energy / self.charge)
 
     def to_volts(self, shift: ArrayLike) -> Array:
         """Volts, for a `shift` from `Currents.voltages`."""

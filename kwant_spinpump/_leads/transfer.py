@@ -33,7 +33,7 @@ class Hopping:
     def of(cls, matrices: Array, rank: int | None = None) -> Hopping:
         left, values, right = np.linalg.svd(real_if_it_is(matrices), full_matrices=False)
         if rank is None:
-            rank = max(1, (values > 4 * EPSILON * values[:, :1]).sum(1).max())
+            rank = int((values > 4 * EPSILON * values[:, :1]).sum(1).max(initial=1))
         roots = np.sqrt(values[:, None, :rank])
         return cls(left[:, :, :rank] * roots, adjoint(right[:, :rank]) * roots)
 

@@ -80,7 +80,7 @@ class SphereTable:
             more = (ratios > 1) & (np.array([polar, azimuthal]) < [_MOST_POLAR, _MOST_AZIMUTHAL])
             if not more.any():
                 break
-            polar *= 1 + more[0]
+            polar *= 2 if more[0] else 1
             azimuthal = max(2 * azimuthal, _FEWEST_ANGLES) if more[1] else azimuthal
         warn_unless_converged(ratios.max(), "The table over the directions of m", "Raise rtol")
 

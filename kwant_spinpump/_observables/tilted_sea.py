@@ -87,7 +87,7 @@ class TiltedSea:
         forces = np.zeros((2, 2), complex)
         for (sense, cone), motion in self._circles.items():
             leads, change = motion.lead_sidebands(energies), np.zeros_like(tilted[:, :, 0])
-            for lead, (pair, (a, b)) in product(motion.leads, enumerate(_PAIRS)):
+            for lead, (pair, (a, b)) in product(motion.leads, enumerate(_PAIRS.tolist())):
                 own = system.contact_spans[lead]
                 change[:, pair, own, own] = leads[lead].selfenergy[a - b][:, a]
             m = cone * np.repeat([_CIRCLES[sense], _CIRCLES[sense].conj()], 2, axis=0)

@@ -52,7 +52,7 @@ def differing(old: dict[str, Array], new: dict[str, Array]) -> list[str]:
 
 def may_be_rounding(name: str, old: dict[str, Array], new: dict[str, Array]) -> bool:
     """Whether a variable is tiny both beside the others and beside 1, as a 0 by symmetry is."""
-    if shapes(old) != shapes(new) or not np.isfinite([old[name], new[name]]).all():
+    if shapes(old) != shapes(new) or not np.isfinite(np.stack([old[name], new[name]])).all():
         return False
     return max(_size(old[name]), _size(new[name])) <= RESIDUE * min(
         1, max(map(_size, old.values()))

@@ -99,7 +99,8 @@ class Bloch:
             for spin in range(step):
                 own = slice(both.start + spin, both.stop, step)
                 entries = span[rows[span] % step == spin]
-                strips.append((own, entries, *np.unique(columns[entries], return_inverse=True)))
+                used, places = np.unique(columns[entries], return_inverse=True)
+                strips.append((own, entries, used, places))
         return strips
 
 

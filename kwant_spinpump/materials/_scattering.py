@@ -125,8 +125,8 @@ class Slices:
         for part in entries:
             np.maximum.at(reach, part.rows, part.columns)
         reach, bounds = np.maximum.accumulate(reach) + 1, [0, first]
-        while (stop := max(reach[bounds[-1] - 1], bounds[-1] + 1)) <= size - last:
-            bounds.append(int(stop))
+        while (stop := max(int(reach[bounds[-1] - 1]), bounds[-1] + 1)) <= size - last:
+            bounds.append(stop)
         self.size, self.slices = size, [slice(*pair) for pair in pairwise([*bounds, size])]
         self.diagonal = [pencil.block(own, own) for own in self.slices]
         self.lower = [pencil.block(after, own) for own, after in pairwise(self.slices)]

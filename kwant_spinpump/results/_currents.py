@@ -214,7 +214,7 @@ class Currents(Harmonic):
             If the conductances missed their tolerance, as on a band edge.
         """
         shifts, currents = np.zeros(self._values.shape[1:]), np.nan_to_num(self._values[0].real)
-        ground = None if ground is None else lead_number(ground, shifts.shape[-2])
+        ground = None if ground is None else lead_number(ground, len(self._conserved))
         if self._is_linear and floating is None and spin is False:
             warn_unless_converged(
                 self._conductance_ratio,

@@ -92,7 +92,7 @@ def _lead_rows(device: Device) -> Iterator[Row]:
 
 
 def _conserved(projector: Array) -> str:
-    rank = round(np.trace(projector))
+    rank = round(float(np.trace(projector)))
     if rank == 1:
         direction = projector[np.diag(projector).argmax()]
         return f"spin along {describe_direction(direction)}"
