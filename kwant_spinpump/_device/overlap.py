@@ -108,10 +108,15 @@ def _with_spin(
 ) -> Sparse:
     if np.array_equal(2 * norbs, wanted):
         # Each orbital goes to an ↑ and to the ↓ that σx makes of it.
-        up = sparse.identity(wanted.sum(), format="csc")[:, pauli[2].diagonal().real > 0.5]
-        if up.shape[1] == matrix.shape[0]:
-            down = pauli[0] @ up
-            return (up @ matrix @ up.T + down @ matrix @ down.conj().T).tocsr()
+        signs = pauli[2].diagonal().real
+        up = sparse.identity(len(signs), format="csc")[:, signs > 0.5]
+        if up.shape[1] != matrix.shape[0] or largest(pauli[2] - sparse.diags(signs)) > RESIDUE:
+            raise ValueError(
+                f"{name} has no spin, which needs a diagonal σz on every site in spin=. Write it "
+                "with spin, in the basis of the Hamiltonian."
+            )
+        down = pauli[0] @ up
+        return (up @ matrix @ up.T + down @ matrix @ down.conj().T).tocsr()
     if not np.array_equal(norbs, wanted):
         raise ValueError(
             f"{name} must have the same number of orbitals on each site as the system."

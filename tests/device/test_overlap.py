@@ -171,3 +171,24 @@ def test_an_overlap_without_spin():
 def test_an_overlap_that_does_not_fit(message, overlap):
     with pytest.raises(ValueError, match=message):
         sp.SpinPump(chain().syst, sp.Magnet(sites=[0]), overlap=overlap())
+
+
+@pytest.mark.parametrize("angle", [0.4, 1.4])
+def test_turned_pauli_matrices_need_an_overlap_with_spin(angle):
+    lattice, (cos, sin) = kwant.lattice.chain(norbs=2), (np.cos(angle), np.sin(angle))
+    spin = cos * sx - sin * sz, sy, cos * sz + sin * sx
+
+    def system(onsite, level, hop):
+        syst, lead = kwant.Builder(), kwant.Builder(kwant.TranslationalSymmetry([1]))
+        syst[lattice(0)], lead[lattice(0)] = onsite, level
+        lead[lattice.neighbors()] = hop
+        syst.attach_lead(lead)
+        syst.attach_lead(lead.reversed())
+        return syst.finalized()
+
+    syst, magnet = system(-0.6 * spin[2], 0 * s0, -s0), sp.Magnet(sites=[0])
+    with pytest.raises(ValueError, match=r"diagonal σz.*Write it with spin"):
+        sp.SpinPump(syst, magnet, spin=spin, overlap=system(1, 1, S))
+    pump = sp.SpinPump(syst, magnet, spin=spin, overlap=system(s0, s0, S * s0))
+    plain = chain(hop=1 + S * 0.3, overlap=0, onsites=ONSITES[:1])
+    assert_close(pump.damping(0.3), plain.damping(0.3), 1e-11)
