@@ -11,7 +11,8 @@ from .._tolerances import MISMATCH, ROUNDING
 from ..cycle import Cycle
 from .variations import Variations, on_common_entries
 
-_FEWEST_SAMPLES, _MOST_SAMPLES = 8, 512
+# The shortest pulse that the most samples can fit is still seen by the fewest.
+_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 512
 _ACCURACY = 1e-11  # Relative to the largest change.
 _GENERIC_PHASES = np.array([0.731, 2.419, 4.177, 5.683])
 

@@ -117,6 +117,17 @@ def test_a_wall_that_turns_pumps_one_electron_in_a_half_metal():
     assert_close(pump.response(-2.0, ["angle"]).charge(1) * 1e-4, [result.charge(1)], 1e-6)
 
 
+def test_a_short_pulse_is_not_missed():
+    def pumped(centre):
+        def params(phase):
+            pulse = np.exp((np.cos(phase - centre) - 1) / 0.04**2)
+            return {"a": 0.3 * pulse, "b": 0.2 * pulse * np.sin(phase - centre)}
+
+        return components(gates()[0].current(ENERGY, sp.Cycle(1e-7, params), method="adiabatic"))
+
+    assert_close(pumped(3 * np.pi / 8), pumped(0), 1e-5)
+
+
 def test_a_cycle_that_stands_still_pumps_nothing():
     pump, _ = gates()
     assert not components(pump.current(ENERGY, sp.Cycle(0.1, lambda phase: {"a": 0.3}))).any()
