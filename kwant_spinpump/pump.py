@@ -637,6 +637,8 @@ class SpinPump:
 
     def _turned(self, m: Array) -> SpinPump:
         """With the magnet at rest along `m`. It takes no `Cycle`, and no new parameters."""
+        if np.array_equal(m, self._system.device.frame[2]):
+            return self
         turned = copy.copy(self)
         turned._system = self._system.changed(self._system.device.turned(m))
         return turned

@@ -59,8 +59,7 @@ class Electrons:
 
     def _each(self, key: Any, m: Array, solve: Callable[[SpinPump], Any]) -> list[Any]:
         if (key := (key, *(np.round(m, _DIGITS) + 0.0))) not in self._known:
-            is_rest = np.array_equal(m, self.rest)
-            self._known[key] = [solve(pump if is_rest else pump._turned(m)) for pump in self._pumps]
+            self._known[key] = [solve(pump._turned(m)) for pump in self._pumps]
         return list(self._known[key])
 
     def susceptibility(self, m: Array, frequency: float) -> Susceptibility:

@@ -40,6 +40,12 @@ def test_the_linewidth_is_that_of_fmr(magnetic_lead):
     assert_close(np.ptp(half), line.width, 0, 2 * np.diff(line.sweep)[0])
 
 
+def test_pumps_that_rest_along_other_axes_are_turned():
+    pumps = {axis: valve(fixed=(0, 0, 0), axis=axis) for axis in "xz"}
+    mixed, alike = (macrospin([pumps["z"], pumps[axis]]).resonance() for axis in "xz")
+    assert_close(mixed.width, alike.width, 1e-6)
+
+
 def test_the_shift_is_that_of_the_electrons_own_spin():
     pump = hybrid(potential=0.4)
     # All of the spin in the device follows m, and the lead takes up Im g.
