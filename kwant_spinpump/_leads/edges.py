@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -23,10 +23,12 @@ def where_channels_change(
     high: float,
     scale: float,
     exactly: Callable[[float, float, int], list[float]],
+    in_bands: Sequence[float] = (),
 ) -> list[float]:
     """By bisection, until `exactly(low, high, channels gained)` knows the edges within.
 
-    Adaptive quadrature copes with any that this misses.
+    Adaptive quadrature copes with any that this misses, unless a whole band lies in a gap, where
+    nothing shows it. So gaps are also cut at the energies `in_bands`.
     """
     # The middle counts too, since a gap may lie there, as a superconductor's does.
     span = (high - low) / scale
@@ -37,8 +39,10 @@ def where_channels_change(
         (a, b), (below, above) = todo.pop()
         middle, width = (a + b) / 2, (b - a) / max(scale, abs(a))
         if below == above:
-            continue
-        found = exactly(a, b, above - below) if width < _NEWTON_RANGE else []
+            if below or not (hidden := [energy for energy in in_bands if a < energy < b]):
+                continue
+            middle = hidden[0]
+        found = exactly(a, b, above - below) if width < _NEWTON_RANGE and above != below else []
         if found or width < RESIDUE:
             edges += found or [middle]
         else:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigvalsh
 
 from .._arrays import Array, adjoint, chunks, largest, real_if_it_is
 from .._tolerances import EPSILON, RESIDUE
@@ -21,6 +22,7 @@ NUDGES = tuple(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1
 # Errors of a self-energy up to which it is accurate, and up to which it beats a nearby energy's.
 ACCURATE, _ROUGH = 1e-7, 1e-5
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
+_GENERIC_MOMENTA = 0.731, 2.177
 _NUMBERS_AT_ONCE = 2**18
 # A series serves so many energies, each this close to the next, if the hopping has this rank.
 _SHORTEST_RUN, _CLOSE, _LARGE_RANK = 4, 3e-4, 4
@@ -162,6 +164,20 @@ class GeneralBlock:
         hops = self._hopping + adjoint(self._hopping)
         return np.linalg.eigvalsh(real_if_it_is(np.array([self._cell + hops, self._cell - hops])))
 
+    @cached_property
+    def _in_bands(self) -> list[float]:
+        """An energy inside each band that is not flat."""
+
+        def levels(momentum: float) -> Array:
+            def bloch(cell: Array, hopping: Array) -> Array:
+                return cell + (hop := hopping * np.exp(1j * momentum)) + adjoint(hop)
+
+            metric = None if self._overlap is None else bloch(*self._overlap)
+            return np.asarray(eigvalsh(bloch(self._cell, self._hopping), metric))
+
+        first, second = map(levels, _GENERIC_MOMENTA)
+        return (self._scale * (first + second) / 2)[np.abs(first - second) > RESIDUE].tolist()
+
     def _at_touching(self, energies: Array) -> Found:
         levels, found = self._levels_at_rest.ravel(), Found()
         is_near = (np.abs(energies[:, None] - levels) <= 9 * EPSILON * largest(levels)).any(1)
@@ -196,7 +212,7 @@ class GeneralBlock:
         bound = self._scale * (np.abs(self._cell) + 2 * np.abs(self._hopping)).sum(1).max()
         if self._overlap is None:
             low, high = np.clip([low, high], -2 * bound, 2 * bound)
-        edges = where_channels_change(counts, low, high, self._scale, self._extrema)
+        edges = where_channels_change(counts, low, high, self._scale, self._extrema, self._in_bands)
         # Bands may also touch without changing the number of channels.
         for level in self._scale * self._levels_at_rest.ravel():
             if low <= level <= high and all(

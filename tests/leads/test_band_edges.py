@@ -3,6 +3,7 @@
 import kwant
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 from systems import (
     MESSY,
@@ -14,6 +15,7 @@ from systems import (
     lat,
     reflection_mixing,
     s0,
+    square_lead,
     strip,
     strip_pump,
     sx,
@@ -200,3 +202,22 @@ def test_an_edge_within_rounding_of_the_fermi_level_costs_no_more_nodes(edge, mo
     assert len(set(map(sum, costs))) == 1
     one_channel = 1e-5 * 0.05**2 / (4 * np.pi)
     assert_close(currents[1:], [currents[0]] * 2, 0, 1e-8 * one_channel)
+
+
+def test_a_band_far_narrower_than_the_temperature_is_found_with_an_overlap():
+    def system(onsite, level, hop):
+        syst = kwant.Builder()
+        syst[lat(0, 0)] = onsite
+        syst.attach_lead(square_lead(1, 1, level, hop))
+        return syst.finalized()
+
+    energy, temperature = 431.0, 1e3
+    pump = sp.SpinPump(
+        system(-0.5 * sz, 0 * s0, -s0), sp.Magnet(sites=[0]), overlap=system(s0, s0, 0 * s0)
+    )
+
+    def weighted(x):
+        return chain_mixing(x, 1) / (4 * temperature * np.cosh((x - energy) / temperature / 2) ** 2)
+
+    g = pump.mixing_conductance(energy, temperature=temperature)
+    assert_close(g.real, quad(weighted, -2, 2)[0], 1e-6)
