@@ -34,7 +34,7 @@ def where_channels_change(
     span = (high - low) / scale
     points = np.linspace(low, high, 3 + 2 * min(int(5 * span), 100) - (span < _NEWTON_RANGE))
     edges: list[float] = []
-    todo = list(zip(pairwise(points), pairwise(counts(points)), strict=True))
+    todo = list(zip(pairwise(points.tolist()), pairwise(counts(points)), strict=True))
     while todo:
         (a, b), (below, above) = todo.pop()
         middle, width = (a + b) / 2, (b - a) / max(scale, abs(a))
