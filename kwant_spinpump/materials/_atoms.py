@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._arrays import Array, chunks
+from .._arrays import Array, adjoint, chunks
 from .._quadrature.records import Record, concatenate
-from ._bonds import Opinion, Species, combined, likeness
+from .._warnings import warn
+from ._bonds import Opinion, Species, are_alike, combined
 from ._builders import Blocks
 from ._crystal import lateral_images
-from ._terms import PARTS, SPIN_ORBIT
+from ._terms import PARTS, SPIN_FREE, SPIN_ORBIT
 
-_UNLIKE = 0.6  # Below this cosine, two materials' hoppings are not between the same orbitals.
 _SAME_ATOM = 1e-6
 _TOUCHING = 1.3  # Atoms within so many nearest distances must have a bond.
 
@@ -72,21 +72,20 @@ def bonds_between(to: Atoms, origin: Atoms, species: Sequence[Species], lattice:
     width = species[0].width
     terms, apart = np.zeros((len(rows), PARTS, width, width), complex), lengths > _SAME_ATOM
     kinds = to.species[rows] * len(species) + origin.species[columns]
+    widest_gap = _widest_gap(to.layer[rows], origin.layer[columns], lengths)
     for kind in np.unique(kinds).tolist():
         own, other = (species[number] for number in divmod(kind, len(species)))
         for bond in np.flatnonzero((kinds == kind) & ~apart):
             terms[bond] = own.on_site(to.in_cell[rows[bond]])
         chosen = np.flatnonzero((kinds == kind) & apart & (lengths < max(own.radius, other.radius)))
-        chosen = chosen[np.argsort(lengths[chosen], kind="stable")]
+        reach = _TOUCHING * lengths[chosen].min(initial=widest_gap)
         for part in (chosen[part] for part in chunks(len(chosen), 2**20 // width**2)):
             first, second = to[rows[part]], origin[columns[part]]
             forward = _opinion(own, first, other, second, ideal[part], actual[part])
             terms[part] = forward.terms
             if own is not other:
                 backward = _opinion(other, second, own, first, -ideal[part], -actual[part])
-                _check_contact(
-                    own, other, forward, backward, lengths[part] < _TOUCHING * lengths[chosen[0]]
-                )
+                _check_contact(own, other, forward, backward, lengths[part] < reach)
                 terms[part] = combined(forward, backward)
     terms[~(to.has_coupling[rows] & origin.has_coupling[columns]), SPIN_ORBIT] = 0
     kept = terms.any((1, 2, 3))
@@ -114,9 +113,17 @@ def _pairs(to: Atoms, origin: Atoms, radius: float, lattice: Array) -> tuple[Arr
     return rows, columns, images[image] + homes[0][rows] - homes[1][columns]
 
 
+def _widest_gap(first: Array, second: Array, lengths: Array) -> float:
+    """The longest of the shortest bonds across each cut. They join the layers `first`, `second`."""
+    shortest = np.full((1 + max(first.max(initial=0), second.max(initial=0)),) * 2, np.inf)
+    np.minimum.at(shortest, (first, second), lengths)
+    return max((shortest[:cut, cut:].min() for cut in range(1, len(shortest))), default=np.inf)
+
+
 def _check_contact(
     own: Species, other: Species, forward: Opinion, backward: Opinion, touching: Array
 ) -> None:
+    """Only atoms that touch tell. Far hoppings are small, and differ even between like metals."""
     names = f"{own.material.name} and {other.material.name}"
     remedy = "Put a computed supercell of the interface between them"
     if (touching & ~forward.exists & ~backward.exists).any():
@@ -124,8 +131,17 @@ def _check_contact(
             f"Nothing gives the hoppings between {names}, whose lattices or orbitals differ. "
             f"{remedy}."
         )
-    if likeness(forward, backward) < _UNLIKE:
+    both, reverse = (
+        touching & forward.exists & backward.exists,
+        adjoint(backward.terms[:, SPIN_FREE]),
+    )
+    if not are_alike(forward.terms[both, SPIN_FREE], reverse[both]):
         raise ValueError(
             f"The orbitals of {names} differ in their order, signs or shapes, so the mean of their "
             f"hoppings has no meaning. {remedy}, or make both from the same projections."
+        )
+    if not both.any() and (touching & ~forward.is_native & ~backward.is_native).any():
+        warn(
+            f"Only one of {names} gives the hoppings between them, so their orbitals cannot be "
+            f"compared. They are taken to have the same order and signs. {remedy}, if they do not."
         )

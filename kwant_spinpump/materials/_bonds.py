@@ -17,6 +17,10 @@ from ._two_centre import bond_matrices, rotation
 _STRAIGHT = 1e-3  # A smaller turn comes from lattice vectors with few digits.
 _SAME_PLACE = 0.35  # In Å: an atom this close to a site of a crystal stands on it.
 _WEAK_HOPPING = 0.05  # In eV.
+_UNLIKE = 0.6  # Below this cosine, two sets of hoppings are not between the same orbitals.
+# One orbital's sign hardly shows in that. Its own products with the others, each at most ½, add up
+# to below −2.5 if it differs. Among the built-in metals they stay above −0.2.
+_OPPOSITE = -1
 _NOT_TWO_CENTRE = 0.35  # The share of the nearest hoppings that a table may leave unexplained.
 
 
@@ -39,8 +43,8 @@ class Species:
         if self._is_turned and self._table is None:
             raise ValueError(
                 f"{material.name} would have to be turned to fit, and its orbitals are not the s, "
-                "p "
-                "and d of one atom in Wannier90's order. Compute all materials in one orientation."
+                "p and d of one atom in Wannier90's order and signs. Compute all materials in one "
+                "orientation."
             )
 
     @cached_property
@@ -128,19 +132,16 @@ def combined(forward: Opinion, backward: Opinion) -> Array:
     return shares[0] * forward.terms + shares[1] * backward.terms.conj().swapaxes(2, 3)
 
 
-def likeness(forward: Opinion, backward: Opinion) -> float:
-    """The cosine between the two ends' spin-free terms, where both have some."""
-    both = forward.exists & backward.exists
-    first, second = (
-        forward.terms[both, SPIN_FREE],
-        backward.terms[both, SPIN_FREE].conj().swapaxes(1, 2),
-    )
+def are_alike(first: Array, second: Array) -> bool:
+    """Whether two sets of hoppings (bond, orbital, orbital) seem to join the same orbitals."""
     # Each pair of orbitals counts alike, or the wide s and p bands would hide the order of the d.
     first, second = (
         m / (np.linalg.norm([first, second], axis=(0, 1)) + _WEAK_HOPPING) for m in (first, second)
     )
+    products = (first.conj() * second).real.sum(0)
+    with_others = (products + products.T).sum(0) - 2 * products.diagonal()
     norm = np.linalg.norm(first) * np.linalg.norm(second)
-    return float(np.vdot(first, second).real / norm) if norm else 1.0
+    return bool(products.sum() >= _UNLIKE * norm and with_others.min() > _OPPOSITE)
 
 
 def _two_centre_fit(material: Material) -> Table | None:
@@ -154,16 +155,20 @@ def _two_centre_fit(material: Material) -> Table | None:
         if not np.allclose(steps, steps.round(), 0, 0.01):
             continue
         integrals = np.zeros((2, count, 10))
-        table, misfits = Table(structure, size, np.zeros((2, 9)), integrals), []
+        table = Table(structure, size, np.zeros((2, 9)), integrals)
         for shell, distance in enumerate(table.distances[:-1]):
             own = np.abs(np.linalg.norm(vectors, axis=1) - distance) < _SAME_PLACE / 10
             design = np.moveaxis(bond_matrices(vectors[own]), 1, -1).reshape(-1, 10)
             free, exchange = (material._terms[own, part].ravel() for part in (SPIN_FREE, EXCHANGE))
             spins = np.column_stack([free + exchange, free - exchange])
             integrals[:, shell] = np.linalg.lstsq(design, spins.real, rcond=None)[0].T
-            misfits.append(
-                np.linalg.norm(design @ integrals[:, shell].T - spins)
-                / (np.linalg.norm(spins) or 1)
-            )
-        return table if misfits[0] < _NOT_TWO_CENTRE else None
+            if not (shell or _explains(design @ integrals[:, 0].T, spins)):
+                return None
+        return table
     return None
+
+
+def _explains(fitted: Array, given: Array) -> bool:
+    """Both are (element of a bond, spin)."""
+    is_close = np.linalg.norm(fitted - given) <= _NOT_TWO_CENTRE * np.linalg.norm(given)
+    return bool(is_close) and are_alike(*(m.mean(1).reshape(-1, 9, 9) for m in (fitted, given)))

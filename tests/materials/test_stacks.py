@@ -261,10 +261,36 @@ def test_built_in_metals_against_first_principles(names, plane, size, published)
     assert_close(values[2:] / published[2:], np.ones(4), 0.06)
 
 
-def shuffled(folder):
-    order = [0, 2, 3, 1, 8, 6, 5, 7, 4]
-    (folder / "x_hr.dat").write_text(hr_text(N.translations, N.spin_free[:, order][:, :, order]))
-    return materials.from_wannier90(folder / "x", fermi_energy=0, cell=N.cell)
+def in_basis(folder, basis, table=N):
+    (folder / "x_hr.dat").write_text(hr_text(table.translations, basis @ table.spin_free @ basis.T))
+    return materials.from_wannier90(folder / "x", fermi_energy=0, cell=table.cell)
+
+
+def shuffled(folder, table=N):
+    return in_basis(folder, np.eye(9)[[0, 2, 3, 1, 8, 6, 5, 7, 4]], table)
+
+
+@pytest.mark.parametrize("orbital", range(9))
+def test_one_orbital_of_the_opposite_sign_is_refused(orbital, tmp_path):
+    model = in_basis(tmp_path, np.diag(1 - 2 * np.eye(9)[orbital]))
+    with pytest.raises(ValueError, match="differ in their order, signs"):
+        Stack([F, model], plane=(1, 1, 1))
+    with pytest.raises(ValueError, match=r"order.* signs"):
+        Stack([magnet("bcc", 2.6), model], plane=(0, 0, 1))
+
+
+def test_orbitals_that_cannot_be_compared_warn(tmp_path):
+    with pytest.warns(sp.SpinPumpWarning, match="cannot be compared"):
+        Stack([shuffled(tmp_path, normal("bcc", 4.0)), magnet(size=5.7)], plane=(0, 0, 1))
+
+
+def test_metals_that_meet_only_across_a_monolayer_need_no_like_far_hoppings():
+    cu, co, au = (metal(name, spin_orbit=False) for name in ("Cu", "Co", "Au"))
+    stack = Stack([cu, (co, 1), au], plane=(0, 0, 1))
+    pump = stack.pump().with_params(PARAMS)
+    expected = kwant.smatrix(pump.syst, ENERGY, params=dict(pump.params)).transmission(1, 0)
+    assert_close(at_one_momentum(stack).transmission.sum(), expected, 1e-9)
+    assert expected > 0.5
 
 
 @pytest.mark.parametrize(
