@@ -24,8 +24,9 @@ from ._terms import EXCHANGE, OVERLAP, SPIN_FREE, SPIN_ORBIT, with_spin
 
 # A cut is judged on the bands within this many eV of the Fermi level, and warns above the second.
 _NEAR_FERMI, _HARMLESS_CUT = 1.0, 0.02
-# Exchange beyond this share of the hoppings means that the two spins have different orbitals.
-UNLIKE_SPINS = 0.2
+# Exchange beyond these shares means that the two spins have different orbitals. In a large cell,
+# only the second shows a few such orbitals. The d orbitals of iron reach 0.2 in it.
+UNLIKE_SPINS = {"exchange in hoppings": 0.2, "in those of one orbital": 0.5}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -250,11 +251,13 @@ class Material(Result):
                 )
 
     def _warn_of_unlike_spins(self) -> None:
-        if (share := self.info.get("exchange in hoppings", 0)) > UNLIKE_SPINS:
+        if any(self.info.get(key, 0) > limit for key, limit in UNLIKE_SPINS.items()):
+            whole, worst = (self.info[key] for key in UNLIKE_SPINS)
             warn(
-                f"The hoppings of the two spins of {self.name} differ by {share:.0%}, so the spins "
-                "seem to have different Wannier functions, and their difference is no exchange. "
-                "Make both from the same projections, with num_iter = 0."
+                f"The hoppings of the two spins of {self.name} differ by {whole:.0%}, and those of "
+                f"one orbital by {worst:.0%}. So the spins seem to have different Wannier "
+                "functions, and their difference is no exchange. Make both from the same "
+                "projections, with num_iter = 0."
             )
 
     def without_spin_orbit(self) -> Material:

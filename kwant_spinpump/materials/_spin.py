@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Array, adjoint, largest
 from .._tolerances import TINY
 from ..spin import _PAULI
-from ._material import Material
+from ._material import UNLIKE_SPINS, Material
 from ._table import uniform_momenta
 from ._terms import EXCHANGE, PARTS, SPIN_FREE, SPIN_ORBIT, collinear
 
@@ -19,6 +19,7 @@ _FITS, _MISFITS = 0.25, 0.5
 _CLEARLY = 2  # The factor by which one reading must beat another.
 _NO_EXCHANGE = 1e-4  # In eV. A polarized calculation of a normal metal leaves as much.
 _NO_MOMENT = 0.02  # In μB, as a coarse grid of momenta finds it.
+_FAINT_HOPPING = 0.1  # In eV. An orbital with less may have any share of exchange.
 _MOST_ALIGNED = 40  # Orbitals. The work grows as their sixth power.
 
 
@@ -71,8 +72,10 @@ def separated(parts: Array) -> tuple[Array, Array, float]:
     return terms, axis, float(rest)
 
 
-def paired(translations: Array, up: Array, down: Array, atom_of: Array) -> tuple[Array, float]:
-    """The terms of two collinear spins, and the share by which their hoppings differ.
+def paired(
+    translations: Array, up: Array, down: Array, atom_of: Array
+) -> tuple[Array, dict[str, float]]:
+    """The terms of two collinear spins, and the shares by which their hoppings differ.
 
     Each spin's Wannier functions may come in their own order, signs and mixtures. If that shows,
     those of ↓ are turned on each atom to match those of ↑, which changes no band.
@@ -86,7 +89,10 @@ def paired(translations: Array, up: Array, down: Array, atom_of: Array) -> tuple
         aligned = _aligned(up[far], down[far], atom_of)
         if _CLEARLY * difference(turned := adjoint(aligned) @ down @ aligned) < difference(down):
             down = turned
-    return collinear_pair(up, down), difference(down)
+    between = far[:, None, None] | (atom_of[:, None] != atom_of)
+    odd, even = (np.linalg.norm((up + sign * down) * between, axis=(0, 1)) for sign in (-1, 1))
+    shares = difference(down), float((odd / (np.maximum(odd, even) + _FAINT_HOPPING)).max())
+    return collinear_pair(up, down), dict(zip(UNLIKE_SPINS, shares, strict=True))
 
 
 def collinear_pair(up: Array, down: Array) -> Array:

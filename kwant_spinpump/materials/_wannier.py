@@ -87,9 +87,7 @@ def from_wannier90(
     if order is not None:
         terms, axis, info["unseparated share"] = _spin.separated(_spin.by_spin(matrices[0], order))
     elif down is not None:
-        terms, info["exchange in hoppings"] = _spin.paired(
-            translations, matrices[0], matrices[1], atom_of
-        )
+        terms, info = _spin.paired(translations, matrices[0], matrices[1], atom_of)
     else:
         terms = collinear(matrices[0], matrices[0])
     terms[origin, OVERLAP] = np.eye(len(atom_of))

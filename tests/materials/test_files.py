@@ -239,3 +239,15 @@ def test_sisl_with_overlap(spin):
     assert_close(
         materials.from_sisl(hamiltonian, fermi_energy=0.3).bands(K), np.array(expected) - 0.3, 1e-11
     )
+
+
+@pytest.mark.parametrize("is_flipped", [False, True])
+def test_one_unlike_orbital_in_a_large_collinear_pair_warns(is_flipped, tmp_path, recwarn):
+    table, one = magnet(), np.eye(6)
+    signs = np.diag(1 - 2 * is_flipped * np.eye(54)[-1])
+    up, down = (np.kron(one, table.spin_free + sign * table.exchange) for sign in (1, -1))
+    for name, matrices in zip("ab", (up, signs @ down @ signs), strict=True):
+        (tmp_path / f"{name}_hr.dat").write_text(hr_text(table.translations, matrices))
+    options = {"down": tmp_path / "b", "fermi_energy": 0, "cell": table.cell}
+    materials.from_wannier90(tmp_path / "a", **options).builder()
+    assert ["different Wannier" in str(own.message) for own in recwarn] == [True] * is_flipped
