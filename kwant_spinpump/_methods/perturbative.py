@@ -17,6 +17,9 @@ from .window import FermiWindow
 # Amplitudes of m at which higher orders and rounding are both negligible: in the Born series,
 # and in exact results, whose orders are told apart by subtraction.
 _TINY_AMPLITUDE, _SMALL_AMPLITUDE = 1e-6, 1e-3
+# The first order of a precessing lead leaves its rounding in a second harmonic, and in the charge
+# between two such leads. There the best amplitude is larger.
+_AMPLITUDE_OF_LEADS = 1e-5
 # A narrow level may bear little more than the true amplitude, so exact results take this share.
 _SHARE = 0.1
 
@@ -70,7 +73,9 @@ class Perturbative(Method):
         ]
 
     def _expanded(self, centres: Centres, by_order: bool, chosen: Array) -> list[Response]:
-        factor, order = _TINY_AMPLITUDE / self.motion.amplitude, self._order(by_order)
+        order, leads = self._order(by_order), len(self.motion.leads)
+        is_noisy = leads > 1 or (leads and order > 1)
+        factor = (_AMPLITUDE_OF_LEADS if is_noisy else _TINY_AMPLITUDE) / self.motion.amplitude
         tiny, scales = self.motion.scaled(factor, by_order=by_order), self._scales(factor, by_order)
         cutoff = order if by_order else self.motion.highest_linear
         window, responses = FermiWindow(tiny, self.request, centres, order, scales), []

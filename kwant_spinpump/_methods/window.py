@@ -226,10 +226,18 @@ class FermiWindow:
             builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)
 
         leeway = APPROXIMATION_SHARE * request.rtol * builder.approximates
-        typical = one_channel(motion) if self.is_warm else None
-        noise = self._most_noise() if self._has_edge else None
+        channel = one_channel(motion)
+        between_magnets = Pumped(turning_charge=channel.turning_charge, power=channel.power)
         return Integrand(
-            terms, request.temperature, builder.batch, expect, leeway, typical, noise, self.centres
+            terms,
+            request.temperature,
+            builder.batch,
+            expect,
+            leeway,
+            typical=channel if self.is_warm else None,
+            most_noise=self._most_noise() if self._has_edge else None,
+            centres=self.centres,
+            cancelling=between_magnets if len(motion.leads) > 1 else None,
         )
 
     def _builder(self, count: int, columns: int, outputs: int) -> FloquetBuilder:

@@ -15,7 +15,7 @@ from .._tolerances import ENERGY_RESOLUTION, STALLED, TINY
 from .centres import Centres
 from .nodes import Nodes
 from .panels import Panel
-from .records import ABSENT, Estimate, S, error_ratio, row_sizes, stack, total
+from .records import ABSENT, Estimate, S, at_least, error_ratio, row_sizes, stack, total
 from .resonances import panel_errors
 from .rules import DOUBLED, TOP_LEVEL
 
@@ -42,6 +42,8 @@ class Integrand(Generic[S]):
     # What doubtful nodes add is noise, which no refinement lowers. So much of it is tolerated.
     most_noise: S | None = None
     centres: Centres = field(default_factory=Centres)
+    # The size of terms that cancel in a row. An error far below it may be their rounding.
+    cancelling: S | None = None
 
     @property
     def has_slack(self) -> bool:
@@ -117,7 +119,8 @@ def integrate(
         noise = sizes[2].map(np.minimum, integrand.most_noise or type(sizes)())
         allowed = tolerance(values).overlaid(np.add, noise)
         divisible = np.array([panel.width > narrowest for panel in parts])
-        excess, worst = _worst_panels(values, errors, allowed, divisible)
+        scales = at_least(values, integrand.cancelling or type(values)())
+        excess, worst = _worst_panels(scales, errors, allowed, divisible)
         if not level / 4 < worst < 4 * level:
             level, size_at_level = worst, len(parts)
         stalled = worst < STALLED and len(parts) > 8 * size_at_level + 32

@@ -8,11 +8,15 @@ from systems import (
     assert_close,
     chain_mixing,
     components,
+    dot,
     labelled,
     lat,
     s0,
     strip,
     strip_pump,
+    sx,
+    sz,
+    wire,
 )
 
 import kwant_spinpump as sp
@@ -70,3 +74,32 @@ class TestExtremeDrives:
 
         for scaled, plain in zip(results(unit), results(1), strict=True):
             assert_close(scaled, plain, 1e-6)
+
+
+def between_leads(axis, magnets, coupling=0.0):
+    exchange = -0.4 * np.kron(s0, dot(axis))
+    level, hop = 0.2 * np.kron(sz, s0), np.kron(0.3 * sx - s0, s0)
+    inner = hop + 1j * coupling * np.kron(s0, dot([1, 0.5, 0.3]))
+    syst = wire([level, 2 * level], level + exchange, level + exchange * (magnets > 1), inner, hop)
+    return sp.SpinPump(syst, sp.Magnet(lead=range(magnets), axis=axis), spin="last")
+
+
+def test_a_forbidden_second_harmonic_of_a_lead_is_not_chased():
+    pump, precession = between_leads((0.36, 0.48, 0.8), 1), sp.Precession(1e-4, 1e-3)
+    current = pump.current(0.3, precession, method="perturbative", harmonics=2)
+    assert_close(current.spin(1), pump.mixing_conductance(0.3).real * 1e-10 / (4 * np.pi), 1e-3)
+    assert abs(current.spin(1, "x", 2)) < 1e-6 * current.spin(1)
+
+
+def test_a_faint_charge_between_two_magnets_by_its_leading_order():
+    pump, precession = between_leads((1, 0, 0), 2, 1e-3), sp.Precession(1e-4, 0.003)
+    leading, exact = (pump.current(0.3, precession, method=m).charge(1) for m in METHODS[1::-1])
+    assert_close(leading, exact, 1e-3)
+
+
+def test_a_charge_that_drowns_in_rounding_warns_soon(monkeypatch):
+    nodes = []
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive.advance", nodes.append)
+    with pytest.warns(sp.ConvergenceWarning):
+        between_leads((1, 0, 0), 2).current(0.3, sp.Precession(1e-4, 0.1), method="perturbative")
+    assert 0 < sum(nodes) < 20000
