@@ -24,9 +24,9 @@ from ._terms import EXCHANGE, OVERLAP, SPIN_FREE, SPIN_ORBIT, with_spin
 
 # A cut is judged on the bands within this many eV of the Fermi level, and warns above the second.
 _NEAR_FERMI, _HARMLESS_CUT = 1.0, 0.02
-# Exchange beyond these shares means that the two spins have different orbitals. In a large cell,
+# Spin terms beyond these shares mean that the two spins have different orbitals. In a large cell,
 # only the second shows a few such orbitals. The d orbitals of iron reach 0.2 in it.
-UNLIKE_SPINS = {"exchange in hoppings": 0.2, "in those of one orbital": 0.5}
+UNLIKE_SPINS = {"exchange in hoppings": 0.2, "spin in one orbital's hoppings": 0.5}
 
 
 @dataclass(frozen=True, repr=False, eq=False)

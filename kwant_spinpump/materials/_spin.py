@@ -19,7 +19,7 @@ _FITS, _MISFITS = 0.25, 0.5
 _CLEARLY = 2  # The factor by which one reading must beat another.
 _NO_EXCHANGE = 1e-4  # In eV. A polarized calculation of a normal metal leaves as much.
 _NO_MOMENT = 0.02  # In μB, as a coarse grid of momenta finds it.
-_FAINT_HOPPING = 0.1  # In eV. An orbital with less may have any share of exchange.
+_FAINT_HOPPING = 0.05  # In eV. An orbital's hoppings below this may depend on spin in any way.
 _MOST_ALIGNED = 40  # Orbitals. The work grows as their sixth power.
 
 
@@ -72,10 +72,8 @@ def separated(parts: Array) -> tuple[Array, Array, float]:
     return terms, axis, float(rest)
 
 
-def paired(
-    translations: Array, up: Array, down: Array, atom_of: Array
-) -> tuple[Array, dict[str, float]]:
-    """The terms of two collinear spins, and the shares by which their hoppings differ.
+def paired(translations: Array, up: Array, down: Array, atom_of: Array) -> Array:
+    """The terms of two collinear spins.
 
     Each spin's Wannier functions may come in their own order, signs and mixtures. If that shows,
     those of ↓ are turned on each atom to match those of ↑, which changes no band.
@@ -89,10 +87,18 @@ def paired(
         aligned = _aligned(up[far], down[far], atom_of)
         if _CLEARLY * difference(turned := adjoint(aligned) @ down @ aligned) < difference(down):
             down = turned
+    return collinear_pair(up, down)
+
+
+def spin_shares(translations: Array, terms: Array, atom_of: Array) -> dict[str, float]:
+    """How much the hoppings depend on spin. A large share betrays unlike functions for the two."""
+    far = translations.any(1)
+    whole = np.linalg.norm(terms[far, EXCHANGE]) / (np.linalg.norm(terms[far, SPIN_FREE]) + TINY)
     between = far[:, None, None] | (atom_of[:, None] != atom_of)
-    odd, even = (np.linalg.norm((up + sign * down) * between, axis=(0, 1)) for sign in (-1, 1))
-    shares = difference(down), float((odd / (np.maximum(odd, even) + _FAINT_HOPPING)).max())
-    return collinear_pair(up, down), dict(zip(UNLIKE_SPINS, shares, strict=True))
+    squares = (np.abs(terms) ** 2 * between[:, None]).sum((0, 2))
+    free, by_spin = np.sqrt([squares[SPIN_FREE], squares[EXCHANGE] + squares[SPIN_ORBIT].sum(0)])
+    worst = (by_spin / (np.maximum(by_spin, free) + _FAINT_HOPPING)).max()
+    return dict(zip(UNLIKE_SPINS, map(float, (whole, worst)), strict=True))
 
 
 def collinear_pair(up: Array, down: Array) -> Array:

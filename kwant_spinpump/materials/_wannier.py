@@ -87,9 +87,11 @@ def from_wannier90(
     if order is not None:
         terms, axis, info["unseparated share"] = _spin.separated(_spin.by_spin(matrices[0], order))
     elif down is not None:
-        terms, info = _spin.paired(translations, matrices[0], matrices[1], atom_of)
+        terms = _spin.paired(translations, matrices[0], matrices[1], atom_of)
     else:
         terms = collinear(matrices[0], matrices[0])
+    if order is not None or down is not None:
+        info |= _spin.spin_shares(translations, terms, atom_of)
     terms[origin, OVERLAP] = np.eye(len(atom_of))
     material = Material(
         name or first.path.name,

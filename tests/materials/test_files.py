@@ -251,3 +251,14 @@ def test_one_unlike_orbital_in_a_large_collinear_pair_warns(is_flipped, tmp_path
     options = {"down": tmp_path / "b", "fermi_energy": 0, "cell": table.cell}
     materials.from_wannier90(tmp_path / "a", **options).builder()
     assert ["different Wannier" in str(own.message) for own in recwarn] == [True] * is_flipped
+
+
+@pytest.mark.parametrize("turn", [PAULI[2], (np.eye(2) + 1j * PAULI[1]) / 2**0.5])
+def test_a_spinor_with_its_own_spin_frame_warns(turn, tmp_path):
+    table, last = normal(), np.diag(np.eye(9)[-1])
+    basis = np.kron(np.eye(9) - last, np.eye(2)) + np.kron(last, turn)
+    matrices = basis @ np.kron(table.spin_free, np.eye(2)) @ basis.conj().T
+    settings = win_text(table.cell, "spinors=T\nfermi_energy=0")
+    material = load(tmp_path, hr_text(table.translations, matrices), settings)
+    with pytest.warns(sp.SpinPumpWarning, match="different Wannier"):
+        material.builder()
