@@ -22,7 +22,6 @@ from .system import FloquetSystem
 
 _SMALL_DEVICE = 200
 _NODES_AT_ONCE = 7  # Those of a batch that lie close together share their factors.
-_LATEST = 4  # So many series show what the next ones will cost.
 _CHEAPER = 'Use method="perturbative" or "adiabatic"'
 APPROXIMATION_SHARE = 1 / 30  # Of rtol, for interpolation or iteration.
 
@@ -74,7 +73,7 @@ class FloquetFactory:
         """Whether one solution with entries in all sidebands beats so many series like the last."""
         if self.iteration is None or not self.iteration.stepped:
             return False
-        film, stepped = Reduction(self._motion.system), np.mean(self.iteration.stepped[-_LATEST:])
+        film, stepped = Reduction(self._motion.system), np.mean(self.iteration.stepped)
         series = problems * series_time(film, count, float(stepped))
         return direct_time(film, self._motion, count, channels) < series
 

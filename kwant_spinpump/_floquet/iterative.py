@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,6 +21,7 @@ from .system import apply_bands
 
 _LOOSEST = 0.1  # A series that changes by more may diverge, and be wrong by any factor.
 _STEEP = 4  # A lead's waves with a larger dΣ/dE are solved for, and not left to the series.
+_LATEST = 4  # So many series show what the next ones will cost.
 _RECENT_SHARE = 1 / 128  # Of the memory limit, for the waves of earlier batches.
 # Below this amplitude the resting system serves. Its series keeps the digits of tiny sidebands.
 SMALL_AMPLITUDE = 2e-3
@@ -36,8 +37,8 @@ class Iteration:
     snapshots: dict[int, Snapshots] = field(default_factory=dict)
     # The latest waves, by their problem. Trials, maps and finer rules ask for the same again.
     recent: OrderedDict[Hashable, Array] = field(default_factory=OrderedDict)
-    # For each problem so far, how many columns its series have taken through the device.
-    stepped: list[int] = field(default_factory=list)
+    # For the latest problems, how many columns their series have taken through the device.
+    stepped: deque[int] = field(default_factory=partial(deque, maxlen=_LATEST))
     _slack: dict[float, float] = field(default_factory=dict)
 
     def expect(self, energies: Array, slack: Array) -> None:
