@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array, Sparse, largest
 from .._tolerances import MISMATCH, ROUNDING
 from ..cycle import Cycle
+from .spin_parts import entries
 from .variations import Variations, on_common_entries
 
 # The shortest pulse that the most samples can fit is still seen by the fewest.
@@ -30,11 +31,11 @@ def fourier_series(variations: Variations, cycle: Cycle) -> tuple[Array, Array, 
     variations.remember_surroundings()
     spare = [change(phase) for phase in (*_GENERIC_PHASES, 2 * np.pi)]
     samples = [change(2 * np.pi * n / _FEWEST_SAMPLES) for n in range(_FEWEST_SAMPLES)]
-    noise = ROUNDING / 10 * max(largest(variations.rest), *map(largest, samples))
     while True:
         count = len(samples)
         rows, columns, values = on_common_entries([*samples, *spare])
         size = largest(values - values[0])
+        noise = ROUNDING / 10 * largest(values + entries(variations.rest, rows, columns))
         if largest(values[-1] - values[0]) > MISMATCH * size + noise:
             raise ValueError(
                 "The cycle does not close: the Hamiltonian at the phase 2π differs from that at 0. "

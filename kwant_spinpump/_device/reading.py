@@ -13,8 +13,8 @@ import numpy as np
 
 from .._arrays import Array, Sparse, System, frames_of, largest
 from .._checks import lead_number, real_array
-from .._tolerances import RESIDUE
-from .._warnings import collected_warnings
+from .._tolerances import RESIDUE, ROUNDING
+from .._warnings import collected_warnings, warn
 from ..magnet import Magnet
 from ..spin import _SPINLESS, _Layout
 from . import evaluate
@@ -37,6 +37,8 @@ from .parametric import Parametric
 from .piece import Piece
 from .time_reversal import TimeReversal
 from .variations import Variations
+
+_HIGHEST_WALL = 2e8  # In hoppings. Its rounding hides terms of 1e-5.
 
 
 @dataclass(frozen=True)
@@ -343,6 +345,7 @@ class Reading:
             ]
             typical = _typical(np.concatenate(sizes))
             unit = float(2 ** np.round(np.log2(typical or largest(self._drive.slope(0)) or 1)))
+            _check_range([matrix, *(lead.hamiltonian.within for lead in leads)], typical)
         texture = None if self._directions is None else frames_of(self._directions)
         if texture is not None and np.ptp(texture, axis=0).max() < RESIDUE:
             frame, texture = texture[0], None
@@ -354,6 +357,16 @@ class Reading:
             tuple(lead.in_units_of(unit) for lead in self._leads),
             unit,
             texture=texture,
+        )
+
+
+def _check_range(matrices: Sequence[Sparse], hopping: float) -> None:
+    highest = max(largest(matrix.diagonal()) for matrix in matrices)
+    if hopping and highest > _HIGHEST_WALL * hopping:
+        warn(
+            f"An on-site term is {highest / hopping:.0e} times the typical hopping. Terms below "
+            f"{ROUNDING * highest:.0e} near it may be taken for rounding, in a magnet and in a "
+            "lead. For a hard wall, delete those sites, or give them 1e6 times the hopping."
         )
 
 

@@ -45,7 +45,7 @@ def eliminate(
     ascent = _Ascent(pencil, energies, changes, keep, toward)
     are_many = before + len(energies) >= _ENERGIES_THAT_PAY_FOR_EIGH
     for number, tier in enumerate(pencil.tiers[:-1] if pencil.plan.work or keep else ()):
-        if are_many and pencil.is_plain and not keep and not pencil.plan.heights[tier.fronts[0]]:
+        if are_many and pencil.has_levels and not keep and not pencil.plan.heights[tier.fronts[0]]:
             ascent.by_levels(number)
         else:
             ascent.by_solving(number)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array, Sparse
+from .._arrays import Array, Sparse, largest
 from .halves import Form, converted, paired_fronts, split_fronts
 from .layout import Layout
 from .plan import Plan
 from .tiers import Kind, tiers_of
+
+# `eigh` spreads the rounding of a larger term over all levels. Elimination leaves it on its site.
+_HARD_WALL = 1e4
 
 
 class Pencil:
@@ -22,7 +25,10 @@ class Pencil:
         changing: tuple[Array, Array] | None = None,
     ) -> None:
         """`changing` are the rows and columns of entries of H that may differ within a batch."""
-        self.plan, self.is_plain = plan, overlap is None and changing is None
+        self.plan = plan
+        self.has_levels = (
+            overlap is None and changing is None and largest(hamiltonian.diagonal()) < _HARD_WALL
+        )
         matrices = [matrix for matrix in (hamiltonian, overlap) if matrix is not None]
         entries = [matrix.tocoo(copy=False) for matrix in matrices]
         kinds = np.full(len(plan.parent), Kind.REAL | Kind.PAIRED | Kind.SPLIT | Kind.STILL)
