@@ -37,7 +37,7 @@ from .pump import SpinPump
 from .results import Line, Resonance
 
 _WIDEST_CONE = 0.2  # Of a linear line.
-_SLOW, _FIRST_BIAS = 1e-6, 1e-5  # In the device's unit.
+_FIRST_BIAS = 1e-5  # In the device's unit.
 _MOST_ROUNDS = 20
 
 
@@ -343,7 +343,7 @@ class Macrospin:
     def _at_resonance(self, bias: Biases) -> tuple[Tangent, float]:
         """With the electrons' response at the frequency that results, and that frequency."""
         electrons, size = self._electrons, self._bare.size
-        slowest, m, ratio = _SLOW * electrons.unit, electrons.rest, np.inf
+        slowest, m, ratio = electrons.slowest, electrons.rest, np.inf
         frequency = max(self._alone(self._bare).mode(size).real, slowest)
         for _ in range(_MOST_ROUNDS):
             tangent, m = settle(self._bare, m, electrons, bias, frequency)

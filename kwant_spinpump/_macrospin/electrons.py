@@ -23,7 +23,10 @@ from ..pump import SpinPump
 # is exact to the square of that. A narrow level needs a short one.
 _TILTS, _BENT = (1e-3, 1e-4, 1e-5, 1e-6), 1e-2
 _RTOL_OF_DIFFERENCES = 1e-8
-_PROBE = 1e-6  # The bias that measures a conductance, in the device's unit.
+# The step that measures a conductance: in the device's unit, and as a share of the bias.
+_PROBE, _PROBE_SHARE = 1e-8, 1e-3
+# In the same unit, the frequency at which the first order is taken. Rounding is about 1e-8 of it.
+_SLOWEST = 1e-9
 _DIGITS = 12  # Directions that agree to so many are one.
 
 
@@ -56,6 +59,7 @@ class Electrons:
             system.device.unit,
             system.paired,
         )
+        self.slowest = _SLOWEST * self.unit
 
     def _each(self, key: Any, m: Array, solve: Callable[[SpinPump], Any]) -> list[Any]:
         if (key := (key, *(np.round(m, _DIGITS) + 0.0))) not in self._known:
@@ -113,7 +117,9 @@ class Electrons:
 
     def conductance(self, m: Array, bias: Biases) -> Array:
         """dI_α/dμ_β, for the normal leads β."""
-        matrix, probe = np.zeros((len(self.paired),) * 2), _PROBE * self.unit
+        present = max((abs(_as_bias(value).potential) for value in bias.values()), default=0)
+        matrix = np.zeros((len(self.paired),) * 2)
+        probe = _PROBE * self.unit + _PROBE_SHARE * present
         for lead in np.flatnonzero(~self.paired).tolist() if len(self.paired) > 1 else ():
             more, less = (self.biased(m, combined(bias, {lead: probe}, s)) for s in (1, -1))
             matrix[:, lead] = (more - less)[3:] / (2 * probe)

@@ -17,7 +17,6 @@ from .electrons import Electrons
 from .equilibrium import Bare
 from .smooth import SphereTable
 
-_SLOW = 1e-6  # The frequency at which the first order is taken, in the device's unit.
 _STEP_TOLERANCE = 1e-9  # The damping of one turn is a small effect, and must not drown.
 _MOST_DELAY = 0.2  # Of the electrons, in radians of the motion.
 _MARKS = 1000  # Of the progress bar.
@@ -33,11 +32,7 @@ def integrate(
     rtol: float,
 ) -> Array:
     """m, (time, 3)."""
-    slow, pole, bulk = (
-        _SLOW * electrons.unit,
-        electrons.likely_symmetry(bias),
-        bare.damping * bare.size,
-    )
+    slow, pole, bulk = electrons.slowest, electrons.likely_symmetry(bias), bare.damping * bare.size
 
     def table(function: Callable[[Array], Array], floor: float) -> SphereTable:
         return SphereTable(function, pole, rtol, floor)

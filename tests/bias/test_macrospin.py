@@ -159,3 +159,14 @@ def test_refusals():
         macrospin(sp.SpinPump(plain.syst))
     with pytest.warns(sp.ConvergenceWarning, match="too wide"):
         macrospin(plain).line(FIELD, microwave=(FIELD, 0, 0))
+
+
+@pytest.mark.parametrize("magnetic_lead", [False, True])
+@pytest.mark.parametrize("height", [1e-3, 1])
+def test_a_very_slow_magnet_just_above_the_band_bottom(height, magnetic_lead):
+    exchange = -0.3 * height * sz
+    syst = wire([exchange / height**0.5 / 3, 0 * s0], exchange * magnetic_lead, 0 * s0)
+    pump = sp.SpinPump(syst, sp.Magnet(sites=[0], lead=0 if magnetic_lead else None))
+    field, size = 1e-5 * height, 1e8
+    resonance = sp.Macrospin(pump, height - 2, size=size, field=(0, 0, field)).resonance()
+    assert_close(resonance.width * size / (2 * field), pump.damping(height - 2)[0, 0], 1e-4)
