@@ -35,7 +35,8 @@ def fourier_series(variations: Variations, cycle: Cycle) -> tuple[Array, Array, 
         count = len(samples)
         rows, columns, values = on_common_entries([*samples, *spare])
         size = largest(values - values[0])
-        noise = ROUNDING / 10 * largest(values + entries(variations.rest, rows, columns))
+        moving = values + entries(variations.rest, rows, columns)
+        noise = ROUNDING / 10 * max(variations.unit, largest(moving))
         if largest(values[-1] - values[0]) > MISMATCH * size + noise:
             raise ValueError(
                 "The cycle does not close: the Hamiltonian at the phase 2π differs from that at 0. "
