@@ -78,6 +78,8 @@ def bonds_between(to: Atoms, origin: Atoms, species: Sequence[Species], lattice:
         for bond in np.flatnonzero((kinds == kind) & ~apart):
             terms[bond] = own.on_site(to.in_cell[rows[bond]])
         chosen = np.flatnonzero((kinds == kind) & apart & (lengths < max(own.radius, other.radius)))
+        # The atoms that touch come first, so that they are judged together.
+        chosen = chosen[np.argsort(lengths[chosen], kind="stable")]
         reach = _TOUCHING * lengths[chosen].min(initial=widest_gap)
         for part in (chosen[part] for part in chunks(len(chosen), 2**20 // width**2)):
             first, second = to[rows[part]], origin[columns[part]]
@@ -131,11 +133,8 @@ def _check_contact(
             f"Nothing gives the hoppings between {names}, whose lattices or orbitals differ. "
             f"{remedy}."
         )
-    both, reverse = (
-        touching & forward.exists & backward.exists,
-        adjoint(backward.terms[:, SPIN_FREE]),
-    )
-    if not are_alike(forward.terms[both, SPIN_FREE], reverse[both]):
+    both = touching & forward.exists & backward.exists
+    if not are_alike(forward.terms[both, SPIN_FREE], adjoint(backward.terms[both, SPIN_FREE])):
         raise ValueError(
             f"The orbitals of {names} differ in their order, signs or shapes, so the mean of their "
             f"hoppings has no meaning. {remedy}, or make both from the same projections."
