@@ -23,6 +23,12 @@ def ranges(starts: Array, lengths: Array) -> Array:
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
 
 
+def bloch_matrices(cell: Array, hopping: Array, momenta: Array) -> Array:
+    """Of a periodic operator, from its terms within a cell and between two: (momentum, …)."""
+    hops = hopping * np.exp(1j * momenta)[:, None, None]
+    return np.asarray(cell + hops + adjoint(hops))
+
+
 def distinct(*indices: Array) -> Array:
     """The sorted union. For indices, counting is several times faster than `np.unique`."""
     return np.flatnonzero(np.bincount(np.concatenate(indices)))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from .._arrays import Array, Sparse, System, adjoint, even_angles, largest, random_phases
+from .._arrays import Array, Sparse, System, bloch_matrices, even_angles, largest, random_phases
 from .._tolerances import RESIDUE
 from . import evaluate
 from .assemble import bonds_of
@@ -94,9 +94,7 @@ def smallest_eigenvalue(matrix: Sparse, leads: Iterable[Cells]) -> float:
 
 
 def _band_bottom(cells: Cells) -> float:
-    within, hopping = cells.dense
-    hops = hopping * np.exp(1j * even_angles(_MOMENTA))[:, None, None]
-    return float(np.linalg.eigvalsh(within + hops + adjoint(hops)).min())
+    return float(np.linalg.eigvalsh(bloch_matrices(*cells.dense, even_angles(_MOMENTA))).min())
 
 
 def _factorized(matrix: Sparse) -> SuperLU:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from .._arrays import Array, adjoint, chunks, largest, real_if_it_is
+from .._arrays import Array, adjoint, bloch_matrices, chunks, largest, real_if_it_is
 from .._tolerances import EPSILON, RESIDUE
 from .edges import extrema_near, where_channels_change
 from .modes import Modes, bloch_metric, damped_selfenergy, modes
@@ -22,7 +22,7 @@ NUDGES = tuple(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1
 # Errors of a self-energy up to which it is accurate, and up to which it beats a nearby energy's.
 ACCURATE, _ROUGH = 1e-7, 1e-5
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
-_GENERIC_MOMENTA = 0.731, 2.177
+_GENERIC_MOMENTA = np.array([0.731, 2.177])
 _NUMBERS_AT_ONCE = 2**18
 # A series serves so many energies, each this close to the next, if the hopping has this rank.
 _SHORTEST_RUN, _CLOSE, _LARGE_RANK = 4, 3e-4, 4
@@ -167,15 +167,10 @@ class GeneralBlock:
     @cached_property
     def _in_bands(self) -> list[float]:
         """An energy inside each band that is not flat."""
-
-        def levels(momentum: float) -> Array:
-            def bloch(cell: Array, hopping: Array) -> Array:
-                return cell + (hop := hopping * np.exp(1j * momentum)) + adjoint(hop)
-
-            metric = None if self._overlap is None else bloch(*self._overlap)
-            return np.asarray(eigvalsh(bloch(self._cell, self._hopping), metric))
-
-        first, second = map(levels, _GENERIC_MOMENTA)
+        matrices = [bloch_matrices(self._cell, self._hopping, _GENERIC_MOMENTA)]
+        if self._overlap is not None:
+            matrices.append(bloch_matrices(*self._overlap, _GENERIC_MOMENTA))
+        first, second = map(eigvalsh, *matrices)
         return (self._scale * (first + second) / 2)[np.abs(first - second) > RESIDUE].tolist()
 
     def _at_touching(self, energies: Array) -> Found:
