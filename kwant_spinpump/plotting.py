@@ -10,10 +10,12 @@ from typing import Any
 
 import kwant
 import numpy as np
+from scipy.spatial import KDTree
 
 from ._arrays import Array, largest
 from ._checks import Axis, describe_direction, optional
 from ._device.spin_parts import SpinParts
+from ._tolerances import MISMATCH
 from .pump import SpinPump
 from .results import Currents, DecayFit, LocalQuantities, Profile
 
@@ -52,6 +54,15 @@ def _plane(sites: Any) -> Array:
     return np.array([[*site.pos, 0][:2] for site in sites]).reshape(-1, 2)
 
 
+def _spacing(places: Array) -> float:
+    """The typical distance to the nearest site that is not drawn in the same place."""
+    grain = MISMATCH * np.ptp(places, axis=0).max()
+    if not grain:
+        return 1
+    apart = np.unique(np.round(places / grain), axis=0)
+    return float(grain * np.median(KDTree(apart).query(apart, 2)[0][:, 1]))
+
+
 def _component(result: Currents | LocalQuantities, axis: Axis | None) -> str:
     direction = result._direction(axis)
     return "xyz"[direction.argmax()] if direction.max() == 1 else describe_direction(direction)
@@ -75,7 +86,8 @@ def device(pump: SpinPump, *, ax: Any = None, file: Any = None, show: bool = Tru
     bonds = places[np.array([bond for bond in syst.graph if bond[0] < bond[1]], int).reshape(-1, 2)]
     lines = optional("matplotlib.collections", "plot").LineCollection
     ax.add_collection(lines(bonds, colors=_NORMAL, linewidths=0.5, zorder=0))
-    size = min(40, (250 / (np.ptp(places, axis=0).max() + 8)) ** 2 / 3)
+    spacing = _spacing(places)
+    size = min(40, (250 / (np.ptp(places, axis=0).max() / spacing + 8)) ** 2 / 3)
     is_magnet = np.isin(np.arange(len(places)), pump.magnetic_sites)
     ax.scatter(*places[~is_magnet].T, size, _NORMAL, linewidths=0, label="static")
     ax.scatter(*places[is_magnet].T, size, _MAGNET, linewidths=0, label="precessing")
@@ -98,7 +110,7 @@ def device(pump: SpinPump, *, ax: Any = None, file: Any = None, show: bool = Tru
         markerscale=(40 / size) ** 0.5,
     )
     if not np.ptp(places[:, 1]):
-        ax.set_ylim(places[0, 1] + np.array([-1, 1]) * (1 + np.ptp(places[:, 0]) / 20))
+        ax.set_ylim(places[0, 1] + np.array([-1, 1]) * (spacing + np.ptp(places[:, 0]) / 20))
     return canvas.finish_map()
 
 
@@ -127,12 +139,15 @@ def texture(pump: SpinPump, *, ax: Any = None, file: Any = None, show: bool = Tr
     sizes = np.linalg.norm(fields, axis=1)
     if not (shown := sizes > 10 * parts.noise).any():
         raise ValueError("No site has an on-site exchange, so there is no texture. Check spin=.")
-    canvas, places = _Canvas(ax, file, show), _plane(pump.syst.sites)[shown]
+    canvas, places = _Canvas(ax, file, show), _plane(pump.syst.sites)
+    places, spacing = places[shown], _spacing(places)
     x, y, z = fields[shown].T / sizes[shown]
-    size = (250 / (np.ptp(places, axis=0).max() + 2)) ** 2 / 2
+    size = (250 / (np.ptp(places, axis=0).max() / spacing + 2)) ** 2 / 2
     dots = canvas.ax.scatter(*places.T, size, z, cmap="coolwarm", vmin=-1, vmax=1, linewidths=0)
-    canvas.ax.quiver(*places.T, x, y, pivot="middle", scale=1.1, scale_units="xy", angles="xy")
-    canvas.ax.update_datalim([places.min(0) - 1, places.max(0) + 1])
+    canvas.ax.quiver(
+        *places.T, x, y, pivot="middle", scale=1.1 / spacing, scale_units="xy", angles="xy"
+    )
+    canvas.ax.update_datalim([places.min(0) - spacing, places.max(0) + spacing])
     canvas.ax.figure.colorbar(dots, cax=canvas.ax.inset_axes([1.03, 0, 0.03, 1]), label="$m_z$")
     return canvas.finish_map()
 
@@ -301,7 +316,7 @@ def profile(
 def spectrum(
     currents: Currents,
     lead: int,
-    components: tuple[str, ...] = ("charge", "x", "y", "z"),
+    components: tuple[str, ...] | None = None,
     *,
     unit: str = "t",
     ax: Any = None,
@@ -314,8 +329,8 @@ def spectrum(
     ----------
     currents : ~kwant_spinpump.results.Currents
     lead : int
-    components : tuple of str
-        Among "charge", "x", "y" and "z".
+    components : tuple of str, optional
+        Among "charge", "x", "y" and "z". By default all that this lead has.
     unit : str
         The name of the Hamiltonian's unit, for the labels.
     ax, file, show
@@ -332,6 +347,8 @@ def spectrum(
     """
     if np.ndim(currents.error):
         raise ValueError("A spectrum needs currents at a single energy.")
+    if components is None:
+        components = ("charge", "x", "y", "z") if currents._takes_spin(lead) else ("charge",)
     orders = range(currents.harmonics + 1)
     sizes = np.abs(
         [

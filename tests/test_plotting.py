@@ -86,3 +86,36 @@ def test_the_profile_and_the_device_show_their_numbers(solved):
     assert_close(first.lines[1].get_ydata(), 0.5 ** first.lines[1].get_xdata(), 1e-9)
     sp.plotting.device(pump, ax=second)
     assert second.collections[2].get_offsets().tolist() == [[0, y] for y in range(5)]
+
+
+def _wall(constant):
+    lattice = kwant.lattice.square(constant, norbs=2)
+    syst, lead = kwant.Builder(), kwant.Builder(kwant.TranslationalSymmetry((constant, 0)))
+    for x, y in np.ndindex(5, 3):
+        syst[lattice(x, y)] = np.array([[np.cos(x), np.sin(x)], [np.sin(x), -np.cos(x)]])
+        lead[lattice(0, y)] = np.zeros((2, 2))
+    syst[lattice.neighbors()] = lead[lattice.neighbors()] = -np.eye(2)
+    syst.attach_lead(lead)
+    return sp.SpinPump(syst.finalized())
+
+
+@pytest.mark.parametrize("constant", [2.5e-10, 100])
+@pytest.mark.parametrize("name", ["device", "texture"])
+def test_a_picture_does_not_depend_on_the_unit_of_length(name, constant):
+    usual, scaled = (Figure().add_subplot() for _ in range(2))
+    for ax, own in ((usual, 1), (scaled, constant)):
+        getattr(sp.plotting, name)(_wall(own), ax=ax)
+    dots = 1 if name == "device" else 0
+    assert_close(scaled.collections[dots].get_sizes(), usual.collections[dots].get_sizes(), 1e-4)
+    assert_close(np.divide(scaled.dataLim.bounds, constant), usual.dataLim.bounds, 1e-4)
+    if name == "texture":
+        assert_close(scaled.collections[1].scale * constant, usual.collections[1].scale, 1e-4)
+
+
+def test_the_spectrum_of_a_precessing_lead_shows_its_charge():
+    syst, magnet = sp.models.graphene_ribbon(2, 2, 2, rashba=0.1)
+    currents = sp.SpinPump(syst, magnet).current(
+        0.3, sp.Precession(1e-3, 0.3), method="adiabatic", harmonics=1
+    )
+    (line,) = sp.plotting.spectrum(currents, 0, show=False).axes[0].lines
+    assert_close(line.get_ydata()[1], abs(currents.charge(0, 1)), 1e-12)

@@ -46,9 +46,13 @@ class Currents(Harmonic):
     _is_linear: bool  # Whether `_conductance` gives the voltages.
     _circuit: Circuit | None
 
+    def _takes_spin(self, lead: int) -> bool:
+        lead = lead_number(lead, len(self._conserved))
+        return self._has_spin and bool((self._conserved[lead] + self._on_bonds[lead]).any())
+
     def _series(self, lead: int, axis: Axis | None) -> Array:
         lead, direction = lead_number(lead, len(self._conserved)), self._direction(axis)
-        if not (self._conserved[lead] + self._on_bonds[lead]).any():
+        if not self._takes_spin(lead):
             raise ValueError(
                 f"Lead {lead} does not conserve spin, since it precesses. Ask for its charge or "
                 "for another lead, or use SpinPump.local for the current on a bond."
@@ -247,11 +251,9 @@ class Currents(Harmonic):
         def shown(values: Array) -> Array:
             return np.asarray(values * (np.abs(values) > noise))
 
-        for lead, (conserved, on_bonds) in enumerate(
-            zip(self._conserved, self._on_bonds, strict=True)
-        ):
+        for lead, on_bonds in enumerate(self._on_bonds):
             spins: list[Any] = ["—"] * 3
-            if self._has_spin and (conserved + on_bonds).any():
+            if self._takes_spin(lead):
                 spins = [marked(shown(self.spin(lead, n)), n @ on_bonds @ n) for n in np.eye(3)]
             rows.append([lead, shown(self._values[0, ..., lead, 0].real), *spins])
         notes = ["Units: particles and ħ per ħ/[energy]."]
