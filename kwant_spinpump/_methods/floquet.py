@@ -14,6 +14,7 @@ from .._floquet.compact import has_large_magnet
 from .._motion.motion import Motion
 from .._observables.records import Response
 from .._quadrature.centres import WIDE, Centres
+from .far_bands import is_cut_off
 from .method import Method
 from .projected import WIDEST_GROUP, may_project
 from .sidebands import converge
@@ -42,7 +43,12 @@ class Floquet(Method):
         return self.motion.about_its_mean() if pays else self.motion
 
     def _at(self, centres: Centres) -> list[Response]:
-        motion = self.motion
+        motion, request = self.motion, self.request
+        shows_evanescent_waves = request.local or request.harmonics or request.needs_bonds
+        if not (request.temperature or shows_evanescent_waves) and is_cut_off(
+            motion, centres.origin
+        ):
+            return [self.response(self._nothing(), motion, 0)]
         return [
             replace(self.response(estimate, motion, motion.frequency), conductance_ratio=ratio)
             for estimate, ratio in self._by_cheapest_window(centres)

@@ -20,7 +20,7 @@ from .._quadrature.records import ABSENT, Estimate, row_sizes
 from .bias import BiasWindow
 from .sea import Sea
 from .terms import Term
-from .validity import ROUGH, check_andreev_levels
+from .validity import ROUGH, check_andreev_levels, check_gaps
 
 # Modes with their own occupations are cheap to weigh only if k_BT is so many quanta.
 _BY_MODE = 100
@@ -48,6 +48,8 @@ class Method(ABC):
         motion, request, with_sea = self.motion, self.request, self.request.with_sea
         if moves := bool(motion.frequency and motion.amplitude):
             responses = self.pumped(energies)
+            if not self.is_exact:
+                check_gaps(motion, energies, np.array([own.power for own in responses]))
             for leads in (response.harmonics.leads for response in responses if not with_sea):
                 leads[0] = with_condensate(motion.system, leads[0])
         else:

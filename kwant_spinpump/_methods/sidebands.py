@@ -2,28 +2,64 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
-from .._floquet.cutoff import Progress, cutoffs, likely_cutoff
+from .._checks import MemoryLimitError
+from .._floquet.cutoff import LONGEST, Progress, cutoffs, likely_cutoff
 from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
 from .._quadrature.panels import FOCUSED
 from .._quadrature.records import error_ratio
+from .._tolerances import NEGLIGIBLE, RESIDUE
+from .._warnings import ConvergenceWarning, warn
+from .accuracy import one_channel
+from .far_bands import FAINTEST_RATE, bridged_edges
 from .passes import Passes
 from .tail import TAIL_MARGIN
 from .window import FermiWindow
 
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
 _FURTHER_SIDEBANDS = 1.25  # Those beyond them would add a little more.
+Converged = tuple[int, Integral[Pumped], Pumped]
 
 
-def converge(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+def converge(window: FermiWindow) -> Converged:
     """A sufficient cutoff, its integral, and the errors from that cutoff."""
     if not window.motion.amplitude:
         return 0, window.integrate(0, window.panels(0, 0)), Pumped()
-    return _by_tail(window) if window.has_tail else _by_comparison(window)
+    search = _by_tail if window.has_tail else _by_comparison
+    cutoff, integral, _ = near = search(window, _first_cutoff(window))
+    if (needed := _cutoff_for_far_bands(window, integral.values)) <= cutoff:
+        return near
+    if needed <= LONGEST:
+        with suppress(MemoryLimitError):
+            far = search(window, needed)
+            is_seen = (far[1].values.flow > NEGLIGIBLE * one_channel(window.motion).dc).any()
+            return far if is_seen else near
+    warn(
+        f"The motion may carry particles to a band that needs {needed} sidebands, and that current "
+        "is left out. Lower the amplitude, or raise the frequency.",
+        ConvergenceWarning,
+    )
+    return near
+
+
+def _cutoff_for_far_bands(window: FermiWindow, values: Pumped) -> int:
+    """Waves that reach the magnet lead the cutoff to those bands by themselves."""
+    if not window.is_centred:
+        return 0
+    motion, faintest = window.motion, values.flow.argmin()
+    energy = window.energy + window.centres.offsets[faintest]
+    is_dark = values.flow[faintest] < RESIDUE * one_channel(motion).dc
+    if not is_dark and motion.system.channel_count(energy):
+        return 0
+    rate = max(FAINTEST_RATE, window.tolerance(values).dc[faintest])
+    offsets = np.r_[0, bridged_edges(motion, energy, rate)]
+    distance = np.abs(offsets).max() if window.folded else np.ptp(offsets)
+    return int(distance / abs(motion.frequency)) + 1
 
 
 def _first_cutoff(window: FermiWindow) -> int:
@@ -38,7 +74,7 @@ def _first_cutoff(window: FermiWindow) -> int:
     )
 
 
-def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+def _by_tail(window: FermiWindow, first: int) -> Converged:
     """Until the outermost sidebands are faint enough."""
 
     def ratio(truncation: Pumped, values: Pumped) -> float:
@@ -46,7 +82,7 @@ def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
 
     trial, final = Progress(window.request.rtol), Progress(window.request.rtol)
     promising, least, passes = False, 0.0, Passes(window)
-    for cutoff in cutoffs(window.motion, _first_cutoff(window)):
+    for cutoff in cutoffs(window.motion, first):
         if cutoff < least:
             continue
         if not promising:
@@ -64,12 +100,12 @@ def _by_tail(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
     return cutoff, integral, truncation
 
 
-def _by_comparison(window: FermiWindow) -> tuple[int, Integral[Pumped], Pumped]:
+def _by_comparison(window: FermiWindow, first: int) -> Converged:
     """Until more sidebands change nothing."""
     trials: dict[int, Pumped] = {}
     trial, final = Progress(window.request.rtol), Progress(window.request.rtol)
     promising = False
-    for cutoff, larger in pairwise(cutoffs(window.motion, _first_cutoff(window))):
+    for cutoff, larger in pairwise(cutoffs(window.motion, first)):
         # One energy tells when an integration is worth trying.
         panel = [window.trial_panel(larger)]
         for size in (larger, cutoff):

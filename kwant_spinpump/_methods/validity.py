@@ -12,6 +12,7 @@ from .._static.reduction import Reduction
 from .._tolerances import MISMATCH, NEGLIGIBLE, TINY
 from .._warnings import ConvergenceWarning, warn
 from .accuracy import one_channel
+from .far_bands import bridged_edges
 
 # The share by which a neglected order may change the waves.
 _SMALL = 0.2
@@ -19,6 +20,7 @@ ROUGH = 1e-2  # The rtol of a result that is wanted only for such an estimate.
 # Below this share of G, its anti-Hermitian part is the rounding of a closed system.
 _CLOSED = 1e-10
 _SCANNED = 65  # Energies at which a bound state is sought.
+_CROSSING = 1e-3  # So likely a passage through a gap is no small correction.
 _GAPS = 4.0 ** np.arange(-10, 3)
 
 
@@ -97,6 +99,22 @@ def check_adiabatic(
             'Use method="floquet".',
             ConvergenceWarning,
         )
+
+
+def check_gaps(motion: Motion, energies: Array, powers: Array) -> None:
+    """Warn of a current across a gap, where an approximation finds none. Each gap is tried once."""
+    order = np.argsort(energies)
+    is_idle = np.abs(powers[order]) <= NEGLIGIBLE * one_channel(motion).power
+    for energy in energies[order][is_idle & ~np.r_[False, is_idle[:-1]]]:
+        if not motion.system.channel_count(energy) and len(
+            bridged_edges(motion, energy, _CROSSING)
+        ):
+            warn(
+                "This method is out of its range: the Fermi energy lies in a gap, and the motion "
+                'may carry particles across it. Use method="floquet".',
+                ConvergenceWarning,
+            )
+            return
 
 
 def check_rotating_frames(motion: Motion) -> None:

@@ -1,0 +1,73 @@
+"""Bands that open many quanta away, and whether the drive reaches them.
+
+A sum over too few sidebands does not feel such a band at all, so it seems to have converged.
+How fast a wave fades from one sideband to the next is read from G at instants of the motion.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Array, even_angles, largest
+from .._motion.motion import Motion
+from .._slow.instants import Instants
+from .._static.reduction import Reduction
+from .._tolerances import ENERGY_RESOLUTION, EPSILON, TINY
+
+FAINTEST_RATE = 1e-12  # As for the width of a level, below which it counts as bound.
+_NEAR = 4  # A band within so many quanta always counts.
+_GROWTH = 3  # Of the stretches of energy, on each of which one fading holds.
+_INSTANTS = (8, 32, 128)  # For each harmonic of the drive.
+_RESOLVED = 1e-3  # If the harmonics of G do not fall to this share, a level passes the energy.
+_UNEVEN = 0.382  # It keeps energies and instants off special points.
+_BESIDE = 1e-9  # Far enough from a band edge to count channels.
+_FARTHEST = 1e4  # No band is sought beyond it.
+
+
+def bridged_edges(motion: Motion, energy: float, rate: float = FAINTEST_RATE) -> Array:
+    """The band edges between which more than `rate` may pass `energy`, as offsets from it.
+
+    A level midway halves the losses, since each of its two rates spans only a part of the way.
+    """
+    depth = -2 * np.log(rate)
+    below, lower = _edges_on(-1, motion, energy, depth)
+    if not len(below):
+        return below
+    above, upper = _edges_on(1, motion, energy, depth - lower.min())
+    return np.r_[below[lower + upper.min(initial=np.inf) <= depth], above]
+
+
+def is_cut_off(motion: Motion, energy: float) -> bool:
+    """Whether `energy` lies in a gap that the drive does not bridge."""
+    return not (motion.system.channel_count(energy) or len(bridged_edges(motion, energy)))
+
+
+def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[Array, Array]:
+    """Their offsets, and the losses −ln(probability) on the way, which are at most `depth`."""
+    near = _NEAR * abs(motion.frequency)
+    start, stop, lost = ENERGY_RESOLUTION, near, 0.0
+    found = [np.zeros((2, min(1, motion.system.channel_count(energy + side * _BESIDE))))]
+    while lost < depth and start < _FARTHEST:
+        slope = _loss_per_quantum(motion, energy + side * (start + _UNEVEN * (stop - start)))
+        slope /= abs(motion.frequency)
+        end = np.clip(start + (depth - lost) / (slope + EPSILON), near, stop)
+        distances = np.abs(motion.band_edges(*sorted(energy + side * np.r_[start, end])) - energy)
+        losses = (lost + slope * (distances - start)) * (distances > near)
+        found.append(np.array([side * distances, losses]))
+        start, stop, lost = stop, _GROWTH * stop, lost + slope * (stop - start)
+    offsets, losses = np.hstack(found)
+    return offsets, losses
+
+
+def _loss_per_quantum(motion: Motion, energy: float) -> float:
+    reduction = Reduction(motion.system)
+    instants = Instants(reduction, motion, np.array([energy]), keep=False)
+    for count in (each * motion.highest_strong for each in _INSTANTS):
+        greens = (instants.at(tau + _UNEVEN).states.resolvent for tau in even_angles(count))
+        traces = np.ravel([reduction.trace(green, reduction.driven) for green in greens])
+        shares = np.abs(np.fft.ifft(traces)) / (largest(traces) + TINY) + EPSILON
+        orders = np.minimum(np.arange(count), count - np.arange(count))
+        if shares[8 * orders >= 3 * count].max() < _RESOLVED:
+            high = 4 * orders >= count
+            return float((-2 * np.log(shares[high]) / orders[high]).min())
+    return 0
