@@ -15,8 +15,8 @@ from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, EPSILON, TINY
 
 FAINTEST_RATE = 1e-12  # As for the width of a level, below which it counts as bound.
-_NEAR = 4  # A band within so many quanta always counts.
-_GROWTH = 3  # Of the stretches of energy, on each of which one fading holds.
+# One fading holds on each stretch of energy. The first has so many quanta, and they grow.
+_FIRST, _GROWTH = 4, 3
 _INSTANTS = (8, 32, 128)  # For each harmonic of the drive.
 _RESOLVED = 1e-3  # If the harmonics of G do not fall to this share, a level passes the energy.
 _UNEVEN = 0.382  # It keeps energies and instants off special points.
@@ -44,16 +44,14 @@ def is_cut_off(motion: Motion, energy: float) -> bool:
 
 def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[Array, Array]:
     """Their offsets, and the losses −ln(probability) on the way, which are at most `depth`."""
-    near = _NEAR * abs(motion.frequency)
-    start, stop, lost = ENERGY_RESOLUTION, near, 0.0
+    start, stop, lost = ENERGY_RESOLUTION, ENERGY_RESOLUTION + _FIRST * abs(motion.frequency), 0.0
     found = [np.zeros((2, min(1, motion.system.channel_count(energy + side * _BESIDE))))]
     while lost < depth and start < _FARTHEST:
         slope = _loss_per_quantum(motion, energy + side * (start + _UNEVEN * (stop - start)))
         slope /= abs(motion.frequency)
-        end = np.clip(start + (depth - lost) / (slope + EPSILON), near, stop)
+        end = min(stop, start + (depth - lost) / (slope + EPSILON))
         distances = np.abs(motion.band_edges(*sorted(energy + side * np.r_[start, end])) - energy)
-        losses = (lost + slope * (distances - start)) * (distances > near)
-        found.append(np.array([side * distances, losses]))
+        found.append(np.array([side * distances, lost + slope * (distances - start)]))
         start, stop, lost = stop, _GROWTH * stop, lost + slope * (stop - start)
     offsets, losses = np.hstack(found)
     return offsets, losses

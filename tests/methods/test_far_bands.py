@@ -86,3 +86,8 @@ def test_at_the_bottom_of_all_bands_no_sideband_is_solved(energy, monkeypatch, p
     monkeypatch.delattr(FloquetSystem, "__init__")
     pump = sp.SpinPump(*sp.models.sheet(4, 1, rashba=0.2, axis="x"))
     assert pump.current(energy, sp.Precession(1e-5, 0.3)).spin(0) == 0
+
+
+def test_one_faint_quantum_bridges_a_narrow_gap():
+    result = dot(*GAP).current(0, gate(0.25, 1e-9))
+    assert_close(charges(result, 2), dense_currents(*GAP, 0.25, 1e-9, reach=2), 1e-6)
