@@ -21,6 +21,7 @@ ROUGH = 1e-2  # The rtol of a result that is wanted only for such an estimate.
 _CLOSED = 1e-10
 _SCANNED = 65  # Energies at which a bound state is sought.
 _CROSSING = 1e-3  # So likely a passage through a gap is no small correction.
+_FEW = 16  # Energies at which the leads are solved at once.
 _GAPS = 4.0 ** np.arange(-10, 3)
 
 
@@ -102,13 +103,14 @@ def check_adiabatic(
 
 
 def check_gaps(motion: Motion, energies: Array, powers: Array) -> None:
-    """Warn of a current across a gap, where an approximation finds none. Each gap is tried once."""
-    order = np.argsort(energies)
-    is_idle = np.abs(powers[order]) <= NEGLIGIBLE * one_channel(motion).power
-    for energy in energies[order][is_idle & ~np.r_[False, is_idle[:-1]]]:
-        if not motion.system.channel_count(energy) and len(
-            bridged_edges(motion, energy, _CROSSING)
-        ):
+    """Warn of a current across a gap, which no approximation finds. Each gap is tried once."""
+    order, system = np.argsort(energies), motion.system
+    energies, in_gap = energies[order], np.abs(powers[order]) < ROUGH * one_channel(motion).power
+    weak = np.flatnonzero(in_gap)
+    for part in chunks(len(weak), _FEW):
+        in_gap[weak[part]] = ~system.is_open(energies[weak[part]])
+    for energy in energies[in_gap & ~np.r_[False, in_gap[:-1]]]:
+        if len(bridged_edges(motion, energy, _CROSSING)):
             warn(
                 "This method is out of its range: the Fermi energy lies in a gap, and the motion "
                 'may carry particles across it. Use method="floquet".',

@@ -168,6 +168,10 @@ class OpenSystem:
     def channel_count(self, energy: float) -> int:
         return sum(lead.surface(np.array([energy])).incoming.shape[2] for lead in self.leads)
 
+    def is_open(self, energies: Array) -> Array:
+        """Where any lead has a channel."""
+        return np.any([lead.surface(energies).incoming.any((1, 2)) for lead in self.leads], axis=0)
+
     def doubtful(self, energies: Array) -> Array:
         """Where the modes of a lead are rough, or belong to a slightly different energy."""
         return np.any([lead.surface(energies).doubtful for lead in self.leads], axis=0)

@@ -215,7 +215,8 @@ class Currents(Harmonic):
         Warns
         -----
         ConvergenceWarning
-            If the conductances missed their tolerance, as on a band edge.
+            If the conductances missed their tolerance, as on a band edge, or a lead that takes a
+            current has none.
         """
         shifts, currents = np.zeros(self._values.shape[1:]), np.nan_to_num(self._values[0].real)
         ground = None if ground is None else lead_number(ground, len(self._conserved))
@@ -226,9 +227,7 @@ class Currents(Harmonic):
                 "Move the energy off the band edge, or use a finite temperature",
             )
             for index in np.ndindex(shifts.shape[:-2]):
-                shifts[index][:, 0] = linear_voltages(
-                    self._conductance[index], currents[index][:, 0]
-                )
+                shifts[index][:, 0] = linear_voltages(self._conductance[index], currents[index])
         elif self._circuit is None:
             raise ValueError(
                 "These voltages need the system, which is not pickled. Ask for them first."

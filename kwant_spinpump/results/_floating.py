@@ -16,11 +16,24 @@ from .._warnings import ConvergenceWarning, warn, warn_unless_converged
 # The step that measures conductances: in the device's unit, and as a share of the bias.
 _PROBE, _PROBE_SHARE = 1e-7, 1e-4
 _MOST_STEPS = 30
+_STUCK = 1e-4  # A smaller share of the currents may be their error.
 _CUT_OFF = 1e-9  # An Andreev conductance at which rounding shows in the voltage.
 
 
-def linear_voltages(transfer: Array, pumped: Array) -> Array:
-    """From the conductances (to, from) and the pumped charge currents, with the mean 0."""
+def _check_balance(stuck: Array, currents: Array) -> None:
+    """`stuck` is the part of the `currents` that no small shift changes."""
+    if largest(stuck) > _STUCK * largest(currents):
+        warn(
+            "A floating lead takes a current, but has no conductance at its Fermi energy, so these "
+            "voltages do not hold. Scan bias= for the shift at which that current ends.",
+            ConvergenceWarning,
+        )
+
+
+def linear_voltages(transfer: Array, currents: Array) -> Array:
+    """From the conductances (to, from) and the pumped currents (lead, 4), with the mean 0."""
+    pumped = currents[:, 0]
+    _check_balance(pumped[transfer.sum(0) == 0], currents)
     shifts, connected = np.zeros(len(pumped)), np.flatnonzero(transfer.sum(0) + transfer.sum(1))
     if len(connected) > 1:
         matrix = (np.diag(transfer.sum(0)) - transfer)[np.ix_(connected, connected)]
@@ -83,7 +96,7 @@ class Circuit:
         if not basis.size:
             return start
         shifts, probe = start.ravel(), _PROBE * self.unit + _PROBE_SHARE * largest(start)
-        value = residual(shifts)
+        value = first = residual(shifts)
         slopes = np.transpose([residual(shifts + probe * own) - value for own in basis.T]) / probe
         if self.paired.any() and ((own := np.abs(slopes.diagonal())) < _CUT_OFF)[own > 0].any():
             warn(
@@ -98,5 +111,6 @@ class Circuit:
                 break
             value = residual(shifts)
             slopes += np.outer(value, step) / (step @ step)
+        _check_balance((value + slopes @ step) * (ratio <= 1), np.r_[first, pumped.ravel()])
         warn_unless_converged(ratio, "The search for the floating potentials", "Lower the bias")
         return shifts.reshape(-1, 4)

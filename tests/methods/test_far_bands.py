@@ -91,3 +91,16 @@ def test_at_the_bottom_of_all_bands_no_sideband_is_solved(energy, monkeypatch, p
 def test_one_faint_quantum_bridges_a_narrow_gap():
     result = dot(*GAP).current(0, gate(0.25, 1e-9))
     assert_close(charges(result, 2), dense_currents(*GAP, 0.25, 1e-9, reach=2), 1e-6)
+
+
+def test_thermal_tails_do_not_hide_a_slow_turnstile():
+    with pytest.warns(sp.ConvergenceWarning) as caught:
+        dot(*GAP).current(0, gate(1e-5, 0.3), method="perturbative", temperature=0.005)
+    assert any("may carry particles" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("options", [{}, {"floating": [1]}])
+def test_the_voltage_of_a_closed_lead_that_takes_a_current_warns(options):
+    result = dot((0, 2.005), (0.3, 0.3)).current(0, gate(0.02, 0.05))
+    with pytest.warns(sp.ConvergenceWarning, match="no conductance"):
+        result.voltages(**options)
