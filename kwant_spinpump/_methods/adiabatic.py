@@ -34,7 +34,7 @@ class Adiabatic(Method):
             numbers += 4 * (request.computed_harmonics + 1) * system.pattern.nnz
         batch = system.batch(numbers, "The adiabatic response", NO_CHEAPER_METHOD)
         over_period = PeriodAverage(reduction, motion, request, self._tolerance)
-        tolerance = over_period.tolerance_with_rounding
+        tolerance = over_period.tolerance_of_energies
         typical, size = one_channel(motion), request.result_size(len(system.contacts))
         average = FermiAverage(
             reduction, reduction.expect, over_period, tolerance, request.rtol, batch, typical, size

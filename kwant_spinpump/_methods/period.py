@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, largest
 from .._linalg.sweep import Interpolated
 from .._motion.motion import Motion
 from .._observables.brouwer import instant_terms
@@ -102,8 +102,12 @@ class PeriodAverage:
         dc = with_balanced_charge(self._motion.system, replace(part, gross=whole.gross))
         return replace(part, dc=dc)
 
-    def tolerance_with_rounding(self, values: Pumped) -> Pumped:
-        """What more instants, or more energies, can achieve."""
+    def tolerance_of_energies(self, values: Pumped) -> Pumped:
+        """Where the instants did not suffice, more energies would only sample their noise."""
+        missed = max(1, largest(values.sampling_ratio))
+        return self._tolerance_with_rounding(values).map(lambda allowed: missed * allowed)
+
+    def _tolerance_with_rounding(self, values: Pumped) -> Pumped:
         allowed = self._tolerance(values)
         return replace(allowed, dc=allowed.dc + _TERM_ROUNDING * np.abs(values.term_size))
 
@@ -111,7 +115,7 @@ class PeriodAverage:
         """By how much one energy misses the tolerance, and by how much beyond rounding."""
         allowed, errors = self._tolerance(values), changes.map(row_sizes)
         flows = values.flow * abs(self._motion.frequency) > NEGLIGIBLE * values.term_size**2
-        beyond_rounding = error_ratio(errors, self.tolerance_with_rounding(values))
+        beyond_rounding = error_ratio(errors, self._tolerance_with_rounding(values))
         return error_ratio(errors, allowed) if flows.all() else beyond_rounding, beyond_rounding
 
     def _on_pattern(self, instants: Instants, density: Array) -> Array:

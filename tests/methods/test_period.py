@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
+import kwant
 import numpy as np
 import pytest
 from hybrids import UNTIDY, hybrid
@@ -96,3 +97,18 @@ def test_a_lone_open_lead_takes_no_charge_and_its_rounding_does_not_warn(energy)
     result = pump.current(energy, sp.Precession(1.9e-5, 0.195), method="adiabatic")
     assert result.charge(0) == result.charge(1) == 0
     assert result.absorbed_power > 0
+
+
+def test_a_warm_average_does_not_chase_the_noise_of_too_few_instants(monkeypatch, instants):
+    monkeypatch.setattr("kwant_spinpump._methods.period._MOST_INSTANTS", 64)
+    chain = kwant.lattice.chain(norbs=1)
+    syst, lead = kwant.Builder(), kwant.Builder(kwant.TranslationalSymmetry([1]))
+    syst[chain(0)], syst[chain(1)], syst[chain(0), chain(1)] = (lambda site, gate: gate), 0, 1e-3
+    lead[chain(0)], lead[chain.neighbors()] = 0, -1
+    syst.attach_lead(lead)
+    cycle = sp.Cycle(1e-20, lambda phase: {"gate": 0.07 + 0.3 * np.cos(phase)})
+    with pytest.warns(sp.ConvergenceWarning, match="average over a period"):
+        sp.SpinPump(syst.finalized(), params={"gate": 0}).current(
+            0, cycle, method="adiabatic", temperature=0.01
+        )
+    assert len(instants) < 1000
