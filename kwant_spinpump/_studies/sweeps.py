@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import integer, real_array
+from .._warnings import ConvergenceWarning, warn
 from ..pump import SpinPump
 from .dataset import Report
 from .lattice_rule import SHIFTS, shifted_lattices
@@ -159,6 +160,11 @@ def brillouin_average(
         If an axis is unknown, or the checkpoint belongs to another study.
     RuntimeError
         If every point fails.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If every value is 0, as when the momenta miss a small Fermi surface.
     """
     periods = pump.periods if periods is None else periods
     if not periods:
@@ -201,5 +207,11 @@ def brillouin_average(
         name: array.reshape(copies, -1, *array.shape[1:]).mean(1) / area
         for name, array in study.run(executor, checkpoint, progress, check=report.check).items()
     }
+    if not any(map(np.any, means.values())):
+        warn(
+            f"All {len(samples)} momenta gave 0. Unless the leads are closed, their Fermi surface "
+            "lies between those momenta. Raise points.",
+            ConvergenceWarning,
+        )
     attrs = {"seeds": " ".join(salts)} if salts else {}
     return report.dataset(means, cell_area=area, points=len(samples), **attrs)

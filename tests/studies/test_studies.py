@@ -145,6 +145,12 @@ def test_brillouin_average_of_a_cubic_interface(periods):
     assert data.attrs["cell_area"] == pytest.approx(periods[0][0])
 
 
+def test_momenta_that_miss_a_small_fermi_surface_warn():
+    pump = interface([(1, 0, 0), (0, 1, 0)])
+    with pytest.warns(sp.ConvergenceWarning, match="All 16 momenta gave 0"):
+        sp.brillouin_average(pump, lambda pump: pump.mixing_conductance(-5.999), points=16)
+
+
 def test_brillouin_average_of_a_smooth_function_on_a_triangular_cell():
     periods = {"k_x": (2, 0), "k_y": (1, 3**0.5)}
     pump = interface([(1, 0, 0), (0, 1, 0)])
