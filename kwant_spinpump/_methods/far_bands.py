@@ -42,6 +42,11 @@ def is_cut_off(motion: Motion, energy: float) -> bool:
     return not (motion.system.channel_count(energy) or len(bridged_edges(motion, energy)))
 
 
+def level_passes(motion: Motion, energy: float) -> bool:
+    """Whether the motion takes a bound state through `energy`, but not across its gap."""
+    return is_cut_off(motion, energy) and not _loss_per_quantum(motion, energy)
+
+
 def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[Array, Array]:
     """Their offsets, and the losses −ln(probability) on the way, which are at most `depth`."""
     start, stop, lost = ENERGY_RESOLUTION, ENERGY_RESOLUTION + _FIRST * abs(motion.frequency), 0.0

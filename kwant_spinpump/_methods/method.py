@@ -20,7 +20,7 @@ from .._quadrature.records import ABSENT, Estimate, row_sizes
 from .bias import BiasWindow
 from .sea import Sea
 from .terms import Term
-from .validity import ROUGH, check_andreev_levels, check_gaps
+from .validity import ROUGH, check_andreev_levels, check_gaps, check_passing_levels
 
 # Modes with their own occupations are cheap to weigh only if k_BT is so many quanta.
 _BY_MODE = 100
@@ -65,6 +65,8 @@ class Method(ABC):
             request.local or request.harmonics or request.torque or motion.system.paired.any()
         )
         if with_sea and shows_sea:
+            if moves:
+                check_passing_levels(motion, energies)
             return [self._with_sea(*pair) for pair in zip(responses, energies, strict=True)]
         return responses
 

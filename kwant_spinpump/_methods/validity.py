@@ -12,7 +12,7 @@ from .._static.reduction import Reduction
 from .._tolerances import MISMATCH, NEGLIGIBLE, TINY
 from .._warnings import ConvergenceWarning, warn
 from .accuracy import one_channel
-from .far_bands import bridged_edges
+from .far_bands import bridged_edges, level_passes
 
 # The share by which a neglected order may change the waves.
 _SMALL = 0.2
@@ -77,6 +77,15 @@ def check_andreev_levels(system: OpenSystem) -> None:
             "The device has bound states in the gap, and is driven. No lead fixes how they are "
             "filled, but the Fermi sea and local quantities depend on it. Attach a weak normal "
             "lead, which lets them relax."
+        )
+
+
+def check_passing_levels(motion: Motion, energies: Array) -> None:
+    """Warn of a level that the sea would fill and empty, though no lead can."""
+    if not motion.system.paired.any() and any(level_passes(motion, e) for e in energies):
+        warn(
+            "The motion takes a bound state through the Fermi energy. No lead fixes how it is "
+            "filled, but the Fermi sea depends on it. Attach a weak open lead, which lets it relax."
         )
 
 

@@ -104,3 +104,11 @@ def test_the_voltage_of_a_closed_lead_that_takes_a_current_warns(options):
     result = dot((0, 2.005), (0.3, 0.3)).current(0, gate(0.02, 0.05))
     with pytest.warns(sp.ConvergenceWarning, match="no conductance"):
         result.voltages(**options)
+
+
+def test_the_sea_warns_only_if_a_bound_state_passes_the_fermi_energy():
+    pump, cycle = dot(*GAP), gate(2e-3, 0.01)
+    with pytest.warns(sp.SpinPumpWarning, match="bound state through the Fermi energy"):
+        pump.local(0, cycle, fermi_sea=True)
+    empty, filled = (pump.local(energy, cycle, fermi_sea=True) for energy in (-0.06, 0.06))
+    assert 0.5 < (filled.charge_density() - empty.charge_density()).max() < 1
