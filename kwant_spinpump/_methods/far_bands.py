@@ -21,7 +21,7 @@ _INSTANTS = (8, 32, 128)  # For each harmonic of the drive.
 _RESOLVED = 1e-3  # If the harmonics of G do not fall to this share, a level passes the energy.
 _UNEVEN = 0.382  # It keeps energies and instants off special points.
 _BESIDE = 1e-9  # Far enough from a band edge to count channels.
-_FARTHEST = 1e4  # No band is sought beyond it.
+_MARGIN = 4  # A level moves by at most twice the norm of the drive, which is only estimated.
 
 
 def bridged_edges(motion: Motion, energy: float, rate: float = FAINTEST_RATE) -> Array:
@@ -30,6 +30,8 @@ def bridged_edges(motion: Motion, energy: float, rate: float = FAINTEST_RATE) ->
     A level midway halves the losses, since each of its two rates spans only a part of the way.
     """
     depth = -2 * np.log(rate)
+    if not all(_has_band(side, motion, energy, depth) for side in (-1, 1)):
+        return np.empty(0)
     below, lower = _edges_on(-1, motion, energy, depth)
     if not len(below):
         return below
@@ -47,11 +49,25 @@ def level_passes(motion: Motion, energy: float) -> bool:
     return is_cut_off(motion, energy) and not _loss_per_quantum(motion, energy)
 
 
+def _farthest(motion: Motion, depth: float) -> float:
+    """Beyond the range of any level, each step of the drive loses more than a factor of e."""
+    leads = motion.system.device.precessing.values()
+    turning = [2 * motion.amplitude * lead.exchange.size for lead in leads if lead.exchange]
+    step = motion.highest_strong * abs(motion.frequency)
+    return _MARGIN * max([motion.drive_norm, *turning]) + depth * step
+
+
+def _has_band(side: int, motion: Motion, energy: float, depth: float) -> bool:
+    """A test that solves only the leads. To count channels is cheaper than to find all edges."""
+    span = energy + side * np.array([_BESIDE, _farthest(motion, depth)])
+    return bool(motion.system.is_open(span).any() or len(motion.band_edges(*sorted(span))))
+
+
 def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[Array, Array]:
     """Their offsets, and the losses −ln(probability) on the way, which are at most `depth`."""
     start, stop, lost = ENERGY_RESOLUTION, ENERGY_RESOLUTION + _FIRST * abs(motion.frequency), 0.0
     found = [np.zeros((2, min(1, motion.system.channel_count(energy + side * _BESIDE))))]
-    while lost < depth and start < _FARTHEST:
+    while lost < depth and start < _farthest(motion, depth):
         slope = _loss_per_quantum(motion, energy + side * (start + _UNEVEN * (stop - start)))
         slope /= abs(motion.frequency)
         end = min(stop, start + (depth - lost) / (slope + EPSILON))

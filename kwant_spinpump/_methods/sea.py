@@ -89,8 +89,7 @@ def poles_for(motions: list[Motion], energy: float, temperature: float) -> Poles
 
 def _norm_of_hamiltonian(motion: Motion, leads: list[PeriodicLead]) -> float:
     """A bound that holds at any time."""
-    device, drive = motion.system.device, sum(map(np.abs, motion.harmonics.values()))
-    inside = _norm(device.hamiltonian) + np.bincount(device.drive.rows, drive, 1).max()
+    inside = _norm(motion.system.device.hamiltonian) + motion.drive_norm
     hoppings = np.array([_norm(lead.hamiltonian.hopping) for lead in leads])
     bands = 2 * hoppings + [_norm(lead.hamiltonian.within) for lead in leads]
     return float(bands.max(initial=inside) + np.linalg.norm(hoppings))

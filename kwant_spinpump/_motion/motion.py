@@ -58,6 +58,12 @@ class Motion(ABC):
         return self.system.device.strength
 
     @property
+    def drive_norm(self) -> float:
+        """A bound on the norm of H(τ) − H(rest) in the device."""
+        sizes = sum(map(np.abs, self.harmonics.values()))
+        return float(np.bincount(self.system.device.drive.rows, sizes, 1).max())
+
+    @property
     def highest_linear(self) -> int:
         """The highest harmonic that is of first order in the amplitude."""
         return 1
