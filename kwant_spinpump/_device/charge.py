@@ -90,6 +90,5 @@ def with_charge(lead: LeadData, charge: Sparse, is_paired: bool) -> LeadData:
             "build one lead that holds both."
         )
     if isinstance(lead, OpaqueLead):
-        selfenergy = lead.selfenergy(0.0)
-        is_paired = largest(own @ selfenergy - selfenergy @ own) > RESIDUE * largest(selfenergy)
+        is_paired = lead.breaks(own)
     return replace(lead, contact=replace(contact, charge=own), is_paired=is_paired)

@@ -18,7 +18,8 @@ from .padding import PaddingRule
 from .spin_parts import conserved_directions
 
 # A user's self-energy may have come from a solver that keeps only half the digits.
-_ADVANCED = 1e-7
+_ROUGH = 1e-7
+_NEARBY = 0.0137  # Closer to 0, such a solver mixes electrons and holes more.
 _ON_EDGE = (
     "If that is a band edge, where Kwant's modes can fail, move the energy slightly or attach the "
     "lead as a Builder."
@@ -144,7 +145,7 @@ class OpaqueLead:
                 f"The self-energy of lead {number} at {energy:g} must be a finite {size}×{size} "
                 "matrix, with a row for each orbital of its interface."
             )
-        if np.linalg.eigvalsh(1j * (value - adjoint(value)))[0] < -_ADVANCED * largest(value):
+        if np.linalg.eigvalsh(1j * (value - adjoint(value)))[0] < -_ROUGH * largest(value):
             raise ValueError(
                 f"The self-energy of lead {number} at {energy:g} is not retarded. "
                 f"Its imaginary part must not be positive: check the sign. {_ON_EDGE}"
@@ -152,10 +153,21 @@ class OpaqueLead:
         value = np.kron(value, np.eye(1 + self.add_spin)) / self.unit
         return np.pad(value, (0, len(self.contact.orbitals) - len(value)))
 
+    def selfenergy_near(self, energy: float) -> Array:
+        """A term may vanish at a special energy, as triplet pairing does at 0."""
+        try:
+            return self.selfenergy(energy + _NEARBY)
+        except Exception:  # The function may be a table of the energies that are asked for.
+            return self.selfenergy(energy)
+
+    def breaks(self, charge: Sparse) -> bool:
+        selfenergy = self.selfenergy_near(0.0)
+        return largest(charge @ selfenergy - selfenergy @ charge) > _ROUGH * largest(selfenergy)
+
     def conserved(self, selfenergy: Array) -> Array:
         contact = self.contact
         return conserved_directions(
-            sparse.csr_matrix(selfenergy), contact.pauli, contact.splits_spin
+            sparse.csr_matrix(selfenergy), contact.pauli, contact.splits_spin, _ROUGH
         )
 
 

@@ -121,7 +121,9 @@ def on_common_pattern(matrices: Sequence[Sparse | Array]) -> tuple[Array, Array,
     return rows, columns, np.array([entries(matrix, rows, columns) for matrix in matrices])
 
 
-def conserved_directions(matrix: Sparse, pauli: Sequence[Sparse], only_z: bool) -> Array:
+def conserved_directions(
+    matrix: Sparse, pauli: Sequence[Sparse], only_z: bool, noise: float = RESIDUE
+) -> Array:
     """The 3×3 projector on the directions n for which n·σ commutes with `matrix`."""
     scale = largest(matrix) or 1.0
     matrix, *pauli = dense_if_small(matrix, *pauli)
@@ -130,7 +132,5 @@ def conserved_directions(matrix: Sparse, pauli: Sequence[Sparse], only_z: bool) 
     violations, directions = np.linalg.eigh(
         (values.conj() @ values.T).real + np.diag([1, 1, 0]) * only_z
     )
-    kept = directions[
-        :, violations <= ROUNDING / 10 * violations[-1] + RESIDUE**2 * values.shape[1]
-    ]
+    kept = directions[:, violations <= ROUNDING / 10 * violations[-1] + noise**2 * values.shape[1]]
     return kept @ kept.T

@@ -30,7 +30,8 @@ class StaticLead:
         """The projector on the spin directions that the lead conserves at all these energies."""
         if isinstance(self.data, PeriodicLead):
             return self.data.conserved
-        projectors = [self.data.conserved(value) for value in self.surface(energies).selfenergy]
+        values = *self.surface(energies).selfenergy, self.data.selfenergy_near(energies[0])
+        projectors = [self.data.conserved(value) for value in values]
         weights, directions = np.linalg.eigh(np.mean(projectors, axis=0))
         kept = directions[:, weights > 1 - MISMATCH]
         return kept @ kept.T

@@ -1,5 +1,7 @@
 """Nambu space, against the electrons alone, Kwant's solvers and closed forms."""
 
+import copy
+
 import kwant
 import numpy as np
 import pytest
@@ -270,3 +272,37 @@ def test_the_voltage_across_an_opaque_andreev_contact_warns():
     with pytest.warns(sp.ConvergenceWarning) as caught:
         voltage(9)
     assert "cut off" in str(caught[0].message)
+
+
+def known_by_its_selfenergy(syst):
+    """The same system, with a function in the place of its last lead."""
+    opaque, (*others, lead) = copy.copy(syst), syst.leads
+    function = kwant.builder.SelfEnergyLead(lambda energy, args=(): lead.selfenergy(energy), [], [])
+    opaque.leads = [*others, function]
+    return opaque
+
+
+def test_a_triplet_lead_is_recognized_from_its_self_energy():
+    """Its anomalous part is odd in the energy, and so vanishes at 0."""
+    hopping = -TAU_Z + 0.3 * kron(1j * sy, sx)
+    syst = wire([TAU_Z, 0.5 * TAU_Z], 0.5 * TAU_Z, 2.1 * TAU_Z, -TAU_Z, (-TAU_Z, hopping))
+    magnet, motion = sp.Magnet(sites=[0], exchange=0.8, axis=TILTED), sp.Precession(0.3, 0.3)
+    found, expected = (
+        sp.SpinPump(each, magnet, **NAMBU).current(0, motion, method="perturbative")
+        for each in (known_by_its_selfenergy(syst), syst)
+    )
+    assert_close(components(found), components(expected), 1e-5)
+
+
+def test_the_rounding_of_a_self_energy_is_neither_pairing_nor_spin_flip():
+    orbital = np.random.default_rng(1).normal(size=(10, 10))
+    charge, level, hopping = (
+        kron(sz, kron(part, s0)) for part in (np.eye(10), orbital + orbital.T, 0.2 * orbital)
+    )
+    syst = wire([level], level, level, lead_hop=hopping - charge)
+    magnet, bias = sp.Magnet(sites=[0], exchange=0.8), {1: sp.Bias(1e-3, spin=(1e-3, 0, 0))}
+    found, expected = (
+        sp.SpinPump(each, magnet, charge=charge, spin="last").current(0, bias=bias)
+        for each in (known_by_its_selfenergy(syst), syst)
+    )
+    assert_close(components(found), components(expected), 1e-6)
