@@ -111,14 +111,14 @@ class Reading:
         finally:
             self.parametric.params_for(frame[2])  # It may change the user's objects in place.
         self.device = self._with_charge(self._with_overlap(self._in_natural_units()))
-        if earlier is None:
+        if has_new_terms := earlier is None or self._may_add_terms(earlier):
             self._check_nambu()
         if not (self.device.has_magnet or self.magnet._is_nothing):
             raise ValueError(
                 "The magnet has no exchange: nothing in the system changes with the parameter "
                 "that Magnet names. Check the value functions and the exchange in params."
             )
-        if earlier is None and self.magnet._leads:
+        if has_new_terms and self.magnet._leads:
             leads = [a for a in self._leads if isinstance(a, PeriodicLead) and a.exchange]
             self._sites.warn_of_forgotten(leads, self._piece, self._geometry, frame[2])
 
@@ -218,6 +218,15 @@ class Reading:
         tilts = device.tilts[: 0 if likely_momenta(self.syst, self._rest) else 3]
         moving = [device.drive.matrix(tilt, numbering, device.size) for tilt in tilts]
         self.particle_hole.check(self._charge, moving)
+
+    def _may_add_terms(self, earlier: Reading) -> bool:
+        """A sweep may start where a term is 0. Salts and momenta bring no new kind of term."""
+        changed = {
+            name
+            for name, value in self.params.items()
+            if value is not earlier.params.get(name) and not isinstance(value, str)
+        }
+        return bool(changed - likely_momenta(self.syst, self._rest))
 
     def _unchanged(self, part: System, earlier: Reading) -> bool:
         """Only immutable values are trusted: an array may have changed in place."""

@@ -306,3 +306,11 @@ def test_the_rounding_of_a_self_energy_is_neither_pairing_nor_spin_flip():
         for each in (known_by_its_selfenergy(syst), syst)
     )
     assert_close(components(found), components(expected), 1e-6)
+
+
+def test_a_sweep_that_starts_without_pairing_still_checks_the_spin():
+    """The basis is (c↑, c↓, c↑†, c↓†), whose spin is not "last"."""
+    syst = wire([lambda site, gap: gap * kron(sy, sy)], 0.5 * TAU_Z, 0.5 * TAU_Z, lead_hop=-TAU_Z)
+    pump = sp.SpinPump(syst, sp.Magnet(sites=[0], exchange=1), params={"gap": 0}, **NAMBU)
+    with pytest.raises(ValueError, match="lacks the particle-hole symmetry"):
+        pump.with_params({"gap": 0.3})
