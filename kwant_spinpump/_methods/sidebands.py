@@ -34,6 +34,7 @@ def converge(window: FermiWindow) -> Converged:
     cutoff, integral, _ = near = search(window, _first_cutoff(window))
     if (needed := _cutoff_for_far_bands(window, integral.values)) <= cutoff:
         return near
+    window.fold_if_cold()  # The series of a film is slow where levels cross so many sidebands.
     if needed <= LONGEST:
         with suppress(MemoryLimitError):
             far = search(window, needed)

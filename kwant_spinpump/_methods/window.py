@@ -140,6 +140,10 @@ class FermiWindow:
         cutoff += int(np.ceil(self._thermal / abs(self.motion.frequency)))
         return np.arange(-cutoff, cutoff)
 
+    def fold_if_cold(self) -> None:
+        if self._may_give_way and not self.folded:
+            raise FoldingPays
+
     def fold_unless_cheaper(self, cutoff: int, nodes: int) -> None:
         """Give way to a folded window, unless so many more nodes of the series cost less."""
         folded_nodes = _FOLDED_NODES * (_AT_AN_EDGE if self._has_edge else 1)

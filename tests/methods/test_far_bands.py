@@ -61,6 +61,12 @@ def test_a_level_carries_particles_across_a_gap(frequency, temperature):
     assert_close(charges(result, 2), expected, 1e-6)
 
 
+def test_a_slow_drive_bridges_a_narrow_gap_on_both_paths(ports):
+    leads = (-2.002, 2.0023), (0.03, 0.03)
+    result = dot(*leads).current(0, gate(5e-4, 0.005))
+    assert_close(charges(result, 2), dense_currents(*leads, 5e-4, 0.005), 1e-6)
+
+
 @pytest.mark.parametrize("coupling", [0, 1e-14, 1e-3])
 def test_a_weak_normal_lead_does_not_hide_that_current(coupling):
     leads = (*GAP[0], 0), (*GAP[1], coupling)
