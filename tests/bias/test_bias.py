@@ -121,7 +121,7 @@ def test_the_whole_torque_holds_the_sea(magnetic_lead, ports):
         assert_close(biased, [-local.torque(axis).sum() for axis in "xyz"], 1e-6)
 
 
-@pytest.mark.parametrize("magnetic_lead", [False, True])
+@pytest.mark.parametrize("magnetic_lead", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("method", METHODS)
 def test_a_common_bias_shifts_the_fermi_energy(method, magnetic_lead, ports):
     pump = hybrid(**UNTIDY, magnetic_lead=magnetic_lead)

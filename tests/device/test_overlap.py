@@ -93,6 +93,7 @@ def _functions(term, constant):
     return lambda a, m: term(a, a, m), lambda a, b, m: term(a, b, m)
 
 
+@pytest.mark.slow
 @MAGNETS
 @pytest.mark.parametrize("method", METHODS[:2])
 def test_a_change_of_basis_changes_no_current_when_fast_and_warm(magnet, method, ports):
@@ -130,6 +131,7 @@ def test_charge_is_conserved_on_every_site_in_every_harmonic(magnet, ports):
         assert_close(arriving, -1j * k * frequency * local.charge_density(harmonic=k), 0, 2e-8)
 
 
+@pytest.mark.slow
 @MAGNETS
 def test_local_quantities_do_not_depend_on_where_the_lead_begins(magnet):
     precession, options = sp.Precession(0.2, 0.4), {"harmonics": 1, "fermi_sea": True}

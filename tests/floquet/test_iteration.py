@@ -86,7 +86,7 @@ def test_a_band_edge_needs_no_copies_of_the_device(cone, monkeypatch):
         assert_close(*(components(result, 1, harmonic) for result in results), 2e-6)
 
 
-@pytest.mark.parametrize("magnet", ["column", "lead"])
+@pytest.mark.parametrize("magnet", ["column", pytest.param("lead", marks=pytest.mark.slow)])
 def test_levels_narrower_than_a_quantum_need_no_copies_of_the_device(magnet, monkeypatch):
     calls, strongest = [], series._strongest
     monkeypatch.setattr(series, "_strongest", lambda term: calls.append(1) or strongest(term))
@@ -96,6 +96,7 @@ def test_levels_narrower_than_a_quantum_need_no_copies_of_the_device(magnet, mon
     assert calls
 
 
+@pytest.mark.slow
 def test_the_rounding_of_a_projection_on_a_narrow_level_is_not_refined(monkeypatch):
     nodes = []
 
@@ -135,6 +136,7 @@ def test_finer_rules_at_a_band_edge_solve_only_their_new_nodes(has_room, monkeyp
     assert (len(set(solved)) == len(solved)) == has_room
 
 
+@pytest.mark.slow
 def test_a_series_that_stalls_gives_way_to_the_direct_solution(monkeypatch):
     expected = components(film("column").current(-0.5, sp.Precession(0.2, 0.2)))
     calls, directly = [], IterativeFloquet._directly

@@ -50,7 +50,9 @@ def test_the_mixing_conductance(to_lead, to_magnet, ports):
     assert_close(g, warm_mixing(matrix), 1e-6)
 
 
-@pytest.mark.parametrize("method", ["floquet", "perturbative", "adiabatic"])
+@pytest.mark.parametrize(
+    "method", [pytest.param("floquet", marks=pytest.mark.slow), "perturbative", "adiabatic"]
+)
 def test_the_current(method, ports):
     matrix, precession = levels(1e-4, 3e-3), sp.Precession(1e-14, 1e-4)
     current = level_pump(matrix).current(MU, precession, temperature=TEMPERATURE, method=method)
@@ -69,7 +71,7 @@ def tunnel_pump(energy, rate):
     return sp.SpinPump(syst.finalized(), sp.Magnet(sites=[lat(3, 0)]))
 
 
-@pytest.mark.parametrize("temperature", [0, 0.02])
+@pytest.mark.parametrize("temperature", [0, pytest.param(0.02, marks=pytest.mark.slow)])
 def test_resonant_tunnelling_under_a_bias(temperature, ports):
     """For each spin the level passes ∫T dE = πΓ, and the bond T = 4x²/(1 + x²)² with x = 0.01."""
     energy, rate, potentials = 0.0311, 2e-8, np.array([0.1, -0.1])

@@ -56,7 +56,9 @@ def test_sharp_resonance_in_the_thermal_window(coupling, background):
     assert_close(g.real, expected, 1e-6)
 
 
-@pytest.mark.parametrize("method", ["linear", "adiabatic", "floquet"])
+@pytest.mark.parametrize(
+    "method", ["linear", "adiabatic", pytest.param("floquet", marks=pytest.mark.slow)]
+)
 def test_sharp_resonance_beside_a_weak_background(method):
     """It is a tenth of the result, though its tails are lost in the weight of the broad level."""
     mu, temperature, J, coupling = 0.0137, 0.01, 1e-4, 1e-9

@@ -126,6 +126,7 @@ def test_bound_states_below_the_band_are_not_taken_for_narrow_levels(both_ways, 
     assert interpolated <= direct
 
 
+@pytest.mark.slow
 def test_a_sweep_through_levels_of_the_closed_interior(both_ways):
     syst, magnet = strip(length=62, width=3, left_lead=True)
     syst = labelled(syst)
