@@ -34,7 +34,7 @@ def converge(window: FermiWindow) -> Converged:
     cutoff, integral, _ = near = search(window, _first_cutoff(window))
     if (needed := _cutoff_for_far_bands(window, integral.values)) <= cutoff:
         return near
-    window.fold_if_cold()  # The series of a film is slow where levels cross so many sidebands.
+    window.prepare_for_far_bands(needed)
     if needed <= LONGEST:
         with suppress(MemoryLimitError):
             far = search(window, needed)

@@ -54,6 +54,7 @@ _FINEST_INTERPOLATION = 1e-3  # Of the usual error. By default a smaller share w
 # far more, takes rtol in its place.
 _FAINT_EDGE = 0.01
 _BLURRED = 0.01  # Of rtol. An edge may be misplaced by so many quanta.
+_COUNTED = 9  # Energies at which the channels of far bands are counted.
 Finished = tuple[Estimate[Pumped], float]  # With the error ratio of the conductance.
 
 
@@ -140,9 +141,12 @@ class FermiWindow:
         cutoff += int(np.ceil(self._thermal / abs(self.motion.frequency)))
         return np.arange(-cutoff, cutoff)
 
-    def fold_if_cold(self) -> None:
+    def prepare_for_far_bands(self, cutoff: int) -> None:
+        """They have more channels, and a film's series is slow where levels cross so far."""
         if self._may_give_way and not self.folded:
             raise FoldingPays
+        energies = self.energy + np.linspace(-cutoff, cutoff, _COUNTED) * self.motion.frequency
+        self._channels = max(map(self.motion.system.channel_count, energies)) + 1
 
     def fold_unless_cheaper(self, cutoff: int, nodes: int) -> None:
         """Give way to a folded window, unless so many more nodes of the series cost less."""

@@ -10,7 +10,7 @@ import kwant_spinpump as sp
 from kwant_spinpump._floquet.system import FloquetSystem
 
 
-def dot(centres, couplings):
+def dot(centres, couplings, **options):
     """One level between chains, whose bands are 4 wide."""
     level, syst = kwant.lattice.chain(norbs=1)(0), kwant.Builder()
     syst[level] = lambda site, gate: gate
@@ -20,7 +20,7 @@ def dot(centres, couplings):
         syst[chain(0)] = lead[chain(0)] = centre
         syst[chain(0), level], lead[chain.neighbors()] = coupling, -1
         syst.attach_lead(lead)
-    return sp.SpinPump(syst.finalized(), params={"gate": 0})
+    return sp.SpinPump(syst.finalized(), params={"gate": 0}, **options)
 
 
 def gate(frequency, amplitude):
@@ -118,3 +118,10 @@ def test_the_sea_warns_only_if_a_bound_state_passes_the_fermi_energy():
         pump.local(0, cycle, fermi_sea=True)
     empty, filled = (pump.local(energy, cycle, fermi_sea=True) for energy in (-0.06, 0.06))
     assert 0.5 < (filled.charge_density() - empty.charge_density()).max() < 1
+
+
+def test_far_bands_that_exceed_the_memory_warn():
+    """Each of them has 12 channels, and the Fermi energy none."""
+    pump = dot(12 * GAP[0], 24 * [0.08], memory_limit=5e6)
+    with pytest.warns(sp.ConvergenceWarning, match="that current is left out"):
+        pump.current(0, gate(0.02, 0.2))
