@@ -44,10 +44,9 @@ class Floquet(Method):
 
     def _at(self, centres: Centres) -> list[Response]:
         motion, request = self.motion, self.request
-        shows_evanescent_waves = request.local or request.harmonics or request.needs_bonds
-        if not (request.temperature or shows_evanescent_waves) and is_cut_off(
-            motion, centres.origin
-        ):
+        # Unlike a current in the channels, these hold the evanescent waves of a closed system.
+        is_evanescent = request.local or request.harmonics or request.needs_bonds
+        if not (is_evanescent or request.temperature) and is_cut_off(motion, centres.origin):
             return [self.response(self._nothing(), motion, 0)]
         return [
             replace(self.response(estimate, motion, motion.frequency), conductance_ratio=ratio)
