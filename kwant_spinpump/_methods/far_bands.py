@@ -24,24 +24,26 @@ _BESIDE = 1e-9  # Far enough from a band edge to count channels.
 _MARGIN = 4  # A level moves by at most twice the norm of the drive, which is only estimated.
 
 
-def bridged_edges(motion: Motion, energy: float, rate: float = FAINTEST_RATE) -> Array:
-    """The band edges between which more than `rate` may pass `energy`, as offsets from it.
+def bridged_edges(
+    motion: Motion, energy: float, rate: float = FAINTEST_RATE
+) -> tuple[Array, Array]:
+    """The distances to the edges below and above `energy` between which `rate` may be exceeded.
 
     A level midway halves the losses, since each of its two rates spans only a part of the way.
     """
     depth = -2 * np.log(rate)
     if not all(_has_band(side, motion, energy, depth) for side in (-1, 1)):
-        return np.empty(0)
+        return np.empty(0), np.empty(0)
     below, lower = _edges_on(-1, motion, energy, depth)
     if not len(below):
-        return below
+        return below, below
     above, upper = _edges_on(1, motion, energy, depth - lower.min())
-    return np.r_[below[lower + upper.min(initial=np.inf) <= depth], above]
+    return below[lower + upper.min(initial=np.inf) <= depth], above
 
 
 def is_cut_off(motion: Motion, energy: float) -> bool:
     """Whether `energy` lies in a gap that the drive does not bridge."""
-    return not (motion.system.channel_count(energy) or len(bridged_edges(motion, energy)))
+    return not (motion.system.channel_count(energy) or len(bridged_edges(motion, energy)[0]))
 
 
 def level_passes(motion: Motion, energy: float) -> bool:
@@ -64,7 +66,7 @@ def _has_band(side: int, motion: Motion, energy: float, depth: float) -> bool:
 
 
 def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[Array, Array]:
-    """Their offsets, and the losses −ln(probability) on the way, which are at most `depth`."""
+    """Their distances, and the losses −ln(probability) on the way, which are at most `depth`."""
     start, stop, lost = ENERGY_RESOLUTION, ENERGY_RESOLUTION + _FIRST * abs(motion.frequency), 0.0
     found = [np.zeros((2, min(1, motion.system.channel_count(energy + side * _BESIDE))))]
     while lost < depth and start < _farthest(motion, depth):
@@ -72,10 +74,10 @@ def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[A
         slope /= abs(motion.frequency)
         end = min(stop, start + (depth - lost) / (slope + EPSILON))
         distances = np.abs(motion.band_edges(*sorted(energy + side * np.r_[start, end])) - energy)
-        found.append(np.array([side * distances, lost + slope * (distances - start)]))
+        found.append(np.array([distances, lost + slope * (distances - start)]))
         start, stop, lost = stop, _GROWTH * stop, lost + slope * (stop - start)
-    offsets, losses = np.hstack(found)
-    return offsets, losses
+    distances, losses = np.hstack(found)
+    return distances, losses
 
 
 def _loss_per_quantum(motion: Motion, energy: float) -> float:

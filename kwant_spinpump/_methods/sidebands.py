@@ -7,13 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._arrays import Array
 from .._checks import MemoryLimitError
 from .._floquet.cutoff import LONGEST, Progress, cutoffs, likely_cutoff
 from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
 from .._quadrature.panels import FOCUSED
 from .._quadrature.records import error_ratio
-from .._tolerances import NEGLIGIBLE, RESIDUE
+from .._tolerances import NEGLIGIBLE, RESIDUE, TINY
 from .._warnings import ConvergenceWarning, warn
 from .accuracy import one_channel
 from .far_bands import FAINTEST_RATE, bridged_edges
@@ -30,37 +31,53 @@ def converge(window: FermiWindow) -> Converged:
     """A sufficient cutoff, its integral, and the errors from that cutoff."""
     if not window.motion.amplitude:
         return 0, window.integrate(0, window.panels(0, 0)), Pumped()
-    search = _by_tail if window.has_tail else _by_comparison
-    cutoff, integral, _ = near = search(window, _first_cutoff(window))
-    if (needed := _cutoff_for_far_bands(window, integral.values)) <= cutoff:
-        return near
-    window.prepare_for_far_bands(needed)
-    if needed <= LONGEST:
+    found = near = _search(window, _first_cutoff(window))
+    for needed in _cutoffs_for_far_bands(window, near[1].values):
+        if needed > found[0]:
+            if (far := _search_far(window, needed)) is None:
+                break
+            found = far
+        if _share_of_channel(window, found[1].values).min() > RESIDUE:
+            break
+    return found if _share_of_channel(window, found[1].values).max() > NEGLIGIBLE else near
+
+
+def _search(window: FermiWindow, first: int) -> Converged:
+    return _by_tail(window, first) if window.has_tail else _by_comparison(window, first)
+
+
+def _search_far(window: FermiWindow, first: int) -> Converged | None:
+    window.prepare_for_far_bands(first)
+    if first <= LONGEST:
         with suppress(MemoryLimitError):
-            far = search(window, needed)
-            is_seen = (far[1].values.flow > NEGLIGIBLE * one_channel(window.motion).dc).any()
-            return far if is_seen else near
+            return _search(window, first)
     warn(
-        f"The motion may carry particles to a band that needs {needed} sidebands, and that current "
+        f"The motion may carry particles to a band that needs {first} sidebands, and that current "
         "is left out. Lower the amplitude, or raise the frequency.",
         ConvergenceWarning,
     )
-    return near
+    return None
 
 
-def _cutoff_for_far_bands(window: FermiWindow, values: Pumped) -> int:
-    """Waves that reach the magnet lead the cutoff to those bands by themselves."""
+def _share_of_channel(window: FermiWindow, values: Pumped) -> Array:
+    return values.flow / (one_channel(window.motion).dc + TINY)
+
+
+def _cutoffs_for_far_bands(window: FermiWindow, values: Pumped) -> list[int]:
+    """For the nearest two, and for all. Waves that reach the magnet find them by themselves."""
     if not window.is_centred:
-        return 0
-    motion, faintest = window.motion, values.flow.argmin()
-    energy = window.energy + window.centres.offsets[faintest]
-    is_dark = values.flow[faintest] < RESIDUE * one_channel(motion).dc
-    if not is_dark and motion.system.channel_count(energy):
-        return 0
+        return []
+    motion, shares = window.motion, _share_of_channel(window, values)
+    energy = window.energy + window.centres.offsets[faintest := shares.argmin()]
+    if shares[faintest] > RESIDUE and motion.system.channel_count(energy):
+        return []
     rate = max(FAINTEST_RATE, window.tolerance(values).dc[faintest])
-    offsets = np.r_[0, bridged_edges(motion, energy, rate)]
-    distance = np.abs(offsets).max() if window.folded else np.ptp(offsets)
-    return int(distance / abs(motion.frequency)) + 1
+    below, above = bridged_edges(motion, energy, rate)
+    if not len(below):
+        return []
+    distances = np.array([[below.min(), above.min()], [below.max(), above.max()]])
+    reaches = distances.max(1) if window.folded else distances.sum(1)
+    return [int(reach / abs(motion.frequency)) + 1 for reach in reaches]
 
 
 def _first_cutoff(window: FermiWindow) -> int:

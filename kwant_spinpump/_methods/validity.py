@@ -119,9 +119,9 @@ def check_gaps(motion: Motion, energies: Array, powers: Array) -> None:
     for part in chunks(len(weak), _FEW):
         in_gap[weak[part]] = ~system.is_open(energies[weak[part]])
     for energy in energies[in_gap & ~np.r_[False, in_gap[:-1]]]:
+        below, above = bridged_edges(motion, energy, _CROSSING)
         # One band edge of a precessing lead appears at several energies, a quantum apart.
-        widths = np.diff(np.sort(bridged_edges(motion, energy, _CROSSING)))
-        if (widths > 2 * abs(motion.frequency)).any():
+        if len(below) and below.min() + above.min() > 2 * abs(motion.frequency):
             warn(
                 "This method is out of its range: the Fermi energy lies in a gap, and the motion "
                 'may carry particles across it. Use method="floquet".',
