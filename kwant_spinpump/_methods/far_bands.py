@@ -69,7 +69,8 @@ def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[A
     """Their distances, and the losses −ln(probability) on the way, which are at most `depth`."""
     start, stop, lost = ENERGY_RESOLUTION, ENERGY_RESOLUTION + _FIRST * abs(motion.frequency), 0.0
     found = [np.zeros((2, min(1, motion.system.channel_count(energy + side * _BESIDE))))]
-    while lost < depth and start < _farthest(motion, depth):
+    farthest = _farthest(motion, depth)
+    while lost < depth and start < farthest:
         slope = _loss_per_quantum(motion, energy + side * (start + _UNEVEN * (stop - start)))
         slope /= abs(motion.frequency)
         end = min(stop, start + (depth - lost) / (slope + EPSILON))

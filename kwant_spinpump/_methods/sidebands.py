@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,22 +25,27 @@ from .window import FermiWindow
 
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
 _FURTHER_SIDEBANDS = 1.25  # Those beyond them would add a little more.
-Converged = tuple[int, Integral[Pumped], Pumped]
+
+
+class Converged(NamedTuple):
+    cutoff: int
+    integral: Integral[Pumped]
+    truncation: Pumped  # The errors from that cutoff.
 
 
 def converge(window: FermiWindow) -> Converged:
-    """A sufficient cutoff, its integral, and the errors from that cutoff."""
+    """The integral at a sufficient cutoff."""
     if not window.motion.amplitude:
-        return 0, window.integrate(0, window.panels(0, 0)), Pumped()
+        return Converged(0, window.integrate(0, window.panels(0, 0)), Pumped())
     found = near = _search(window, _first_cutoff(window))
-    for needed in _cutoffs_for_far_bands(window, near[1].values):
-        if needed > found[0]:
+    for needed in _cutoffs_for_far_bands(window, near):
+        if needed > found.cutoff:
             if (far := _search_far(window, needed)) is None:
                 break
             found = far
-        if _share_of_channel(window, found[1].values).min() > RESIDUE:
+        if _share_of_channel(window, found).min() > RESIDUE:
             break
-    return found if _share_of_channel(window, found[1].values).max() > NEGLIGIBLE else near
+    return found if _share_of_channel(window, found).max() > NEGLIGIBLE else near
 
 
 def _search(window: FermiWindow, first: int) -> Converged:
@@ -59,19 +65,19 @@ def _search_far(window: FermiWindow, first: int) -> Converged | None:
     return None
 
 
-def _share_of_channel(window: FermiWindow, values: Pumped) -> Array:
-    return values.flow / (one_channel(window.motion).dc + TINY)
+def _share_of_channel(window: FermiWindow, found: Converged) -> Array:
+    return found.integral.values.flow / (one_channel(window.motion).dc + TINY)
 
 
-def _cutoffs_for_far_bands(window: FermiWindow, values: Pumped) -> list[int]:
+def _cutoffs_for_far_bands(window: FermiWindow, near: Converged) -> list[int]:
     """For the nearest two, and for all. Waves that reach the magnet find them by themselves."""
     if not window.is_centred:
         return []
-    motion, shares = window.motion, _share_of_channel(window, values)
+    motion, shares = window.motion, _share_of_channel(window, near)
     energy = window.energy + window.centres.offsets[faintest := shares.argmin()]
     if shares[faintest] > RESIDUE and motion.system.channel_count(energy):
         return []
-    rate = max(FAINTEST_RATE, window.tolerance(values).dc[faintest])
+    rate = max(FAINTEST_RATE, window.tolerance(near.integral.values).dc[faintest])
     below, above = bridged_edges(motion, energy, rate)
     if not len(below):
         return []
@@ -115,7 +121,7 @@ def _by_tail(window: FermiWindow, first: int) -> Converged:
         if final.ends(cutoff, missed := ratio(truncation, latest)):
             break
         least = likely_cutoff(cutoff, missed, window.request.rtol)
-    return cutoff, integral, truncation
+    return Converged(cutoff, integral, truncation)
 
 
 def _by_comparison(window: FermiWindow, first: int) -> Converged:
@@ -139,4 +145,4 @@ def _by_comparison(window: FermiWindow, first: int) -> Converged:
         allowed = window.tolerance(integral.values, _CUTOFF_SHARE)
         if final.ends(larger, error_ratio(change, allowed)):
             break
-    return cutoff, integral, change.map(lambda error: _FURTHER_SIDEBANDS * error)
+    return Converged(cutoff, integral, change.map(lambda error: _FURTHER_SIDEBANDS * error))

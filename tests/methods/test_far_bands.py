@@ -4,7 +4,7 @@ import kwant
 import numpy as np
 import pytest
 from scipy.integrate import quad_vec
-from systems import assert_close
+from systems import METHODS, assert_close
 
 import kwant_spinpump as sp
 from kwant_spinpump._floquet.system import FloquetSystem
@@ -74,13 +74,13 @@ def test_a_weak_normal_lead_does_not_hide_that_current(coupling):
     assert_close(charges(result, 3), dense_currents(*leads, 0.02, 0.2), 1e-6)
 
 
-@pytest.mark.parametrize("method", ["floquet", "adiabatic", "perturbative"])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_slow_turnstile_warns(method):
     with pytest.warns(sp.ConvergenceWarning, match="may carry particles"):
         dot(*GAP).current(0, gate(1e-5, 0.3), method=method)
 
 
-@pytest.mark.parametrize("method", ["floquet", "adiabatic", "perturbative"])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_slow_level_that_stays_in_the_gap_pumps_nothing(method):
     result = dot(*GAP).current([-0.01, 0, 0.01], gate(1e-5, 0.03), method=method)
     assert not charges(result, 2).any()
