@@ -19,6 +19,7 @@ _SHORTER = 0.618  # The ratio of two steps that check each other. No period fits
 _FACTOR, _MOST_TRIALS = 4, 60
 _WATCHED = 4  # So many entries of each kind choose the step.
 _KINK = 1e-2
+_NOISE = 30 * EPSILON
 
 
 def derivative(variations: Variations, name: str, rtol: float) -> Sparse:
@@ -53,6 +54,8 @@ def derivative(variations: Variations, name: str, rtol: float) -> Sparse:
     if changes is not None and not max(map(largest, changes)):
         return 0 * variations.rest
     if changes is None or not error < _KINK:
+        if _is_rounding(both_sides(abs(value) or 1), variations.rest):
+            return 0 * variations.rest
         variations.evaluator.check_repeatable(variations.params)
         raise ValueError(
             f"The Hamiltonian is not smooth in {name!r} at {value:g}, so it has no derivative. "
@@ -63,6 +66,11 @@ def derivative(variations: Variations, name: str, rtol: float) -> Sparse:
     if is_precise and (near := both_sides(shorter)) is not None:
         return _extrapolated(slope, (near[0] - near[1]) / (2 * shorter), shorter / step)
     return slope
+
+
+def _is_rounding(changes: list[Sparse] | None, rest: Sparse) -> bool:
+    """Terms may cancel, as a hopping and its adjoint do at the momentum π."""
+    return changes is not None and max(map(largest, changes)) <= _NOISE * largest(rest)
 
 
 def _at(function: Callable[[float], Sparse], value: float) -> Sparse | None:

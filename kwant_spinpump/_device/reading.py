@@ -178,15 +178,11 @@ class Reading:
     @property
     def variations(self) -> Variations:
         """For a motion that is given by parameters."""
-        rest = self.parametric.params_for(self._frame[2])
-        return Variations(
-            self._evaluator,
-            self.declared.overlap,
-            self._geometry,
-            rest,
-            self._given,
-            self.device.unit,
-        )
+        params, evaluator = self.parametric.params_for(self._frame[2]), self._evaluator
+        # Differences would take the rounding of a Fourier sum for a change.
+        rest = evaluator.whole(params, self._geometry.bonds)[0] if self._series else self._given
+        overlap, unit = self.declared.overlap, self.device.unit
+        return Variations(evaluator, overlap, self._geometry, params, rest, unit)
 
     @property
     def _charge(self) -> Charge | None:

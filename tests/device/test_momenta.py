@@ -3,14 +3,12 @@
 import kwant
 import numpy as np
 import pytest
-from systems import assert_close, components, s0, sx, sy, sz
+from systems import assert_close, components, damping_from_waves, lat, s0, square_lead, sx, sy, sz
 
 import kwant_spinpump as sp
 
 
 def ribbon(far, magnet):
-    lat = kwant.lattice.square(norbs=2)
-
     def wrapped(onsite, rashba, *along):
         builder = kwant.Builder(kwant.TranslationalSymmetry((0, 1), *along))
         builder[(lat(x, 0) for x in range(1 if along else 3))] = onsite
@@ -45,3 +43,18 @@ def test_a_reach_beyond_the_budget_is_read_at_each_momentum():
     assert np.isfinite(
         pump._over_momenta(["k_x"], 32).with_params({"k_x": 1.0}).damping(-0.9)
     ).all()
+
+
+@pytest.mark.parametrize("momentum", [0, np.pi, 0.8])
+@pytest.mark.parametrize("summed", [False, True], ids=["read", "summed"])
+def test_a_coordinate_may_cancel_at_some_momenta(momentum, summed):
+    bulk = kwant.Builder(kwant.TranslationalSymmetry((0, 1)))
+    bulk[lat(0, 0)] = 0.4 * sx
+    bulk[lat(0, 0), lat(0, 1)] = lambda a, b, rashba: -s0 + 1j * (rashba * sx + 0.1 * sy)
+    syst = kwant.wraparound.wraparound(bulk)
+    syst.attach_lead(square_lead(1, 1))
+    syst, params = syst.finalized(), {"k_x": momentum, "rashba": 0.1}
+    pump = sp.SpinPump(syst, params=params | {"k_x": 1.0})
+    pump = (pump._over_momenta(["k_x"], 200) if summed else pump).with_params({"k_x": momentum})
+    expected = damping_from_waves(syst, 0.3, 2 * np.sin(momentum) * sx, params)
+    assert_close(pump.response(0.3, "rashba").friction[0, 0], expected, 1e-6, atol=1e-25)
