@@ -19,7 +19,7 @@ import numpy as np
 
 from .._arrays import Array, System, largest
 from .._tolerances import MISMATCH, ROUNDING
-from .evaluate import Params, parameter_names, wrapped_periods
+from .evaluate import Params, parameter_names, periods_of_leads, wrapped_periods
 from .piece import Piece
 from .spin_parts import SpinParts, entries
 
@@ -36,6 +36,12 @@ def likely_momenta(syst: System, params: Params) -> frozenset[str]:
     """Also the numbers whose name suggests one."""
     named = {name for name in params if _NAME.fullmatch(name) and isinstance(params[name], float)}
     return declared_momenta(syst) | named
+
+
+def generic_momenta(syst: System, names: frozenset[str]) -> Params:
+    """Values at which no term vanishes, for those of `names` that come from wraparound."""
+    wrapped = names & (wrapped_periods(syst) or periods_of_leads(syst)).keys()
+    return {name: _GENERIC / (1 + n) for n, name in enumerate(sorted(wrapped))}
 
 
 def folded_terms(piece: Piece, momenta: frozenset[str]) -> tuple[bool, bool]:

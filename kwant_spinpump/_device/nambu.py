@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import permutations
 
@@ -105,6 +105,11 @@ class ParticleHole:
     def _fitting(self) -> Basis | None:
         bases = _usual_bases(self._pieces[0], self._folding) if self._is_searchable else ()
         return max(filter(self._fits, bases), key=self._is_kinetic, default=None)
+
+
+def with_opposite(piece: Piece, opposite: Piece) -> Piece:
+    """P takes H(k) to −H(−k). Being antiunitary, it then reverses this sum of the two."""
+    return replace(piece, matrix=((1 + 1j) * piece.matrix + (1 - 1j) * opposite.matrix) / 2)
 
 
 def _exists(even: Sequence[Array], odd: Sequence[Array], *, moves_all: bool = False) -> bool:

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import add
 from typing import Any
 
 import kwant
@@ -30,8 +31,8 @@ from .geometry import Geometry
 from .lead_data import Contact, LeadData, OpaqueLead, PeriodicLead
 from .lead_reader import LeadReader
 from .magnetic_sites import MagneticSites, without_coupling
-from .momenta import declared_momenta, likely_momenta
-from .nambu import ParticleHole
+from .momenta import declared_momenta, generic_momenta, likely_momenta, reversed_momenta
+from .nambu import ParticleHole, with_opposite
 from .overlap import OverlapReader
 from .parametric import Parametric
 from .piece import Piece
@@ -126,14 +127,9 @@ class Reading:
         """One that finds other momenta from a Fourier sum, if `budget` readings give that."""
 
         def read(momenta: Array) -> Matrices | None:
-            params = self.params | dict(zip(names, momenta.tolist(), strict=True))
-            token = collected_warnings.set(warnings := list[Warning]())
-            try:
-                own = Reading(self.declared, params, self)
-            except (ValueError, kwant.UserCodeError):
+            own, warnings = self._on_trial(dict(zip(names, momenta.tolist(), strict=True)))
+            if own is None:
                 return None  # Each momentum is then read, and speaks for itself.
-            finally:
-                collected_warnings.reset(token)
             is_plain = own._directions is None and np.array_equal(own._frame, self._frame)
             return (
                 Matrices(own._given, own._drive, own._leads) if is_plain and not warnings else None
@@ -144,6 +140,16 @@ class Reading:
         if is_periodic and (series := FourierSum.attempt(read, len(names), budget)):
             reading._series = tuple(names), series
         return reading
+
+    def _on_trial(self, changes: Params) -> tuple[Reading | None, list[Warning]]:
+        """At parameters that the user did not ask for. None if they are refused."""
+        token = collected_warnings.set(warnings := list[Warning]())
+        try:
+            return Reading(self.declared, self.params | dict(changes), self), warnings
+        except (ValueError, kwant.UserCodeError):
+            return None, warnings
+        finally:
+            collected_warnings.reset(token)
 
     def with_params(self, changes: Params) -> Reading:
         if self._series is None or changes.keys() - set(self._series[0]):
@@ -165,11 +171,20 @@ class Reading:
 
     @property
     def particle_hole(self) -> ParticleHole:
-        """Holes have the opposite momentum, so this looks at the momentum 0."""
-        momenta = dict.fromkeys(likely_momenta(self.syst, self._rest), 0.0)
-        params = {**self.parametric.params_for(self._frame[2]), **momenta}
-        matrix = self._evaluator.whole(params, self._geometry.bonds)[0] if momenta else self._given
-        return ParticleHole(self._pieces(params, matrix))
+        """Holes have the opposite momentum. One that is known only by its name is set to 0."""
+        params = self.parametric.params_for(self._frame[2])
+        if not (momenta := likely_momenta(self.syst, self._rest)):
+            return ParticleHole(self._pieces(params, self._given))
+
+        def pieces(changes: Params) -> list[Piece]:
+            own = {**params, **dict.fromkeys(momenta, 0.0), **changes}
+            return self._pieces(own, self._evaluator.whole(own, self._geometry.bonds)[0])
+
+        generic = generic_momenta(self.syst, momenta)
+        found = pieces(generic)
+        if generic:
+            found = [*map(with_opposite, found, pieces(reversed_momenta(generic, momenta)))]
+        return ParticleHole(found)
 
     @cached_property
     def looks_like_nambu(self) -> bool:
@@ -210,10 +225,16 @@ class Reading:
     def _check_nambu(self) -> None:
         if self._charge is None:
             return
-        device, numbering = self.device, np.arange(self.device.size)
-        tilts = device.tilts[: 0 if likely_momenta(self.syst, self._rest) else 3]
-        moving = [device.drive.matrix(tilt, numbering, device.size) for tilt in tilts]
+        moving = self._tilts
+        if opposite := reversed_momenta(self.params, likely_momenta(self.syst, self._rest)):
+            mirrored = self._on_trial(opposite)[0]
+            moving = [*map(add, moving, mirrored._tilts)] if mirrored else []
         self.particle_hole.check(self._charge, moving)
+
+    @property
+    def _tilts(self) -> list[Sparse]:
+        device, numbering = self.device, np.arange(self.device.size)
+        return [device.drive.matrix(t, numbering, device.size) for t in device.unit * device.tilts]
 
     def _may_add_terms(self, earlier: Reading) -> bool:
         """A sweep may start where a term is 0. Salts and momenta bring no new kind of term."""
