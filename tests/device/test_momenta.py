@@ -49,7 +49,7 @@ def test_a_reach_beyond_the_budget_is_read_at_each_momentum():
 @pytest.mark.parametrize("summed", [False, True], ids=["read", "summed"])
 def test_a_coordinate_may_cancel_at_some_momenta(momentum, summed):
     bulk = kwant.Builder(kwant.TranslationalSymmetry((0, 1)))
-    bulk[lat(0, 0)] = 0.4 * sx
+    bulk[lat(0, 0)] = 0.4 * sz
     bulk[lat(0, 0), lat(0, 1)] = lambda a, b, rashba: -s0 + 1j * (rashba * sx + 0.1 * sy)
     syst = kwant.wraparound.wraparound(bulk)
     syst.attach_lead(square_lead(1, 1))
