@@ -20,6 +20,7 @@ ROUGH = 1e-2  # The rtol of a result that is wanted only for such an estimate.
 # Below this share of G, its anti-Hermitian part is the rounding of a closed system.
 _CLOSED = 1e-10
 _SCANNED = 65  # Energies at which a bound state is sought.
+_WEAKEST_BINDING = 1e-9  # It is also sought so close to each band edge.
 _CROSSING = 1e-3  # So likely a passage through a gap is no small correction.
 _FEW = 16  # Energies at which the leads are solved at once.
 _GAPS = 4.0 ** np.arange(-10, 3)
@@ -53,9 +54,11 @@ def slowness(
 
 def has_bound_state(system: OpenSystem, low: float, high: float) -> bool:
     """A real diagonal element of G falls with the energy, except across a pole."""
+    edges = np.concatenate([lead.band_edges(low, high) for lead in system.leads])
+    beside = np.r_[edges - _WEAKEST_BINDING, edges + _WEAKEST_BINDING]
 
     def diagonals(count: int) -> tuple[Array, Array]:
-        energies = low + (high - low) * np.linspace(1e-3, 1 - 2e-3, count)
+        energies = np.union1d(low + (high - low) * np.linspace(1e-3, 1 - 2e-3, count), beside)
         values = np.einsum("eii->ei", Reduction(system).green(energies))
         return values.real, np.abs(values.imag) <= _CLOSED * np.abs(values)
 

@@ -62,10 +62,15 @@ def test_energies_and_frequencies_broadcast():
     assert_close(values[:, 0], values[:, 1].conj(), 1e-6)
 
 
-def test_a_bound_state_in_the_window_warns():
-    pump = sp.SpinPump(wire([-1.5 * sz], 0 * s0, 0 * s0), sp.Magnet(sites=[0]))
+@pytest.mark.parametrize(
+    ("exchange", "energy", "frequency", "temperature"),
+    [(1.5, -2.4, 0.2, 0), (0.1, -1.9, 1e-4, 0.03), (0.01, 1.9, 1e-6, 0.03)],
+)
+def test_a_bound_state_in_the_window_warns(exchange, energy, frequency, temperature):
+    """It lies about a quarter of the squared exchange from the band."""
+    pump = sp.SpinPump(wire([-exchange * sz], 0 * s0, 0 * s0), sp.Magnet(sites=[0]))
     with pytest.warns(sp.SpinPumpWarning, match="bound state"):
-        pump.stiffness(-2.4, 0.2)
+        pump.stiffness(energy, frequency, temperature=temperature)
 
 
 @pytest.mark.parametrize("gap", [None, 0.2])
