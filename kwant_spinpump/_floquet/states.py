@@ -129,7 +129,8 @@ class FloquetStates:
     def by_column(self, weights: Array) -> Array:
         """Spread the axes (entry, group) over the columns."""
         counts = [channels.stop - channels.start for _, channels in self.groups]
-        return np.repeat(weights, counts, axis=-1).reshape(*weights.shape[:-2], -1)
+        columns = len(self.entries) * sum(counts)
+        return np.repeat(weights, counts, axis=-1).reshape(*weights.shape[:-2], columns)
 
     def pair_weights(self, order: int) -> Array:
         """(…, m, column) for f_in − (f_m + f_(m+order))/2."""

@@ -73,6 +73,16 @@ def test_the_methods_agree_in_their_ranges(method, frequency, size, bias):
         assert_close(approximate.charge_current(None, k), exact.charge_current(None, k), 2e-3)
 
 
+def test_a_hopping_may_have_more_harmonics_than_the_expansion_has_sidebands():
+    pump, _ = gates()
+    cycle = sp.Cycle(0.04, lambda phase: {"b": 1e-4 * (np.sin(phase) + 0.1 * np.cos(8 * phase))})
+    approximate, exact = (
+        pump.local(ENERGY, cycle, method=m, harmonics=1) for m in ("perturbative", "floquet")
+    )
+    for k in range(2):
+        assert_close(approximate.spin_current("x", None, k), exact.spin_current("x", None, k), 1e-3)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_cycle_that_repeats_is_a_faster_one(method):
     pump, _ = gates()
