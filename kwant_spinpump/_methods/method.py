@@ -95,6 +95,9 @@ class Method(ABC):
                 own.pumped(energies + potential)
 
     def _terms(self) -> list[Term]:
+        if not self.motion.amplitude:  # A lead's rotating frame would leave a power of rounding.
+            still = replace(self.motion, frequency=0.0)
+            return [Term(still, np.ones(self.request.computed_harmonics + 1))]
         return [term for term in self.exact_terms() if term.factors.any()]
 
     def response(self, estimate: Estimate[Pumped], motion: Motion, frequency: float) -> Response:
