@@ -148,21 +148,21 @@ class FloquetStates:
         inward = np.arange(self.floquet.count)
         return np.minimum(inward, inward[::-1]) < self.floquet.motion.stride
 
-    def _squares(self, waves: Array) -> Array:
+    def squares(self, waves: Array) -> Array:
         squares = squared_norms(waves)
         return np.asarray(squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1))
 
     @cached_property
     def on_magnet(self) -> Array:
         r"""Σ \|ψ\|², (node, sideband, entry)."""
-        return self._squares(self.waves.on(self.floquet.driven))
+        return self.squares(self.waves.on(self.floquet.driven))
 
     @cached_property
     def stirred(self) -> Array:
         """The same for a measure of what the drive does, which is Vψ if that is well behaved."""
         motion = self.floquet.motion
         if not motion.rotating_leads:
-            return self._squares(self.waves.drive_source())
+            return self.squares(self.waves.drive_source())
         # Their V may diverge at a band edge, unlike ψ. Under a weak exchange only the unscattered
         # part of ψ betrays a resonance, so it counts like a first sideband.
         return self.on_magnet * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4)

@@ -9,7 +9,7 @@ from .._motion.motion import Motion
 from .._observables.inflow import shown_leads, with_balanced_charge
 from .._observables.records import Pumped
 from .._quadrature.records import ABSENT, allowed_by_row
-from .._tolerances import NEGLIGIBLE, ROUNDING, TINY
+from .._tolerances import EPSILON, NEGLIGIBLE, ROUNDING, TINY
 
 # A dc current below this share of the gross flow is a cancellation, and is judged by that share.
 CANCELLED = 1e-4
@@ -23,6 +23,7 @@ _FINEST_INDICATOR, _APPROXIMATE_INDICATOR = 1e-10, 0.1
 _HIDDEN_SLACK = 100
 # The indicator is noise below this share of what an open channel gives it.
 _FAINT = 1e-22
+_AMPLITUDE_ROUNDING = 10 * EPSILON
 
 
 def indicator_rtol(rtol: float, channels: float, width: float, *, approximate: bool) -> float:
@@ -62,12 +63,18 @@ def dc_tolerance(
     cancelled = max(CANCELLED * rtol, ROUNDING) * np.abs(values.gross @ shown)
     balanced = with_balanced_charge(motion.system, values)
     dc = allowed_by_row(balanced, rtol, NEGLIGIBLE * channel.dc.item()) + cancelled
+    if values.bond_rounding is not ABSENT:
+        dc = dc + np.abs(values.bond_rounding)
+    # A precessing lead that only reflects scatters faintly, and its amplitudes keep their rounding.
+    frequency = abs(motion.frequency)
+    stray = bool(motion.leads) * _AMPLITUDE_ROUNDING * np.sqrt(frequency * values.flow)
     return Pumped(
         resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
         green_trace=hidden_weight(rtol, channels, motion.strength),
         dc=dc,
-        turning_charge=np.where(shown, dc, np.inf),
-        power=allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item()),
+        turning_charge=np.where(shown, dc + stray * motion.system.paired.any(), np.inf),
+        power=allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item())
+        + frequency * stray,
         conductance=allowed_by_row(
             values.conductance, rtol, NEGLIGIBLE * channel.conductance.item()
         ),

@@ -13,6 +13,7 @@ from .._floquet.system import shared_sidebands
 from .._leads.sidebands import LeadSidebands
 from .._leads.surface import Surface
 from .._quadrature.records import ABSENT
+from .._tolerances import EPSILON, ROUNDING
 from .dc import dc_terms
 from .inflow import charged, into_leads, spin_resolved
 from .records import Pumped, Request
@@ -26,8 +27,9 @@ def floquet_terms(
     """All weighted terms (rule, node, rows, …). ρ is among them if `inside`, or on `anchors`."""
     highest = request.computed_harmonics
     inflow, on_bonds, keeps_inflow = ABSENT, None, highest or inside or anchors
-    if keeps_inflow or request.needs_bonds:
+    if keeps_inflow or request.bond_leads:
         inflow = inflow_terms(states, highest, states.floquet.leads)
+    if request.bond_leads:
         on_bonds = into_leads(states.floquet.reduction.system, inflow[:, :, :1].real)
     doubtful = np.any([lead.doubtful for lead in states.floquet.leads], axis=0)
     terms = replace(
@@ -36,6 +38,8 @@ def floquet_terms(
         resonance_indicator=states.near_fermi_level(states.stirred),
         outermost_weight=states.near_fermi_level(states.stirred, states.outermost[:, None]),
     )
+    if request.bond_leads:
+        terms = replace(terms, bond_rounding=_bond_rounding(states, request.bond_leads))
     if states.born_order:
         terms = replace(
             terms,
@@ -52,6 +56,19 @@ def floquet_terms(
             surface_charging=surface_charging_terms(states, highest),
         )
     return with_interior(terms, states, request, inside=inside)
+
+
+def _bond_rounding(states: FloquetStates, leads: list[int]) -> Array:
+    """A standing wave carries no current, but its terms leave their rounding."""
+    squares = np.zeros(())
+    for lead in leads:
+        coupling = np.abs(states.floquet.leads[lead].selfenergy[0]).max((2, 3))
+        squares = squares + coupling[..., None] * states.squares(states.on_contacts[lead])
+    moved, whole = (np.abs(states.near_fermi_level(squares, mask)) for mask in (states.moved, 1))
+    # The rounding of a precessing lead scatters too, however small its cone is.
+    return np.asarray(
+        ROUNDING * moved + bool(states.floquet.motion.leads) * EPSILON * np.sqrt(moved * whole)
+    )
 
 
 def with_interior(

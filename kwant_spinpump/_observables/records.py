@@ -33,8 +33,14 @@ class Request:
     torque: bool = False  # Whether the record's `on_magnet` is wanted.
 
     @property
+    def bond_leads(self) -> list[int]:
+        """Those of which a dc current is taken on the bonds. A superconductor's needs the sea."""
+        paired = self.paired if self.with_sea else ()
+        return [n for n, spin in enumerate(self.on_bonds) if spin.any() or n in paired]
+
+    @property
     def needs_bonds(self) -> bool:
-        return bool(self.on_bonds.any() or (self.paired and (self.with_sea or self.harmonics)))
+        return bool(self.bond_leads or (self.paired and self.harmonics))
 
     @property
     def computed_harmonics(self) -> int:
@@ -55,7 +61,9 @@ class Request:
         if on_bonds is not None:
             spin += np.einsum("lij,...lj->...li", self.on_bonds, on_bonds[..., 1:])
         currents, paired = np.concatenate([in_channels[..., :1], spin], axis=-1), list(self.paired)
-        currents[..., paired, 0] = 0 if on_bonds is None else on_bonds[..., paired, 0]
+        currents[..., paired, 0] = 0
+        if on_bonds is not None and self.with_sea:
+            currents[..., paired, 0] = on_bonds[..., paired, 0]
         return currents
 
 
@@ -98,6 +106,8 @@ class Pumped(Sums):
     # Waves that enter in the middle sideband alone: what reaches the outermost sidebands.
     outermost: Array = ABSENT  # (1, lead): of `gross`.
     outermost_weight: Array = ABSENT  # (1,): of `resonance_indicator`.
+
+    bond_rounding: Array = ABSENT  # (1,): of `dc`, where Floquet states take it on bonds.
 
     # (2,): what a projection on levels may change in a probability, and the part that is due to Ω.
     neglected: Array = ABSENT
