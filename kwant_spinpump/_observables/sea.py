@@ -48,7 +48,9 @@ class SeaTerms:
         motion, request, system = self._motion, self._request, self._motion.system
         values = with_mulliken_inflow(poles.summed(self._terms, self.batch), motion.frequency)
         leads = into_leads(system, values.inflow[: request.harmonics + 1])
-        leads[0, ~system.paired] = 0  # Into a normal lead, the pumped part is the whole dc current.
+        # The pumped part is the whole dc current, except for what a condensate takes.
+        leads[0, ~system.paired] = 0
+        leads[0, :, 1:] = np.einsum("lij,lj->li", request.on_bonds, leads[0, :, 1:])
         if request.torque and poles.has_constant:
             values.on_magnet[0] += half_filled(system)
         sea = Harmonics(leads, on_magnet=with_torque_on_leads(system, values))

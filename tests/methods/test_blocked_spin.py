@@ -1,0 +1,55 @@
+"""Where no lead takes spin, dc currents are rounding. That must not be refined, nor warn."""
+
+import numpy as np
+import pytest
+from hybrids import TAU_Z
+from numpy import kron
+from systems import METHODS, assert_close, components, dot, s0, sx, sy, wire
+
+import kwant_spinpump as sp
+
+AXIS, SLOW = np.array([0.48, 0.6, 0.64]), sp.Precession(1e-5, 0.05)
+ONE_CHANNEL = SLOW.frequency * SLOW.cone_angle**2 / (4 * np.pi)
+
+
+def facing_a_superconductor(axis):
+    metal, hop = 0.3 * TAU_Z, kron(np.diag([1, -1]), -s0 + 0.2j * sy)
+    ends = metal - 0.5 * kron(s0, dot(axis)), metal + 0.15 * kron(sx, s0)
+    syst = wire([metal] * 2, *ends, hop, -TAU_Z)
+    return sp.SpinPump(syst, sp.Magnet(lead=0, axis=axis), charge=TAU_Z, spin="last")
+
+
+def facing_an_insulator(left, **magnet):
+    syst = wire([0.3 * s0] * 2, left - dot(AXIS), 3 * s0 + 0.2 * dot(AXIS))
+    return sp.SpinPump(syst, sp.Magnet(axis=AXIS, **magnet))
+
+
+BLOCKED = {
+    "superconductor": lambda: facing_a_superconductor(AXIS),
+    "superconductor along z": lambda: facing_a_superconductor([0, 0, 1]),
+    "insulator": lambda: facing_an_insulator(2 * s0, lead=0),
+    "half-metal": lambda: facing_an_insulator(2 * s0, sites=[0], exchange=0.8),
+}
+
+
+@pytest.mark.parametrize("fermi_sea", [False, True])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", BLOCKED)
+def test_nothing_is_pumped(name, method, fermi_sea):
+    current = BLOCKED[name]().current(0, SLOW, method=method, harmonics=1, fermi_sea=fermi_sea)
+    flows = [current.charge(0), current.spin(1), current.absorbed_power / SLOW.frequency]
+    assert_close(flows, np.zeros(3), 0, 1e-7 * ONE_CHANNEL)
+
+
+@pytest.mark.parametrize("name", BLOCKED)
+def test_the_stiffness_has_no_damping(name):
+    drag = BLOCKED[name]().stiffness(0, 1e-5).imag / 1e-5
+    assert_close(drag + drag.T, np.zeros((3, 3)), 0, 1e-7)
+
+
+def test_a_lead_with_uneven_exchange_absorbs_nothing_at_a_cone_angle_of_0():
+    syst = wire([0.3 * s0], -0.5 * dot(AXIS), 0 * s0, lead_hop=(-s0 + 0.1 * dot(AXIS), -s0))
+    pump, bias = sp.SpinPump(syst, sp.Magnet(lead=0, axis=AXIS)), {1: 0.01}
+    current = pump.current(0, sp.Precession(0.01, 0), bias=bias)
+    assert current.absorbed_power == 0
+    assert_close(components(current, 1), components(pump.current(0, bias=bias), 1), 1e-9)
