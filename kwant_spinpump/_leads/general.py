@@ -46,7 +46,7 @@ class GeneralBlock:
         self._scale = largest(hopping) or 1.0
         self._cell, self._hopping = cell / self._scale, hopping / self._scale
         self._contact, self._overlap, self._by_mode = contact, overlap, by_mode
-        self.metric = None if overlap is None else bloch_metric(*overlap)[None]
+        self._metric = None if overlap is None else bloch_metric(*overlap)[None]
         self.surface = Cache(self._surfaces, 64 * (len(cell) if by_mode else contact) ** 2)
 
     @cached_property
@@ -119,7 +119,7 @@ class GeneralBlock:
             closed = Modes(values[good], none, none, no_waves, no_waves, errors[good])
             found |= self._found(damped[good], closed)
         if len(real := left[left.imag == 0].real):
-            for items, own in modes(*self._matrices(real)[:2], self.metric).by_channels(_ROUGH):
+            for items, own in modes(*self._matrices(real)[:2], self._metric).by_channels(_ROUGH):
                 found |= self._found(real[items], own)
         return found
 

@@ -28,15 +28,18 @@ class BlockStore:
         self._earlier = {} if earlier is None else earlier._blocks
         self._blocks: dict[bytes, Block] = {}
 
-    def get(self, contact: int, cell: Array, hopping: Array, *overlap: Array) -> Block:
+    def get(
+        self, contact: int, cell: Array, hopping: Array, *overlap: Array, by_mode: bool = False
+    ) -> Block:
+        pair = (overlap[0], overlap[1]) if overlap else None
+        if by_mode:  # It belongs to one motion.
+            return GeneralBlock(cell, hopping, contact, pair, by_mode=True)
         content = b" ".join(matrix.tobytes() for matrix in (cell, hopping, *overlap))
         if (key := hashlib.sha1(b"%d %b" % (contact, content)).digest()) not in self._blocks:
             self._blocks[key] = (
                 self._earlier.get(key)
                 or (None if overlap else SeparableBlock.attempt(cell, hopping))
-                or GeneralBlock(
-                    cell, hopping, contact, (overlap[0], overlap[1]) if overlap else None
-                )
+                or GeneralBlock(cell, hopping, contact, pair)
             )
         return self._blocks[key]
 
@@ -60,8 +63,14 @@ class Periodic:
         contact: Contact,
         store: BlockStore,
         basis: Array | None = None,
+        *,
+        by_mode: bool = False,
     ) -> None:
-        """H within a cell and from the previous one, and then any overlap, in a unitary `basis`."""
+        """H within a cell and from the previous one, and then any overlap, in a unitary `basis`.
+
+        With `by_mode` the channels are Bloch modes, and there is no `basis`.
+        """
+        self.by_mode, self._size, self._members = by_mode, len(matrices[0]), list[Array]()
         self._contact, self._has_overlap = len(contact.orbitals), len(matrices) > 2
         self._basis = None if basis is None else basis[: self._contact, : self._contact]
         self._parts: list[tuple[Array, Block]] = []
@@ -71,7 +80,8 @@ class Periodic:
             own = [matrix[np.ix_(members, members)] for matrix in matrices]
             if any(hopping.any() for hopping in own[1::2]):
                 facing = members[members < contact.attached]
-                self._parts.append((facing, store.get(len(facing), *own)))
+                self._parts.append((facing, store.get(len(facing), *own, by_mode=by_mode)))
+                self._members.append(members)
 
     @classmethod
     def of(cls, lead: PeriodicLead, store: BlockStore) -> Periodic:
@@ -107,9 +117,22 @@ class Periodic:
                 total[:, facing, start:stop] = getattr(part, name)
             return total if basis is None else basis @ total
 
+        def waves(name: str) -> Array:
+            total = np.zeros((len(energies), 2 * self._size, bounds[-1]), complex)
+            for own, (_, part), span in zip(self._members, parts, pairwise(bounds), strict=True):
+                total[:, np.r_[own, own + self._size], slice(*span)] = getattr(part, name)
+            return total
+
         doubtful = np.any([np.zeros(len(energies)), *(part.doubtful for _, part in parts)], axis=0)
         channels = columns("incoming")
         surface = Surface(square("selfenergy"), channels, channels, doubtful)
+        if self.by_mode:
+            surface = replace(
+                surface,
+                outgoing=columns("outgoing"),
+                incoming_waves=waves("incoming_waves"),
+                outgoing_waves=waves("outgoing_waves"),
+            )
         if not self._has_overlap:
             return surface
         return replace(

@@ -11,7 +11,7 @@ from .._arrays import Array, Sparse, adjoint, largest, times
 from .._device.lead_data import Cells, PeriodicLead
 from .._device.orbitals import along
 from .._tolerances import ROUNDING, TINY
-from .general import GeneralBlock
+from .modes import bloch_metric
 from .periodic import BlockStore, Periodic, without_rounding
 from .static import StaticLead, among_channels
 from .surface import Surface, View, as_it_is
@@ -93,11 +93,9 @@ class PrecessingLead:
         """m rests along `rest`, turns about `frame[2]`, and starts at `direction` in `frame`."""
         assert lead.exchange is not None
         self._frequency = frequency
-        size = len(lead.contact.orbitals)
         self._sigma = along(frame[2], lead.contact.pauli)
         sigma = along(frame[2], lead.pauli)
         plain = lead.hamiltonian + lead.exchange.after(-along(rest, lead.pauli))
-        self._block: GeneralBlock | Periodic
         if (splitting := uniform_splitting(lead)) is not None:
             # Spin is conserved along the field J m + Ω z, which leaves two spinless problems.
             total = splitting * direction + [0, 0, frequency]
@@ -107,19 +105,21 @@ class PrecessingLead:
             toward = sign * total[:2] / across if across else np.array([1.0, 0])
             self._flip = along(toward @ frame[:2], lead.contact.pauli)
             matrices = [without_rounding(matrix, plain.size) for matrix in plain.dense]
-            self._block = Periodic(matrices, lead.contact, store)
+            self._lead = Periodic(matrices, lead.contact, store)
         else:
             turned = plain + lead.exchange.after(along(direction @ frame, lead.pauli))
             self._cell_sigma = sparse.block_diag([sigma, sigma], "csr")
             metric = lead.overlap or Cells(sparse.identity(sigma.shape[0], format="csr"), 0 * sigma)
-            cell, hopping = (turned + metric.after(-frequency / 2 * sigma)).dense
-            overlap = None if lead.overlap is None else lead.overlap.dense
-            self._block = GeneralBlock(cell, hopping, size, overlap, by_mode=True)
+            overlap = lead.overlap.dense if lead.overlap else ()
+            self._metric = bloch_metric(*overlap) if overlap else None
+            # Electrons and holes nearly share their momenta, and solved together they would mix.
+            matrices = [*(turned + metric.after(-frequency / 2 * sigma)).dense, *overlap]
+            self._lead = Periodic(matrices, lead.contact, store, by_mode=True)
 
     @property
     def is_by_mode(self) -> bool:
         """Whether each mode has its own occupation, which also varies with the energy."""
-        return isinstance(self._block, GeneralBlock)
+        return self._lead.by_mode
 
     def band_edges(self, low: float, high: float) -> Array:
         """Laboratory energies at which a sideband's self-energy has a branch point."""
@@ -129,7 +129,7 @@ class PrecessingLead:
         else:
             pairs = [(sign * self._offset, sign * (self._offset + step)) for sign in (1, -1)]
         for shifts in pairs:
-            found = self._block.band_edges(low + min(shifts), high + max(shifts))
+            found = self._lead.band_edges(low + min(shifts), high + max(shifts))
             main.append(found - shifts[0])
             other.append(found - shifts[1])
         return np.concatenate(main + other)  # Those of the main part of each mode come first.
@@ -142,10 +142,7 @@ class PrecessingLead:
 
     def sidebands(self, energies: Array, view: View = as_it_is) -> LeadSidebands:
         rotating = np.concatenate([energies, energies[:, -1:] + self._frequency], axis=1)
-        if isinstance(self._block, GeneralBlock):
-            solved = self._by_mode(self._block, rotating, view)
-        else:
-            solved = self._by_spin(self._block, rotating)
+        solved = self._by_mode(rotating, view) if self.is_by_mode else self._by_spin(rotating)
         selfenergy = solved.selfenergy[0]
         from_up = adjoint(self._up(adjoint(selfenergy)))
         from_down = adjoint(self._down(adjoint(selfenergy)))
@@ -164,12 +161,12 @@ class PrecessingLead:
         parts = {0: self._down(channels[:, 1:]), 1: self._up(channels[:, 1:])}
         return Channels(parts, self._frequency * up_weight)
 
-    def _by_spin(self, plain: Periodic, energies: Array) -> LeadSidebands:
+    def _by_spin(self, energies: Array) -> LeadSidebands:
         cos, sin = np.cos(self._tilt / 2), np.sin(self._tilt / 2)
         selfenergy, channels, doubtful = np.zeros(()), [], np.zeros(len(energies), bool)
         for sign, group in ((1, self._mostly_up), (-1, self._mostly_down)):
             shift = self._offset if sign > 0 else -self._offset - self._frequency
-            surface = plain.surface(energies.ravel() + shift)
+            surface = self._lead.surface(energies.ravel() + shift)
             doubtful |= _doubtful(surface, energies)
             tilted: Sparse = np.cos(self._tilt) * self._sigma + np.sin(self._tilt) * self._flip
             selfenergy = (
@@ -186,12 +183,12 @@ class PrecessingLead:
         """The shares of ↑ and of ↓ in each mode, each accurate however small it is."""
         flipped = times(self._cell_sigma, waves)
         parts = np.array([waves + flipped, waves - flipped])
-        metric = self._block.metric if isinstance(self._block, GeneralBlock) else None
-        weights = (parts.conj() * (parts if metric is None else metric @ parts)).real.sum(2)
+        weighted = parts if self._metric is None else self._metric @ parts
+        weights = (parts.conj() * weighted).real.sum(2)
         return weights / (weights.sum(0) + TINY)
 
-    def _by_mode(self, block: GeneralBlock, energies: Array, view: View) -> LeadSidebands:
-        surface = view(block.surface(energies.ravel() - self._frequency / 2))
+    def _by_mode(self, energies: Array, view: View) -> LeadSidebands:
+        surface = view(self._lead.surface(energies.ravel() - self._frequency / 2))
         incoming = self._groups(energies, surface.incoming, surface.incoming_waves)
         outgoing = self._groups(energies, surface.outgoing, surface.outgoing_waves)
         selfenergy = {0: _unflatten(surface.selfenergy, energies)}

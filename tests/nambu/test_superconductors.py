@@ -308,6 +308,16 @@ def test_the_rounding_of_a_self_energy_is_neither_pairing_nor_spin_flip():
     assert_close(components(found), components(expected), 1e-6)
 
 
+def test_a_lead_with_uneven_exchange_does_not_mix_electrons_and_holes():
+    """At a slow drive the two have nearly the same momenta."""
+    exchange, precession = kron(s0, sz), sp.Precession(1e-5, 1e-3)
+    metal, hops = 0.3 * TAU_Z, (-TAU_Z + 0.1 * exchange, -TAU_Z)
+    syst = wire([metal + 0.1 * kron(sx, s0)], metal - 0.5 * exchange, metal, lead_hop=hops)
+    pump = sp.SpinPump(syst, sp.Magnet(lead=0), **NAMBU)
+    leading, exact = (pump.current(0, precession, method=m) for m in ("perturbative", "floquet"))
+    assert_close(components(leading, 1), components(exact, 1), 1e-5)
+
+
 def test_a_sweep_that_starts_without_pairing_still_checks_the_spin():
     """The basis is (c↑, c↓, c↑†, c↓†), whose spin is not "last"."""
     syst = wire([lambda site, gap: gap * kron(sy, sy)], 0.5 * TAU_Z, 0.5 * TAU_Z, lead_hop=-TAU_Z)
