@@ -23,7 +23,6 @@ _FINEST_INDICATOR, _APPROXIMATE_INDICATOR = 1e-10, 0.1
 _HIDDEN_SLACK = 100
 # The indicator is noise below this share of what an open channel gives it.
 _FAINT = 1e-22
-_AMPLITUDE_ROUNDING = 10 * EPSILON
 
 
 def indicator_rtol(rtol: float, channels: float, width: float, *, approximate: bool) -> float:
@@ -65,20 +64,24 @@ def dc_tolerance(
     dc = allowed_by_row(balanced, rtol, NEGLIGIBLE * channel.dc.item()) + cancelled
     if values.bond_rounding is not ABSENT:
         dc = dc + np.abs(values.bond_rounding)
-    # A precessing lead that only reflects scatters faintly, and its amplitudes keep their rounding.
     frequency = abs(motion.frequency)
-    stray = bool(motion.leads) * _AMPLITUDE_ROUNDING * np.sqrt(frequency * values.flow)
+    stray = amplitude_rounding(motion) * np.sqrt(frequency * values.flow)
+    power = allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item())
     return Pumped(
         resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
         green_trace=hidden_weight(rtol, channels, motion.strength),
         dc=dc,
         turning_charge=np.where(shown, dc + stray * motion.system.paired.any(), np.inf),
-        power=allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item())
-        + frequency * stray,
+        power=power + frequency * stray,
         conductance=allowed_by_row(
             values.conductance, rtol, NEGLIGIBLE * channel.conductance.item()
         ),
     )
+
+
+def amplitude_rounding(motion: Motion) -> float:
+    """What a precessing lead leaves in every scattering amplitude, however faint that is."""
+    return 10 * EPSILON * bool(motion.leads)
 
 
 def harmonic_rounding(motion: Motion) -> float:

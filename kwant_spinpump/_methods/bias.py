@@ -24,7 +24,7 @@ from .._quadrature.panels import Panel
 from .._quadrature.records import ABSENT, allowed_by_row, error_ratio, total
 from .._tolerances import ROUNDING, TINY
 from .._warnings import warn_unless_converged
-from .accuracy import INDICATOR_SLACK, hidden_weight
+from .accuracy import INDICATOR_SLACK, amplitude_rounding, hidden_weight
 from .sidebands import converge
 from .terms import Term
 from .window import FermiWindow
@@ -184,13 +184,15 @@ class BiasWindow(FermiWindow):
                 return ABSENT
             return allowed_by_row(array, rtol) + size * self._noise[: len(array)]
 
+        stray = amplitude_rounding(self.motion) / (self.motion.amplitude + TINY)
+        power = gross * self._unit_power
         return Pumped(
             resonance_indicator=allowed_by_row(
                 values.resonance_indicator, INDICATOR_SLACK * rtol, rtol * gross
             ),
             green_trace=hidden_weight(rtol, 2 * np.pi * largest(values.dc), self._gain),
             dc=allowed(values.dc),
-            power=allowed(values.power, gross * self._unit_power),
+            power=allowed(values.power, power) + stray * power,
             inflow=allowed(values.inflow),
             density=allowed(values.density),
             on_magnet=allowed(values.on_magnet, gross + weight),

@@ -116,7 +116,7 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         conductance=conductance,
         inflow=fourier(inflow) if request.local else ABSENT,
         density=fourier(rate * _density(moving)) if request.local else ABSENT,
-        term_size=abs(rate) * np.abs(moving.source * states.on_magnet).sum((1, 2))[:, None],
+        term_size=abs(rate) * _term_size(moving, request.bond_leads)[:, None],
     )
     if not request.local or states.reduction.device.overlap is None:
         return terms
@@ -126,6 +126,16 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         shared=fourier(rate * np.concatenate(shared, axis=1)),
         energy_density=np.einsum("b,b...->b...", states.energies, terms.density),
     )
+
+
+def _term_size(moving: Variation, bond_leads: list[int]) -> Array:
+    """Of what alternates within a period, on the magnet and on the bonds to these leads."""
+    states = moving.states
+    size = np.abs(moving.source * states.on_magnet).sum((1, 2))
+    for lead in bond_leads:
+        factors = states.lead_source(lead), states.on_contact(lead, moving.waves)
+        size += np.prod([np.linalg.norm(own, axis=(1, 2)) for own in factors], axis=0)
+    return np.asarray(size)
 
 
 def _brouwer(moving: Variation, lead: int, change: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hybrids import TAU_Z
 from numpy import kron
-from systems import METHODS, assert_close, components, dot, s0, sx, sy, wire
+from systems import METHODS, assert_close, components, dot, s0, sx, sy, sz, wire
 
 import kwant_spinpump as sp
 
@@ -39,6 +39,14 @@ def test_nothing_is_pumped(name, method, fermi_sea):
     current = BLOCKED[name]().current(0, SLOW, method=method, harmonics=1, fermi_sea=fermi_sea)
     flows = [current.charge(0), current.spin(1), current.absorbed_power / SLOW.frequency]
     assert_close(flows, np.zeros(3), 0, 1e-7 * ONE_CHANNEL)
+
+
+def test_a_tiny_cone_along_z_settles_within_the_period():
+    half_metal, metal = 2 * TAU_Z - kron(s0, sz), 0 * TAU_Z
+    syst = wire([metal] * 3, half_metal, 0.15 * kron(sx, s0), -TAU_Z, -TAU_Z)
+    pump = sp.SpinPump(syst, sp.Magnet(sites=[0], exchange=0.8), charge=TAU_Z, spin="last")
+    current = pump.current(0, sp.Precession(1e-5, 1e-4), method="adiabatic", fermi_sea=True)
+    assert_close(current.spin(0), 0, 0, 1e-24)
 
 
 @pytest.mark.parametrize("name", BLOCKED)
