@@ -71,11 +71,19 @@ def dc_tolerance(
         resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
         green_trace=hidden_weight(rtol, channels, motion.strength),
         dc=dc,
-        turning_charge=np.where(shown, dc + stray * motion.system.paired.any(), np.inf),
+        turning_charge=np.where(shown, dc + _charge_rounding(values, motion, stray), np.inf),
         power=power + frequency * stray,
         conductance=allowed_by_row(
             values.conductance, rtol, NEGLIGIBLE * channel.conductance.item()
         ),
+    )
+
+
+def _charge_rounding(values: Pumped, motion: Motion, stray: Array) -> Array:
+    """Of a precessing lead's own sum. Modes that each have a filling cancel about one channel."""
+    by_mode = values.turning_charge is not ABSENT and motion.is_by_mode
+    return np.asarray(
+        stray * motion.system.paired.any() + by_mode * ROUNDING * one_channel(motion).dc
     )
 
 

@@ -75,8 +75,7 @@ class Method(ABC):
     ) -> list[Response]:
         """Fermi energies share a warm `FermiWindow`, unless its weights are most of the work."""
         motion, temperature = self.motion, self.request.temperature
-        by_mode = any(lead.is_by_mode for lead in motion.rotating_leads.values())
-        is_shared = self.request.is_warm(motion.frequency * (_BY_MODE if by_mode else 1))
+        is_shared = self.request.is_warm(motion.frequency * (_BY_MODE if motion.is_by_mode else 1))
         size = self.request.result_size(len(motion.system.contacts))
         return in_groups(solve, energies, temperature * is_shared, size, widest)
 

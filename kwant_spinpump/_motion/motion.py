@@ -82,6 +82,11 @@ class Motion(ABC):
     def rotating_leads(self) -> dict[int, PrecessingLead]:
         return {}
 
+    @property
+    def is_by_mode(self) -> bool:
+        """Whether a precessing lead fills each of its modes differently."""
+        return any(lead.is_by_mode for lead in self.rotating_leads.values())
+
     @cached_property
     def moving_hoppings(self) -> dict[int, Array]:
         """The drive's harmonics between nodes. Bond currents then mix harmonics of ρ."""

@@ -55,6 +55,15 @@ def test_the_stiffness_has_no_damping(name):
     assert_close(drag + drag.T, np.zeros((3, 3)), 0, 1e-7)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_ferromagnet_that_turns_as_a_whole_pumps_nothing(method):
+    onsite, hop = 0.1 * s0 - 0.5 * dot(AXIS), -s0 + 0.1 * dot(AXIS)
+    syst = wire([onsite, onsite + s0, onsite], onsite, onsite, hop, hop)
+    magnet = sp.Magnet(lead=[0, 1], sites=[0, 1, 2], hoppings=True, axis=AXIS)
+    current = sp.SpinPump(syst, magnet).current(0.37, SLOW, method=method)
+    assert_close(current.charge(0), 0, 0, 1e-12 * ONE_CHANNEL)
+
+
 def test_a_lead_with_uneven_exchange_absorbs_nothing_at_a_cone_angle_of_0():
     syst = wire([0.3 * s0], -0.5 * dot(AXIS), 0 * s0, lead_hop=(-s0 + 0.1 * dot(AXIS), -s0))
     pump, bias = sp.SpinPump(syst, sp.Magnet(lead=0, axis=AXIS)), {1: 0.01}
