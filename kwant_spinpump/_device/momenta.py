@@ -38,9 +38,9 @@ def likely_momenta(syst: System, params: Params) -> frozenset[str]:
     return declared_momenta(syst) | named
 
 
-def generic_momenta(syst: System, names: frozenset[str]) -> Params:
-    """Values at which no term vanishes, for those of `names` that come from wraparound."""
-    wrapped = names & (wrapped_periods(syst) or periods_of_leads(syst)).keys()
+def generic_momenta(syst: System) -> Params:
+    """Values at which no term vanishes, for the momenta that come from wraparound."""
+    wrapped = declared_momenta(syst) & (wrapped_periods(syst) or periods_of_leads(syst)).keys()
     return {name: _GENERIC / (1 + n) for n, name in enumerate(sorted(wrapped))}
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from .._arrays import Array, Sparse, System, frames_of, largest
 from .._checks import lead_number, real_array
-from .._tolerances import RESIDUE, ROUNDING
-from .._warnings import collected_warnings, warn
+from .._tolerances import RESIDUE
+from .._warnings import collected_warnings
 from ..magnet import Magnet
 from ..spin import _SPINLESS, _Layout
 from . import evaluate
@@ -37,9 +37,8 @@ from .overlap import OverlapReader
 from .parametric import Parametric
 from .piece import Piece
 from .time_reversal import TimeReversal
+from .unit import check_range, highest_onsite, is_wall, typical_hopping
 from .variations import Variations
-
-_HIGHEST_WALL = 2e8  # In hoppings. Its rounding hides terms of 1e-5.
 
 
 @dataclass(frozen=True)
@@ -172,19 +171,13 @@ class Reading:
     @property
     def particle_hole(self) -> ParticleHole:
         """Holes have the opposite momentum. One that is known only by its name is set to 0."""
-        params = self.parametric.params_for(self._frame[2])
-        if not (momenta := likely_momenta(self.syst, self._rest)):
-            return ParticleHole(self._pieces(params, self._given))
-
-        def pieces(changes: Params) -> list[Piece]:
-            own = {**params, **dict.fromkeys(momenta, 0.0), **changes}
-            return self._pieces(own, self._evaluator.whole(own, self._geometry.bonds)[0])
-
-        generic = generic_momenta(self.syst, momenta)
-        found = pieces(generic)
+        momenta = likely_momenta(self.syst, self._rest)
+        generic = generic_momenta(self.syst)
+        pieces = self._pieces_at(forward := {**dict.fromkeys(momenta, 0.0), **generic})
         if generic:
-            found = [*map(with_opposite, found, pieces(reversed_momenta(generic, momenta)))]
-        return ParticleHole(found)
+            backward = self._pieces_at(reversed_momenta(forward, momenta))
+            pieces = [*map(with_opposite, pieces, backward)]
+        return ParticleHole(pieces)
 
     @cached_property
     def looks_like_nambu(self) -> bool:
@@ -302,6 +295,11 @@ class Reading:
         numbers = [n for n, lead in enumerate(self.syst.leads) if _is_periodic(lead)]
         return [device, *(self._reader(number, params).piece for number in numbers)]
 
+    def _pieces_at(self, changes: Params) -> list[Piece]:
+        params = {**self.parametric.params_for(self._frame[2]), **changes}
+        matrix = self._evaluator.whole(params, self._geometry.bonds)[0] if changes else self._given
+        return self._pieces(params, matrix)
+
     def _read_drive(self, context: Context) -> tuple[Drive, Array | None]:
         if self.magnet._is_texture:
             return self._sites.texture(self._piece, self._geometry, context)
@@ -356,6 +354,18 @@ class Reading:
         ]
         return replace(device, overlap=matrix, leads=tuple(leads))
 
+    def _unit(self, matrix: Sparse, leads: Sequence[PeriodicLead]) -> float:
+        cells = [lead.hamiltonian for lead in leads]
+        onsite = highest_onsite([matrix, *(own.within for own in cells)])
+        hopping = typical_hopping(
+            [(matrix, self._geometry.orbitals.node_of), *((own.hopping, None) for own in cells)]
+        )
+        if is_wall(onsite, hopping) and (generic := generic_momenta(self.syst)):
+            pieces = self._pieces_at(generic)  # At the zone's boundary all hoppings may cancel.
+            hopping = typical_hopping((piece.matrix, piece.orbitals.node_of) for piece in pieces)
+        check_range(onsite, hopping)
+        return float(2 ** np.round(np.log2(hopping or largest(self._drive.slope(0)) or 1)))
+
     def _in_natural_units(self, unit: float = 0) -> Device:
         geometry, frame = self._geometry, self._frame
         matrix = self._sites.with_added(self._given, geometry, frame[2])
@@ -363,15 +373,7 @@ class Reading:
         padding = geometry.padding(self.syst, [a.contact.number for a in leads if a.dropped])
         if len(padding):
             matrix = without_coupling(matrix, self._drive, padding, geometry, frame)
-        if not unit:
-            node_of = geometry.orbitals.node_of
-            sizes = [
-                _strongest(matrix, node_of),
-                *(_strongest(a.hamiltonian.hopping) for a in leads),
-            ]
-            typical = _typical(np.concatenate(sizes))
-            unit = float(2 ** np.round(np.log2(typical or largest(self._drive.slope(0)) or 1)))
-            _check_range([matrix, *(lead.hamiltonian.within for lead in leads)], typical)
+        unit = unit or self._unit(matrix, leads)
         texture = None if self._directions is None else frames_of(self._directions)
         if texture is not None and np.ptp(texture, axis=0).max() < RESIDUE:
             frame, texture = texture[0], None
@@ -384,30 +386,6 @@ class Reading:
             unit,
             texture=texture,
         )
-
-
-def _check_range(matrices: Sequence[Sparse], hopping: float) -> None:
-    highest = max(largest(matrix.diagonal()) for matrix in matrices)
-    if hopping and highest > _HIGHEST_WALL * hopping:
-        warn(
-            f"An on-site term is {highest / hopping:.0e} times the typical hopping. Terms below "
-            f"{ROUNDING * highest:.0e} near it may be taken for rounding, in a magnet and in a "
-            "lead. For a hard wall, delete those sites, or give them 1e6 times the hopping."
-        )
-
-
-def _strongest(matrix: Sparse, node_of: Array | None = None) -> Array:
-    """The largest element of each row that has any. With `node_of`, only those between nodes."""
-    matrix = matrix.tocsr()
-    sizes, lengths = np.abs(matrix.data), np.diff(matrix.indptr)
-    if node_of is not None:
-        sizes *= node_of.repeat(lengths) != node_of.take(matrix.indices)
-    return np.maximum.reduceat(sizes, matrix.indptr[:-1][lengths > 0])
-
-
-def _typical(sizes: Array) -> float:
-    """Each orbital counts with its strongest hopping, since weak far ones may outnumber those."""
-    return float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 0
 
 
 def _is_periodic(lead: System) -> bool:

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Array, adjoint, largest, put_block
 from .._device.lead_data import Contact, PeriodicLead
-from .._tolerances import EPSILON
+from .._tolerances import ENERGY_RESOLUTION, EPSILON
 from .general import GeneralBlock
 from .separable import SeparableBlock
 from .surface import Surface
@@ -78,7 +78,8 @@ class Periodic:
         for label in range(labels.max() + 1):
             members = np.flatnonzero(labels == label)
             own = [matrix[np.ix_(members, members)] for matrix in matrices]
-            if any(hopping.any() for hopping in own[1::2]):
+            # At the zone's boundary, rounding may be all that is left of a hopping.
+            if max(map(largest, own[1::2])) > ENERGY_RESOLUTION:
                 facing = members[members < contact.attached]
                 self._parts.append((facing, store.get(len(facing), *own, by_mode=by_mode)))
                 self._members.append(members)

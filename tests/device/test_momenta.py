@@ -3,7 +3,18 @@
 import kwant
 import numpy as np
 import pytest
-from systems import assert_close, components, damping_from_waves, lat, s0, square_lead, sx, sy, sz
+from systems import (
+    METHODS,
+    assert_close,
+    components,
+    damping_from_waves,
+    lat,
+    s0,
+    square_lead,
+    sx,
+    sy,
+    sz,
+)
 
 import kwant_spinpump as sp
 
@@ -58,3 +69,21 @@ def test_a_coordinate_may_cancel_at_some_momenta(momentum, summed):
     pump = (pump._over_momenta(["k_x"], 200) if summed else pump).with_params({"k_x": momentum})
     expected = damping_from_waves(syst, 0.3, 2 * np.sin(momentum) * sx, params)
     assert_close(pump.response(0.3, "rashba").friction[0, 0], expected, 1e-6, atol=1e-25)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_at_the_boundary_of_the_zone_all_hoppings_may_cancel(method):
+    """Along a diagonal of the square lattice they are 1 + exp(ik)."""
+
+    def wrapped(onsite, hopping, *along):
+        builder = kwant.Builder(kwant.TranslationalSymmetry((1, 1), *along))
+        builder[(lat(x, 0) for x in range(1 if along else 3))] = onsite
+        builder[lat.neighbors()] = hopping
+        return kwant.wraparound.wraparound(builder, keep=1 if along else None)
+
+    syst = wrapped(0.1 * s0, lambda a, b, strain: -(1 + strain) * s0)
+    syst.attach_lead(wrapped(0.3 * sx + 0.2 * sz, -s0 + 0.1 * sz, (-1, 0)))
+    pump = sp.SpinPump(syst.finalized(), params={"k_x": np.pi, "strain": 0})
+    cycle = sp.Cycle(1e-3, lambda phase: {"strain": 0.1 * np.sin(phase)})
+    assert pump.current(0.25, cycle, method=method).absorbed_power == 0
+    assert pump.with_params({"k_x": 2.0}).current(0.25, cycle, method=method).absorbed_power > 0
