@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, largest
 from .._motion.motion import Motion
 from .._observables.inflow import shown_leads, with_balanced_charge
 from .._observables.records import Pumped
@@ -67,11 +67,12 @@ def dc_tolerance(
     frequency = abs(motion.frequency)
     stray = amplitude_rounding(motion) * np.sqrt(frequency * values.flow)
     power = allowed_by_row(values.power, rtol, NEGLIGIBLE * channel.power.item())
+    charge = dc + stray * motion.system.paired.any() + _mode_rounding(values, rtol, motion)
     return Pumped(
         resonance_indicator=allowed_by_row(values.resonance_indicator, sharp),
         green_trace=hidden_weight(rtol, channels, motion.strength),
         dc=dc,
-        turning_charge=np.where(shown, dc + _charge_rounding(values, motion, stray), np.inf),
+        turning_charge=np.where(shown, charge, np.inf),
         power=power + frequency * stray,
         conductance=allowed_by_row(
             values.conductance, rtol, NEGLIGIBLE * channel.conductance.item()
@@ -79,12 +80,12 @@ def dc_tolerance(
     )
 
 
-def _charge_rounding(values: Pumped, motion: Motion, stray: Array) -> Array:
-    """Of a precessing lead's own sum. Modes that each have a filling cancel about one channel."""
-    by_mode = values.turning_charge is not ABSENT and motion.is_by_mode
-    return np.asarray(
-        stray * motion.system.paired.any() + by_mode * ROUNDING * one_channel(motion).dc
-    )
+def _mode_rounding(values: Pumped, rtol: float, motion: Motion) -> float:
+    """What the fillings of single modes leave in a lead's charge, unless a barrier hides more."""
+    if values.turning_charge is ABSENT or not motion.is_by_mode:
+        return 0
+    transmitted = 2 * np.pi * largest(values.conductance) * one_channel(motion).dc.item()
+    return min(harmonic_rounding(motion), rtol * transmitted)
 
 
 def amplitude_rounding(motion: Motion) -> float:

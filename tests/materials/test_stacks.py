@@ -317,3 +317,11 @@ def test_metals_that_meet_only_across_a_monolayer_need_no_like_far_hoppings():
 def test_refused(message, layers, options, tmp_path):
     with pytest.raises((ValueError, TypeError), match=message):
         Stack(layers(tmp_path), **{"plane": (1, 1, 1)} | options)
+
+
+def test_a_symmetric_spin_valve_pumps_no_charge_and_does_not_warn():
+    cu, co = metal("Cu"), metal("Co")
+    valve = Stack([co, (cu, 2), co], plane=(1, 1, 1), lattice_constant=3.549)
+    precession = sp.Precession(1e-6, 0.05)
+    current = valve.pump().with_params({"k_x": np.pi}).current(0, precession, method="perturbative")
+    assert abs(current.charge(0)) < 1e-8 * precession.frequency * precession.cone_angle**2
