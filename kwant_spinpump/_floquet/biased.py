@@ -35,17 +35,17 @@ class BiasedStates(FloquetStates):
     @cached_property
     def excess(self) -> Array:
         """(rule, node, group)"""
-        nodes, weights = self._nodes, []
+        nodes, weights = self._nodes, np.zeros((*self.shape, len(self.groups)))
         leads = zip(self._shares, self.floquet.leads, strict=True)
         each = [share for shares, solved in leads for share in shares for _ in solved.incoming]
-        for share, start in zip(each, np.moveaxis(self._start[:, 0, 0], -1, 0), strict=True):
-            own = replace(nodes, temperature=share.temperature)
+        for group, share in enumerate(each):
+            own, start = replace(nodes, temperature=share.temperature), self._start[:, 0, 0, group]
             weight = own.weights(0.0, start - share.potential, start, fermi.window)
             if share.temperature != nodes.temperature:
                 for sign, rule in ((1, own), (-1, nodes)):
                     weight += sign * rule.weights(0.0, start, start + self._span, fermi.window)
-            weights.append(weight)
-        return np.stack(weights, axis=-1) / (2 * np.pi)
+            weights[..., group] = weight
+        return weights / (2 * np.pi)
 
     @property
     def envelope(self) -> Array:
