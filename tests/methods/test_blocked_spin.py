@@ -7,15 +7,16 @@ from numpy import kron
 from systems import METHODS, assert_close, components, dot, s0, sx, sy, sz, wire
 
 import kwant_spinpump as sp
+from kwant_spinpump.materials import Stack, metal
 
 AXIS, SLOW = np.array([0.48, 0.6, 0.64]), sp.Precession(1e-5, 0.05)
 ONE_CHANNEL = SLOW.frequency * SLOW.cone_angle**2 / (4 * np.pi)
 
 
 def facing_a_superconductor(axis):
-    metal, hop = 0.3 * TAU_Z, kron(np.diag([1, -1]), -s0 + 0.2j * sy)
-    ends = metal - 0.5 * kron(s0, dot(axis)), metal + 0.15 * kron(sx, s0)
-    syst = wire([metal] * 2, *ends, hop, -TAU_Z)
+    normal, hop = 0.3 * TAU_Z, kron(np.diag([1, -1]), -s0 + 0.2j * sy)
+    ends = normal - 0.5 * kron(s0, dot(axis)), normal + 0.15 * kron(sx, s0)
+    syst = wire([normal] * 2, *ends, hop, -TAU_Z)
     return sp.SpinPump(syst, sp.Magnet(lead=0, axis=axis), charge=TAU_Z, spin="last")
 
 
@@ -42,8 +43,8 @@ def test_nothing_is_pumped(name, method, fermi_sea):
 
 
 def test_a_tiny_cone_along_z_settles_within_the_period():
-    half_metal, metal = 2 * TAU_Z - kron(s0, sz), 0 * TAU_Z
-    syst = wire([metal] * 3, half_metal, 0.15 * kron(sx, s0), -TAU_Z, -TAU_Z)
+    half_metal = 2 * TAU_Z - kron(s0, sz)
+    syst = wire([0 * TAU_Z] * 3, half_metal, 0.15 * kron(sx, s0), -TAU_Z, -TAU_Z)
     pump = sp.SpinPump(syst, sp.Magnet(sites=[0], exchange=0.8), charge=TAU_Z, spin="last")
     current = pump.current(0, sp.Precession(1e-5, 1e-4), method="adiabatic", fermi_sea=True)
     assert_close(current.spin(0), 0, 0, 1e-24)
@@ -62,6 +63,24 @@ def test_a_ferromagnet_that_turns_as_a_whole_pumps_nothing(method):
     magnet = sp.Magnet(lead=[0, 1], sites=[0, 1, 2], hoppings=True, axis=AXIS)
     current = sp.SpinPump(syst, magnet).current(0.37, SLOW, method=method)
     assert_close(current.charge(0), 0, 0, 1e-12 * ONE_CHANNEL)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_bias_on_an_insulating_magnet_with_uneven_exchange_changes_nothing(method):
+    syst = wire([0.3 * s0], 4 * s0 - dot(AXIS), 0 * s0, lead_hop=(-s0 + 0.1 * dot(AXIS), -s0))
+    pump = sp.SpinPump(syst, sp.Magnet(lead=0, axis=AXIS))
+    biased, plain = (
+        pump.local(0, SLOW, method=method, harmonics=1, bias=bias) for bias in ({0: 0.01}, None)
+    )
+    assert_close(components(biased.leads, 1), components(plain.leads, 1), 1e-12)
+
+
+def test_a_metal_that_is_reflected_whole_pumps_nothing():
+    """In the corner of the zone, cobalt has states and copper has none."""
+    stack = Stack([metal("Cu"), metal("Co")], plane=(1, 1, 1), lattice_constant=3.549)
+    pump = stack.pump().with_params({"k_x": 2 * np.pi / 3, "k_y": -2 * np.pi / 3})
+    current = pump.current(0, SLOW, method="perturbative", harmonics=1)
+    assert_close(current.spin(0), 0, 0, 1e-7 * ONE_CHANNEL)
 
 
 def test_a_lead_with_uneven_exchange_absorbs_nothing_at_a_cone_angle_of_0():
