@@ -37,6 +37,7 @@ def currents_of(name: str, method: Method, energies: Array, responses: list[Resp
         partial(_biased, plain, energies, bias),
         bias.shifts * device.unit,
         system.paired,
+        device.charge is not None,
         request.conserved * device.geometry.has_spin,
         device.unit,
         request.rtol,

@@ -17,7 +17,7 @@ from .._warnings import ConvergenceWarning, warn, warn_unless_converged
 _PROBE, _PROBE_SHARE = 1e-7, 1e-4
 _MOST_STEPS = 30
 _STUCK = 1e-4  # A smaller share of the currents may be their error.
-_CUT_OFF = 1e-9  # An Andreev conductance at which rounding shows in the voltage.
+_CUT_OFF = 1e-9  # In Nambu space, a conductance at which rounding shows in the voltage.
 
 
 def _check_balance(stuck: Array, currents: Array) -> None:
@@ -50,6 +50,7 @@ class Circuit:
     biased: Callable[[tuple[int, ...], Array], Array]  # What shifts add, at one of the energies.
     shifts: Array  # Those of the result.
     paired: Array
+    has_holes: bool
     conserved: Array
     unit: float
     rtol: float
@@ -98,9 +99,9 @@ class Circuit:
         shifts, probe = start.ravel(), _PROBE * self.unit + _PROBE_SHARE * largest(start)
         value = first = residual(shifts)
         slopes = np.transpose([residual(shifts + probe * own) - value for own in basis.T]) / probe
-        if self.paired.any() and ((own := np.abs(slopes.diagonal())) < _CUT_OFF)[own > 0].any():
+        if self.has_holes and ((own := np.abs(slopes.diagonal())) < _CUT_OFF)[own > 0].any():
             warn(
-                "A floating lead is nearly cut off from the superconductor. Its charge is a small "
+                "A floating lead is nearly cut off from the others. Its charge is a small "
                 "difference of electrons and holes, so its voltage may be noise. Thin the barrier.",
                 ConvergenceWarning,
             )

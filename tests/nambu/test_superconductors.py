@@ -274,6 +274,15 @@ def test_the_voltage_across_an_opaque_andreev_contact_warns():
     assert "cut off" in str(caught[0].message)
 
 
+def test_the_voltage_across_an_opaque_contact_warns_without_a_superconductor_too():
+    exchange = kron(s0, sz)
+    ends = 0.3 * TAU_Z - 0.5 * exchange, 0.2 * TAU_Z - 0.6 * exchange
+    syst = wire([0.1 * TAU_Z] + [300 * TAU_Z] * 3, *ends, -TAU_Z, -TAU_Z)
+    current = sp.SpinPump(syst, sp.Magnet(lead=0), **NAMBU).current(0, sp.Precession(1e-5, 0.3))
+    with pytest.warns(sp.ConvergenceWarning, match="cut off"):
+        current.voltages()
+
+
 def known_by_its_selfenergy(syst):
     """The same system, with a function in the place of its last lead."""
     opaque, (*others, lead) = copy.copy(syst), syst.leads
