@@ -236,7 +236,8 @@ class FermiWindow:
 
         leeway = APPROXIMATION_SHARE * request.rtol * builder.approximates
         channel = one_channel(motion)
-        between_magnets = Pumped(turning_charge=channel.turning_charge, power=channel.power)
+        own_sums = Pumped(turning_charge=channel.turning_charge, power=channel.power)
+        balanced = int(motion.system.device.charge is None)  # One lead takes what the others leave.
         return Integrand(
             terms,
             request.temperature,
@@ -246,7 +247,7 @@ class FermiWindow:
             typical=channel if self.is_warm else None,
             most_noise=self._most_noise() if self._has_edge else None,
             centres=self.centres,
-            cancelling=between_magnets if len(motion.leads) > 1 else None,
+            cancelling=own_sums if len(motion.leads) > balanced else None,
         )
 
     def _builder(self, count: int, columns: int, outputs: int) -> FloquetBuilder:
