@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import add
@@ -108,6 +109,10 @@ class Reading:
                 if earlier and same_device
                 else self._read_drive(context)
             )
+        except ValueError:
+            with suppress(ValueError, kwant.UserCodeError):  # A wall may have hidden the exchange.
+                check_range(*self._generic_sizes())
+            raise
         finally:
             self.parametric.params_for(frame[2])  # It may change the user's objects in place.
         self.device = self._with_charge(self._with_overlap(self._in_natural_units()))
@@ -360,11 +365,16 @@ class Reading:
         hopping = typical_hopping(
             [(matrix, self._geometry.orbitals.node_of), *((own.hopping, None) for own in cells)]
         )
-        if is_wall(onsite, hopping) and (generic := generic_momenta(self.syst)):
-            pieces = self._pieces_at(generic)  # At the zone's boundary all hoppings may cancel.
-            hopping = typical_hopping((piece.matrix, piece.orbitals.node_of) for piece in pieces)
+        if is_wall(onsite, hopping) and generic_momenta(self.syst):
+            hopping = self._generic_sizes()[1]
         check_range(onsite, hopping)
         return float(2 ** np.round(np.log2(hopping or largest(self._drive.slope(0)) or 1)))
+
+    def _generic_sizes(self) -> tuple[float, float]:
+        """The highest on-site term and the typical hopping, at momenta where no hoppings cancel."""
+        pieces = self._pieces_at(generic_momenta(self.syst))
+        hopping = typical_hopping((piece.matrix, piece.orbitals.node_of) for piece in pieces)
+        return highest_onsite(piece.matrix for piece in pieces), hopping
 
     def _in_natural_units(self, unit: float = 0) -> Device:
         geometry, frame = self._geometry, self._frame

@@ -42,3 +42,10 @@ def test_a_wall_that_drowns_other_terms_warns():
     syst.attach_lead(lead)
     with pytest.warns(sp.SpinPumpWarning, match="hard wall"):
         sp.SpinPump(syst.finalized(), sp.Magnet(sites=[0], exchange=1))
+
+
+@pytest.mark.parametrize("options", [{}, {"axis": "local"}, {"matrix": dot([0, 0, -0.5])}])
+def test_a_wall_that_hides_the_exchange_is_named(options):
+    syst = wire([dot([0, 0, -0.5]), 1e20 * s0], 0 * s0, 0 * s0)
+    with pytest.warns(sp.SpinPumpWarning, match="hard wall"), pytest.raises(ValueError):
+        sp.SpinPump(syst, sp.Magnet(sites=[0], **options))
