@@ -99,12 +99,7 @@ class Circuit:
         shifts, probe = start.ravel(), _PROBE * self.unit + _PROBE_SHARE * largest(start)
         value = first = residual(shifts)
         slopes = np.transpose([residual(shifts + probe * own) - value for own in basis.T]) / probe
-        if self.has_holes and ((own := np.abs(slopes.diagonal())) < _CUT_OFF)[own > 0].any():
-            warn(
-                "A floating lead is nearly cut off from the others. Its charge is a small "
-                "difference of electrons and holes, so its voltage may be noise. Thin the barrier.",
-                ConvergenceWarning,
-            )
+        conductances = np.abs(slopes.diagonal())
         for _ in range(_MOST_STEPS):
             step = -np.linalg.lstsq(slopes, value, rcond=MISMATCH / 1e3)[0]
             shifts = shifts + basis @ step
@@ -112,6 +107,13 @@ class Circuit:
                 break
             value = residual(shifts)
             slopes += np.outer(value, step) / (step @ step)
-        _check_balance((value + slopes @ step) * (ratio <= 1), np.r_[first, pumped.ravel()])
-        warn_unless_converged(ratio, "The search for the floating potentials", "Lower the bias")
+        if self.has_holes and (conductances[conductances > 0] < _CUT_OFF).any():
+            warn(
+                "A floating lead is nearly cut off from the others. Its charge is a small "
+                "difference of electrons and holes, so its voltage may be noise. Thin the barrier.",
+                ConvergenceWarning,
+            )
+        else:
+            _check_balance((value + slopes @ step) * (ratio <= 1), np.r_[first, pumped.ravel()])
+            warn_unless_converged(ratio, "The search for the floating potentials", "Lower the bias")
         return shifts.reshape(-1, 4)

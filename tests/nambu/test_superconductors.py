@@ -269,9 +269,8 @@ def test_the_voltage_across_an_opaque_andreev_contact_warns():
         return pump.current(0, sp.Precession(1e-5, 0.05), method="adiabatic").voltages()[0]
 
     assert abs(voltage(2)) < 1e-16  # One magnet pumps no charge.
-    with pytest.warns(sp.ConvergenceWarning) as caught:
+    with pytest.warns(sp.ConvergenceWarning, match="cut off"):
         voltage(9)
-    assert "cut off" in str(caught[0].message)
 
 
 def test_the_voltage_across_an_opaque_contact_warns_without_a_superconductor_too():
