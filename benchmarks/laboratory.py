@@ -20,6 +20,11 @@ SYSTEMS = {
 }
 
 
+def _small_cone(g):
+    """The spin current that g↑↓ gives. The true one differs by the next order in the cone."""
+    return PRECESSION.frequency * np.sin(PRECESSION.cone_angle) ** 2 * g.real / (4 * np.pi)
+
+
 def _timed(name, *questions):
     """The answer and the time of each question, and then the time of one `smatrix`."""
     build, energy, lead = SYSTEMS[name]
@@ -50,8 +55,7 @@ def warm(name="sheet"):
         return pump.current(energy, PRECESSION, temperature=ROOM).spin(lead)
 
     g, time, current, longer, peer = _timed(name, mixing, spin)
-    small = PRECESSION.frequency * np.sin(PRECESSION.cone_angle) ** 2 * g.real / (4 * np.pi)
-    deviation = check(current, small, 2e-2)  # They differ by the next order in the cone.
+    deviation = check(current, _small_cone(g), 2e-2)
     report_cost(f"warm g↑↓, {name}", time, peer, "smatrix", 20, 5, deviation)
     report_cost(f"warm current, {name}", longer, time, "warm g↑↓", 3, 1.5, deviation)
 
@@ -136,14 +140,24 @@ def zone(points=1152, energy=-2.0):
         momenta.append(dict(pump.params))
         return pump.mixing_conductance(energy).real
 
+    def spin(pump):
+        return pump.current(energy, PRECESSION).spin(1)
+
+    def average(observable):
+        pump = sp.SpinPump(syst, sp.Magnet(lead=0), params={"k_x": 0, "k_y": 0})
+        return float(sp.brillouin_average(pump, observable, points=points, progress=False)["value"])
+
     def ours():
         momenta.clear()
-        pump = sp.SpinPump(syst, sp.Magnet(lead=0), params={"k_x": 0, "k_y": 0})
-        return float(sp.brillouin_average(pump, mixing, points=points, progress=False)["value"])
+        return average(mixing)
 
     def peer():
         matrices = (kwant.smatrix(syst, energy, params=params) for params in momenta)
         return np.mean([peers.mixing_from_reflection(smatrix, 1).real for smatrix in matrices])
 
-    (g, time), (expected, peer_time) = in_turns(ours, peer)
+    (g, time), (expected, peer_time), (current, longer) = in_turns(
+        ours, peer, partial(average, spin), budget=90
+    )
     report(f"g↑↓, {points} momenta", time, peer_time, 3, 50, check(g, expected, 1e-8))
+    deviation = check(current, _small_cone(expected), 2e-2)
+    report(f"current, {points} momenta", longer, peer_time, 3, 50, deviation)
