@@ -7,7 +7,7 @@ polynomial, so its steps cost no nodes, at any temperature and however close the
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -19,7 +19,7 @@ from .panels import Panel
 from .shifts import Shifts
 
 Kernel = Callable[[Array, Array, float], Array]
-_MOMENTS_KEPT, _NUMBERS_KEPT, _KERNELS_AT_ONCE = 32, 2**22, 2000
+_MOMENTS_KEPT, _NUMBERS_KEPT, _KERNELS_AT_ONCE = 128, 2**22, 2000
 _PANELS_AT_ONCE = 8  # Their moments serve several batches.
 # A node that weighs less than this in the average over −df/dE may be so much less accurate.
 _LIGHT_NODE = 0.01
@@ -28,6 +28,8 @@ _SLOPE_STEP = 1e-5
 _THERMAL_CUTS = np.array([-fermi.THERMAL_REACH, -20, -10, -4, 0, 4, 10, 20, fermi.THERMAL_REACH])
 _ONE_STEP = 0.1  # Two Fermi steps within this share of a temperature share their cuts.
 _POWERS: dict[Kernel, int] = {fermi.window: 0, fermi.heat: 1}  # For `Shifts.integral`.
+# Moments know nothing of the device, so they return in each batch, momentum and sample.
+_recent: dict[Hashable, Array] = {}
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,6 @@ class Nodes:
     lagrange: Array
     slack: Array  # By this factor a node may be less accurate than the others.
     is_focused: bool
-    # The nodes of a panel share their moments, also if they are taken one by one.
-    _recent: dict[Hashable, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, panels: Sequence[Panel], temperature: float, centres: Array) -> Nodes:
@@ -127,13 +127,11 @@ class Nodes:
             panels, row = self.panel, np.arange(len(self.panel))
         offsets = [array.reshape(len(base), -1, 1) for array in (base, start, stop)]
         shapes = self.shapes[panels].T[..., None, None]
-        key = kernel, self.temperature, *((a.shape, a.tobytes()) for a in (shapes, *offsets))
-        if key not in self._recent:
-            numbers = sum(moments.size for moments in self._recent.values())
-            if len(self._recent) >= _MOMENTS_KEPT or numbers > _NUMBERS_KEPT:
-                self._recent.clear()
-            self._recent[key] = self._about_centres(shapes, *offsets, kernel=kernel)
-        weights = np.einsum("rnk,ncpk->rcnp", self.lagrange, self._recent[key][row])
+        arrays = self.centres, shapes, *offsets
+        key = kernel, self.temperature, *((array.shape, array.tobytes()) for array in arrays)
+        if (moments := _recent.get(key)) is None:
+            _remember(key, moments := self._about_centres(shapes, *offsets, kernel=kernel))
+        weights = np.einsum("rnk,ncpk->rcnp", self.lagrange, moments[row])
         return weights.reshape(self.rules, len(row), *base.shape[1:])
 
     def slope_weights(self, base: Array | float, start: Array | float, resolution: float) -> Array:
@@ -185,3 +183,10 @@ class Nodes:
         moments = np.zeros((*cuts.shape[:-1], basis.shape[2]))
         np.add.at(moments, pieces[:-1], np.einsum("pq,pqk->pk", values, basis))
         return moments
+
+
+def _remember(key: Hashable, moments: Array) -> None:
+    kept = list(_recent.values())  # Another thread may change it meanwhile.
+    if len(kept) >= _MOMENTS_KEPT or sum(own.size for own in kept) > _NUMBERS_KEPT:
+        _recent.clear()
+    _recent[key] = moments
