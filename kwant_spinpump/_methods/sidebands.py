@@ -93,6 +93,8 @@ def _first_cutoff(window: FermiWindow) -> int:
     most = 3 if window.motion.system.prefers_ports() else 1
     if window.has_tail or window.iterates:
         guess, most = np.ceil(guess), 6
+    elif window.motion.leads:  # Unlike a weak magnet in the device, a lead seldom needs fewer.
+        guess = np.ceil(guess)
     return max(
         int(min(guess, most)), window.request.computed_harmonics + 1, window.motion.highest_strong
     )
