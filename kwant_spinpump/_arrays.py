@@ -113,8 +113,10 @@ def dense_if_small(*matrices: Sparse) -> list[Sparse | Array]:
     ]
 
 
-def times(operator: Sparse, stack: Array) -> Array:
-    """Multiply every matrix of a stack by one sparse operator, from the left."""
+def times(operator: Sparse | Array, stack: Array) -> Array:
+    """Multiply every matrix of a stack by one operator, from the left."""
+    if isinstance(operator, np.ndarray):
+        return np.asarray(operator @ stack)
     if (
         max(operator.shape) * stack.size < _SMALL_PRODUCT
         or operator.nnz > np.prod(operator.shape) / 8
@@ -138,9 +140,11 @@ def times(operator: Sparse, stack: Array) -> Array:
 
 def as_slice(indices: Array, step: int = 1) -> Array | slice:
     """Indices that rise by `step` as a slice, which selects without a copy."""
-    if len(indices) and np.array_equal(indices, indices[0] + step * np.arange(len(indices))):
-        return slice(indices[0], indices[-1] + 1, step)
-    return indices
+    if not len(indices) or indices[-1] != (first := int(indices[0])) + step * (len(indices) - 1):
+        return indices
+    span = first, int(indices[-1]) + 1, step
+    is_even = np.arange(*span, dtype=indices.dtype).tobytes() == indices.tobytes()
+    return slice(*span) if is_even else indices
 
 
 def block(rows: Array, columns: Array) -> tuple[Any, ...]:

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from systems import assert_close, sx, sy
 
-from kwant_spinpump._arrays import product, put_block, squared_norms, take_block, times
+from kwant_spinpump._arrays import as_slice, product, put_block, squared_norms, take_block, times
 from kwant_spinpump._linalg.dense import add_product
 
 
@@ -19,7 +19,7 @@ def drawn(*shape, is_real=False):
 def test_a_sparse_operator_on_a_stack(spin, shape, is_real):
     stack = drawn(*shape, is_real=is_real)
     matrix, before = np.kron(np.diag(np.arange(1, 41)), spin)[:70], stack.copy()
-    for kind in (sparse.csr_matrix, sparse.csc_matrix, sparse.coo_matrix):
+    for kind in (np.array, sparse.csr_matrix, sparse.csc_matrix, sparse.coo_matrix):
         assert_close(times(kind(matrix), stack), matrix @ before, 1e-14)
     assert np.array_equal(stack, before)
 
@@ -52,3 +52,23 @@ def test_blocks_of_a_stack(indices):
     expected[where] = values
     put_block(stack, indices, values)
     assert np.array_equal(stack, expected)
+
+
+@pytest.mark.parametrize("kind", [np.int32, np.int64])
+@pytest.mark.parametrize(
+    ("indices", "step", "is_even"),
+    [
+        ([4], 1, True),
+        ([2, 3, 4], 1, True),
+        ([1, 3, 5], 2, True),
+        ([1, 3, 5], 1, False),
+        ([1, 3, 2, 4], 1, False),
+        ([1, 2, 5], 2, False),
+        ([3, 2], 1, False),
+    ],
+)
+def test_only_even_indices_become_a_slice(indices, step, is_even, kind):
+    strided = np.repeat(np.array(indices, kind), 2)[::2]
+    chosen = as_slice(strided, step)
+    assert isinstance(chosen, slice) == is_even
+    assert np.arange(9)[chosen].tolist() == indices

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Site, Sparse, System, adjoint, largest
+from .._arrays import Array, Site, Sparse, System, adjoint, dense_if_small, largest
 from .evaluate import Params
 from .geometry import Geometry
 from .orbitals import along
@@ -41,6 +41,19 @@ class Contact:
         layout, sites = geometry.orbitals, np.asarray(syst.lead_interfaces[number], int)
         orbitals = layout.on(np.r_[sites, np.setdiff1d(layout.partner[sites], sites)])
         return cls(number, orbitals, layout.pauli_on(orbitals), int(layout.norbs[sites].sum()))
+
+    @cached_property
+    def _one_and_pauli(self) -> list[Sparse | Array]:
+        return dense_if_small(sparse.identity(len(self.orbitals), format="csr"), *self.pauli)
+
+    def sigma(self, direction: Array) -> Sparse | Array:
+        """σ·direction, as an operator for `times`."""
+        return along(direction, self._one_and_pauli[1:])
+
+    def rotation(self, axis: Array, angle: float) -> Sparse | Array:
+        """Of the spins about a unit vector, in the same form."""
+        parts = np.append(np.cos(angle / 2), -1j * np.sin(angle / 2) * axis)
+        return along(parts, self._one_and_pauli)
 
     @cached_property
     def _diagonals(self) -> dict[int, Array]:

@@ -167,11 +167,15 @@ class FloquetStates:
         # part of ψ betrays a resonance, so it counts like a first sideband.
         return self.on_magnet * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4)
 
-    def near_fermi_level(self, squares: Array, counted: Array | int = 1) -> Array:
-        """(…, 1): `squares` within a quantum of it, summed over the (sideband, entry) `counted`."""
+    @cached_property
+    def _within_a_quantum(self) -> Array:
         step = abs(self._step)
         near = self._nodes.weights(self._base[:, 0, :, 0], -step, step, fermi.window)
         if self._nodes.temperature > step:
             # Waves may diverge at the band edge of each sideband, and that is no resonance.
             near = near * self._nodes.clearance[:, None]
-        return np.einsum("rbs,bns->rb", near, squares * counted)[..., None]
+        return near
+
+    def near_fermi_level(self, squares: Array, counted: Array | int = 1) -> Array:
+        """(…, 1): `squares` within a quantum of it, summed over the (sideband, entry) `counted`."""
+        return np.einsum("rbs,bns->rb", self._within_a_quantum, squares * counted)[..., None]

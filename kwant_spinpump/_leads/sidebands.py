@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, adjoint, largest, times
-from .._device.lead_data import Cells, PeriodicLead
+from .._arrays import Array, Sparse, adjoint, dense_if_small, largest, times
+from .._device.lead_data import PeriodicLead
 from .._device.orbitals import along
 from .._tolerances import ROUNDING, TINY
 from .modes import bloch_metric
@@ -93,9 +93,9 @@ class PrecessingLead:
         """m rests along `rest`, turns about `frame[2]`, and starts at `direction` in `frame`."""
         assert lead.exchange is not None
         self._frequency = frequency
-        self._sigma = along(frame[2], lead.contact.pauli)
-        sigma = along(frame[2], lead.pauli)
-        plain = lead.hamiltonian + lead.exchange.after(-along(rest, lead.pauli))
+        self._sigma, pauli = lead.contact.sigma(frame[2]), dense_if_small(*lead.pauli)
+        exchange = np.array(lead.exchange.dense)
+        plain = np.array(lead.hamiltonian.dense) - times(along(rest, pauli), exchange)
         if (splitting := uniform_splitting(lead)) is not None:
             # Spin is conserved along the field J m + Ω z, which leaves two spinless problems.
             total = splitting * direction + [0, 0, frequency]
@@ -103,17 +103,17 @@ class PrecessingLead:
             self._tilt = np.arctan2(across, abs(total[2]))
             self._offset = (sign * np.linalg.norm(total) - frequency) / 2
             toward = sign * total[:2] / across if across else np.array([1.0, 0])
-            self._flip = along(toward @ frame[:2], lead.contact.pauli)
-            matrices = [without_rounding(matrix, plain.size) for matrix in plain.dense]
-            self._lead = Periodic(matrices, lead.contact, store)
+            self._flip = lead.contact.sigma(toward @ frame[:2])
+            self._lead = Periodic([*without_rounding(plain, largest(plain))], lead.contact, store)
         else:
-            turned = plain + lead.exchange.after(along(direction @ frame, lead.pauli))
+            turned = plain + times(along(direction @ frame, pauli), exchange)
+            sigma = along(frame[2], lead.pauli)
             self._cell_sigma = sparse.block_diag([sigma, sigma], "csr")
-            metric = lead.overlap or Cells(sparse.identity(sigma.shape[0], format="csr"), 0 * sigma)
             overlap = lead.overlap.dense if lead.overlap else ()
+            metric = np.array(overlap or [np.eye(sigma.shape[0]), np.zeros(sigma.shape)])
             self._metric = bloch_metric(*overlap) if overlap else None
             # Electrons and holes nearly share their momenta, and solved together they would mix.
-            matrices = [*(turned + metric.after(-frequency / 2 * sigma)).dense, *overlap]
+            matrices = [*(turned - frequency / 2 * times(sigma, metric)), *overlap]
             self._lead = Periodic(matrices, lead.contact, store, by_mode=True)
 
     @property
@@ -164,11 +164,11 @@ class PrecessingLead:
     def _by_spin(self, energies: Array) -> LeadSidebands:
         cos, sin = np.cos(self._tilt / 2), np.sin(self._tilt / 2)
         selfenergy, channels, doubtful = np.zeros(()), [], np.zeros(len(energies), bool)
+        tilted = np.cos(self._tilt) * self._sigma + np.sin(self._tilt) * self._flip
         for sign, group in ((1, self._mostly_up), (-1, self._mostly_down)):
             shift = self._offset if sign > 0 else -self._offset - self._frequency
             surface = self._lead.surface(energies.ravel() + shift)
             doubtful |= _doubtful(surface, energies)
-            tilted: Sparse = np.cos(self._tilt) * self._sigma + np.sin(self._tilt) * self._flip
             selfenergy = (
                 selfenergy + (surface.selfenergy + sign * times(tilted, surface.selfenergy)) / 2
             )

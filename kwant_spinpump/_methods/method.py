@@ -75,7 +75,8 @@ class Method(ABC):
     ) -> list[Response]:
         """Fermi energies share a warm `FermiWindow`, unless its weights are most of the work."""
         motion, temperature = self.motion, self.request.temperature
-        is_shared = self.request.is_warm(motion.frequency * (_BY_MODE if motion.is_by_mode else 1))
+        quanta = _BY_MODE if temperature and motion.is_by_mode else 1
+        is_shared = self.request.is_warm(quanta * motion.frequency)
         size = self.request.result_size(len(motion.system.contacts))
         return in_groups(solve, energies, temperature * is_shared, size, widest)
 

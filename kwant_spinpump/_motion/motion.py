@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from .._arrays import Array, largest
-from .._device.orbitals import along
 from .._leads.sidebands import LeadSidebands, PrecessingLead, static_sidebands
 from .._leads.surface import Surface, View, as_it_is
 from .._static.open_system import OpenSystem
@@ -109,12 +107,10 @@ class Motion(ABC):
         """The surfaces of all leads, if they stood still at this instant."""
         surfaces, frame = list(resting), self.system.device.frame
         for number, cones in self.leads.items():
-            m, pauli = cones.at(tau)[0][:, 0], self.system.leads[number].contact.pauli
+            m, contact = cones.at(tau)[0][:, 0], self.system.leads[number].contact
             tilt, azimuth = np.arctan2(np.hypot(*m[:2]), m[2]), np.arctan2(m[1], m[0])
-            pivot = along(np.array([-np.sin(azimuth), np.cos(azimuth), 0]) @ frame, pauli)
-            identity = sparse.identity(pivot.shape[0])
-            rotation = np.cos(tilt / 2) * identity - 1j * np.sin(tilt / 2) * pivot
-            surfaces[number] = resting[number].turned(rotation)
+            pivot = np.array([-np.sin(azimuth), np.cos(azimuth), 0]) @ frame
+            surfaces[number] = resting[number].turned(contact.rotation(pivot, tilt))
         return surfaces
 
     def lead_sidebands(self, energies: Array, view: View = as_it_is) -> list[LeadSidebands]:

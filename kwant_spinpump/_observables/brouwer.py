@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array, adjoint, times
-from .._device.orbitals import along
 from .._leads.static import among_channels
 from .._leads.surface import Surface, View, as_it_is
 from .._quadrature.records import ABSENT
@@ -72,7 +71,7 @@ def _fermi_shifts(states: ScatteringStates) -> Iterator[tuple[slice, Array]]:
     """The Berry phase of a precessing lead's modes shifts the Fermi levels of its two spins."""
     device = states.reduction.device
     for lead in device.precessing:
-        spin = along(device.frame[2] / 2, states.contacts[lead].pauli)
+        spin = states.contacts[lead].sigma(device.frame[2] / 2)
         yield states.columns[lead], among_channels(spin, states.surfaces[lead].incoming)
 
 

@@ -34,13 +34,11 @@ class Record:
 
     def map(self, function: Callable[..., Array], *others: Self) -> Self:
         """`function` of each array and of its namesakes in `others`, where all have one."""
-        groups = {name: [vars(r)[name] for r in (self, *others)] for name in vars(self)}
-        return type(self)(
-            **{
-                name: ABSENT if any(array is ABSENT for array in group) else function(*group)
-                for name, group in groups.items()
-            }
-        )
+        groups = {name: [array] for name, array in self.arrays().items()}
+        for other in map(vars, others):
+            groups = {n: [*own, other[n]] for n, own in groups.items() if other[n] is not ABSENT}
+        found = {name: function(*group) for name, group in groups.items()}
+        return type(self)(**dict.fromkeys(vars(self), ABSENT) | found)
 
     def overlaid(self, function: Callable[[Array, Array], Array], other: Self) -> Self:
         """Like `map`, but an array that `other` lacks is kept."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, times
 from .._device.device import Device
-from .._device.orbitals import along
 from .._linalg.resolvent import Resolvent
 from .._motion.motion import Motion
 from .._static.reduction import Reduction
@@ -18,7 +17,7 @@ from .variation import Variation
 
 def generators_about(device: Device, axis: Array) -> dict[int, Sparse]:
     """S·axis on the contact of each precessing lead."""
-    return {n: along(axis / 2, lead.contact.pauli) for n, lead in device.precessing.items()}
+    return {n: lead.contact.sigma(axis / 2) for n, lead in device.precessing.items()}
 
 
 def tilts(states: ScatteringStates) -> tuple[Variation, Variation]:
@@ -68,8 +67,8 @@ class Instants:
         surfaces, generators = self._motion.turned(self._surfaces, tau), {}
         for number, cones in self._motion.leads.items():
             m, velocity = (array[:, 0] for array in cones.at(tau))
-            pauli = reduction.system.leads[number].contact.pauli
-            generators[number] = along(np.cross(m, velocity) @ frame / 2, pauli)
+            contact = reduction.system.leads[number].contact
+            generators[number] = contact.sigma(np.cross(m, velocity) @ frame / 2)
         change, rate = self._motion.at(tau)
         selfenergies = [surface.selfenergy for surface in surfaces]
         if self.resting is None:
