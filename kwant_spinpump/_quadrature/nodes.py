@@ -56,6 +56,7 @@ class Nodes:
         index = np.repeat(np.arange(len(panels)), [len(nodes) for nodes in v])
         anchor, end, power = shapes[index, :3].T
         lagrange = np.concatenate([polynomials for _, polynomials in rules], axis=1)
+        lagrange = lagrange[..., : max(map(len, v))]  # Higher degrees are zero.
         x = anchor + (end - anchor) * np.concatenate(v) ** power
         slack, is_focused = np.ones(len(x)), bool(panels[0].focus)
         return cls(temperature, centres, x, index, shapes, lagrange, slack, is_focused)
@@ -127,8 +128,8 @@ class Nodes:
             panels, row = self.panel, np.arange(len(self.panel))
         offsets = [array.reshape(len(base), -1, 1) for array in (base, start, stop)]
         shapes = self.shapes[panels].T[..., None, None]
-        arrays = self.centres, shapes, *offsets
-        key = kernel, self.temperature, *((array.shape, array.tobytes()) for array in arrays)
+        arrays, degrees = (self.centres, shapes, *offsets), self.lagrange.shape[2]
+        key = kernel, self.temperature, degrees, *((a.shape, a.tobytes()) for a in arrays)
         if (moments := _recent.get(key)) is None:
             _remember(key, moments := self._about_centres(shapes, *offsets, kernel=kernel))
         weights = np.einsum("rnk,ncpk->rcnp", self.lagrange, moments[row])
