@@ -12,7 +12,8 @@ import numpy as np
 from .._arrays import Array, squared_norms
 from .._leads.sidebands import Channels, LeadSidebands
 from .._quadrature import fermi
-from .._quadrature.nodes import Kernel, Nodes
+from .._quadrature.nodes import Nodes
+from .._quadrature.transitions import Transition
 from .sources import Piece, Sources
 from .system import FloquetSystem, apply_bands, shared_sidebands
 
@@ -54,6 +55,7 @@ class FloquetStates:
         # Offsets of the Fermi functions, with the axes (node, sideband, entry, group).
         self._step = step = floquet.motion.frequency
         self._base = (sidebands[entries] * step)[None, None, :, None]
+        self._levels = (sidebands * step)[None, :, None, None]
         self._jump = ((sidebands[:, None] - sidebands[entries]) * step)[None, :, :, None]
         self._start = np.stack(np.broadcast_arrays(*shifts), axis=-1)[:, None, entries, 1:]
 
@@ -95,13 +97,29 @@ class FloquetStates:
         waves = self.on_contacts[lead]
         return waves - self._on_contact(lead, incoming) if any(incoming) else waves
 
-    def weights(self, kernel: Kernel, shift: Array | float = 0.0) -> Array:
+    def transitions(self, shift: Array | float) -> Transition:
         """(…, sideband, entry, group), into channels that are filled as f(E_sideband + shift)."""
-        return self._nodes.weights(self._base, self._start, self._stop(shift), kernel) / (2 * np.pi)
+        if not np.any(shift):
+            return self._unshifted
+        nodes, start, stop = self._nodes, self._start, self._stop(shift)
+        if not np.ndim(shift):
+            return Transition.of(nodes, self._base, start, stop)
+        # Each node has its own steps, so all pairs of sidebands and of modes would be dear.
+        arrival = Transition.of(nodes, self._levels, 0.0, np.asarray(shift)[..., None, None])
+        whole = self._unshifted.then(arrival)
+        # Within one sideband the two shifts may cancel, and a reflection is far from faint.
+        own = self.entries, np.arange(len(self.entries))
+        elastic = Transition.of(nodes, self._base[:, 0], start[:, 0], stop[:, *own])
+        whole.window[:, :, *own], whole.heat[:, :, *own] = elastic.window, elastic.heat
+        return whole
 
-    def directions(self, shift: Array | float) -> Array:
-        """The signs of the windows themselves. The weight of a single node may have either."""
-        return np.sign(self._stop(shift) - self._start)
+    @cached_property
+    def _unshifted(self) -> Transition:
+        nodes, base, start = self._nodes, self._base, self._start
+        if len(start) == 1:
+            return Transition.of(nodes, base, start, self._jump)
+        departure = Transition.of(nodes, base, start, 0.0)
+        return departure.then(Transition.of(nodes, base, 0.0, self._jump))
 
     def _stop(self, shift: Array | float) -> Array:
         return self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
@@ -111,14 +129,6 @@ class FloquetStates:
         start = (shift + np.zeros((1, self.floquet.count)))[:, self.entries]
         weights = self._nodes.weights(self._base[:, 0, :, 0], start, reference, fermi.window)
         return weights / (2 * np.pi)
-
-    @cached_property
-    def window(self) -> Array:
-        return self.weights(fermi.window)
-
-    @cached_property
-    def heat(self) -> Array:
-        return self.weights(fermi.heat)
 
     @cached_property
     def slope(self) -> Array:
@@ -135,7 +145,8 @@ class FloquetStates:
     def pair_weights(self, order: int) -> Array:
         """(…, m, column) for f_in − (f_m + f_(m+order))/2."""
         to, origin = shared_sidebands(self.floquet.count, order)
-        return self.by_column(self.window[:, :, to] + self.window[:, :, origin]) / 2
+        window = self._unshifted.window
+        return self.by_column(window[:, :, to] + window[:, :, origin]) / 2
 
     @property
     def moved(self) -> Array:

@@ -11,7 +11,6 @@ from .._floquet.states import FloquetStates
 from .._floquet.system import shared_sidebands
 from .._leads.sidebands import Channels, LeadSidebands
 from .._leads.static import profiles
-from .._quadrature import fermi
 from .._quadrature.records import ABSENT
 from .._tolerances import TINY
 from .inflow import charged
@@ -34,16 +33,14 @@ def dc_terms(states: FloquetStates, request: Request, on_bonds: Array | None) ->
         current[:, :, 0, lead, 0] += _own_current(states, sidebands, contact)
         for group in sidebands.outgoing:
             flows = flows_into(states, lead, waves, group, with_spin=conserved[lead].any())
-            window, heat = states.window, states.heat
-            if np.any(group.shift):
-                window, heat = (states.weights(k, group.shift) for k in (fermi.window, fermi.heat))
-            carried = flows
+            weights, carried = states.transitions(group.shift), flows
             if contact.charge is not None and lead not in request.paired:
                 carried = flows.copy()
                 carried[..., 0] = _charge_flows(states, contact, waves, group)
-            current[:, :, 0, lead] += np.einsum("rbnsg,bnsgo->rbo", window, carried)
-            power[..., 0] += np.einsum("rbnsg,bnsg->rb", heat, flows[..., 0])
-            either_way = window * states.directions(group.shift)
+            current[:, :, 0, lead] += np.einsum("rbnsg,bnsgo->rbo", weights.window, carried)
+            power[..., 0] += np.einsum("rbnsg,bnsg->rb", weights.heat, flows[..., 0])
+            # The weight of a single node may have either sign, unlike the window itself.
+            either_way = weights.window * np.sign(weights.width)
             moved = np.einsum("rbnsg,bnsg->rbn", either_way, flows[..., 0])
             gross[..., 0, lead] += moved.sum(-1)
             outermost[..., 0, lead] += moved @ states.outermost
