@@ -119,7 +119,9 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
     """
     floquet = states.floquet
     charging = np.zeros((*states.shape, harmonics + 1, len(floquet.leads)), complex)
-    for lead, cones in floquet.motion.leads.items() if harmonics else ():
+    if not harmonics or not states.slope.any():  # Most cold nodes lie off the Fermi level.
+        return charging
+    for lead, cones in floquet.motion.leads.items():
         slope = states.by_column(states.slope)[:, :, None]
         weights = [slope] * (harmonics + 2)
         torque = _arriving(states, lead, floquet.leads[lead], weights, by_charge=True).sum(3)[
