@@ -76,10 +76,12 @@ class FloquetStates:
             for k, part in parts.items()
         ]
 
-    def _on_contact(self, lead: int, groups: list[dict[int, Array]]) -> Array:
+    def _on_contact(
+        self, lead: int, groups: list[dict[int, Array]], onto: Array | None = None
+    ) -> Array:
         floquet, sources = self.floquet, self.waves.sources
         own = Sources(sources.sets, sources.width, self._pieces(lead, groups))
-        return own.through({0: floquet.identity[:, :, floquet.reduction.contacts[lead]]})
+        return own.through({0: floquet.identity[:, :, floquet.reduction.contacts[lead]]}, onto)
 
     @cached_property
     def on_contacts(self) -> list[Array]:
@@ -87,9 +89,8 @@ class FloquetStates:
 
     def lead_source(self, lead: int, solved: LeadSidebands) -> Array:
         """Σψ + W on a lead's contact."""
-        source = self._on_contact(lead, [group.parts for group in self.incoming(lead, solved)])
-        source += apply_bands(solved.selfenergy, self.on_contacts[lead])
-        return source
+        returned = apply_bands(solved.selfenergy, self.on_contacts[lead])
+        return self._on_contact(lead, [own.parts for own in self.incoming(lead, solved)], returned)
 
     def leaving(self, lead: int) -> Array:
         """The waves on a contact, less the incoming ones where that matters."""

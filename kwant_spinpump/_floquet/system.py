@@ -30,10 +30,10 @@ def shared_sidebands(count: int, order: int) -> tuple[slice, slice]:
 
 def apply_bands(bands: dict[int, Array], waves: Array) -> Array:
     """Σ_l bands[l][:, n] waves[:, n − l]."""
-    result = np.zeros_like(waves)
-    for order, band in bands.items():
+    result = bands[0] @ waves if 0 in bands else np.zeros_like(waves)
+    for order in filter(None, bands):
         to, origin = shared_sidebands(waves.shape[1], order)
-        result[:, to] += band[:, to] @ waves[:, origin]
+        result[:, to] += bands[order][:, to] @ waves[:, origin]
     return result
 
 
