@@ -154,6 +154,11 @@ def block(rows: Array, columns: Array) -> tuple[Any, ...]:
     return ..., down if is_view else rows[:, None], across
 
 
+def take_rows(matrices: Array, rows: Array | slice) -> Array:
+    """An array of indices would make the rows the slowest axis of the copy."""
+    return matrices[..., rows, :] if isinstance(rows, slice) else matrices.take(rows, -2)
+
+
 def take_block(matrices: Array, indices: Array) -> Array:
     """A copy. Two arrays of indices would run through the stack for each element."""
     *stack, rows, columns = matrices.shape

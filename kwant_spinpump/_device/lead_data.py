@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Site, Sparse, System, adjoint, dense_if_small, largest
+from .._arrays import (
+    Array,
+    Site,
+    Sparse,
+    System,
+    adjoint,
+    as_slice,
+    dense_if_small,
+    largest,
+    take_rows,
+)
 from .evaluate import Params
 from .geometry import Geometry
 from .orbitals import along
@@ -56,20 +66,28 @@ class Contact:
         return along(parts, self._one_and_pauli)
 
     @cached_property
-    def _diagonals(self) -> dict[int, Array]:
-        """Those of Sx, Sy, Sz that are not zero, each as an array (element, 3)."""
-        rows, columns = np.concatenate([sigma.nonzero() for sigma in self.pauli], axis=1)
-        return {
-            offset: np.column_stack([sigma.diagonal(offset) for sigma in self.pauli]) / 2
-            for offset in np.unique(columns - rows).tolist()
-        }
+    def entries(self) -> list[tuple[Array | slice, Array]]:
+        """The charge and Sx, Sy, Sz, as sums of a few terms with one entry in each row.
+
+        A term is its columns, and its values (row, 4).
+        """
+        size, (one, *pauli) = len(self.orbitals), self._one_and_pauli
+        operators = [one if self.charge is None else self.charge, *(sigma / 2 for sigma in pauli)]
+        rows, columns = np.concatenate([operator.nonzero() for operator in operators], axis=1)
+        # The diagonal comes first, since it needs no copy of the waves.
+        rows, steps = np.divmod(np.unique(rows * np.int64(size) + (columns - rows) % size), size)
+        columns, term = (rows + steps) % size, np.arange(len(rows)) - np.searchsorted(rows, rows)
+        places = np.zeros((term.max() + 1, size), int)
+        values = np.zeros((*places.shape, 4), complex)
+        places[term, rows] = columns
+        values[term, rows] = np.transpose([np.ravel(own[rows, columns]) for own in operators])
+        return [*zip(map(as_slice, places), values, strict=True)]
 
     def spin_between(self, bras: Array, kets: Array) -> Array:
         """Tr[bras† S kets] for two stacks of waves on the contact: (…, 3)."""
-        total, bras = np.zeros((*kets.shape[:-2], 3), complex), bras.conj()
-        for offset, values in self._diagonals.items():
-            rows, columns = (slice(max(k, 0), max(k, 0) + len(values)) for k in (-offset, offset))
-            total += (bras[..., rows, None, :] @ kets[..., columns, :, None])[..., 0, 0] @ values
+        total, bras = np.zeros((*kets.shape[:-2], 3), complex), bras.conj()[..., None, :]
+        for columns, values in self.entries:
+            total += (bras @ take_rows(kets, columns)[..., None])[..., 0, 0] @ values[:, 1:]
         return total
 
     @property

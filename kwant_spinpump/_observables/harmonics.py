@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from .._arrays import Array, as_slice, chunks, even_angles, times
+from .._arrays import Array, as_slice, chunks, even_angles, take_rows, times
 from .._floquet.anchors import Anchors
 from .._floquet.states import FloquetStates
 from .._floquet.system import shared_sidebands
@@ -15,10 +16,10 @@ from .._leads.surface import Surface
 from .._quadrature.records import ABSENT
 from .._tolerances import EPSILON, ROUNDING
 from .dc import dc_terms
-from .inflow import charged, into_leads, spin_resolved
+from .inflow import charged, into_leads
 from .records import Pumped, Request
 
-_PRODUCTS_AT_ONCE = 2**19
+_PRODUCTS_AT_ONCE = 2**15  # So many stay in the cache.
 
 
 def floquet_terms(
@@ -166,19 +167,22 @@ def _arriving(
     contact = floquet.reduction.system.leads[lead].contact
     waves = charged(contact, waves) if by_charge else waves
     total = np.zeros((*states.shape, len(weights), len(contact.orbitals), 4), complex)
-    # A few sidebands at a time, since the products are four times as large as the waves.
-    for part in chunks(floquet.count, max(1, _PRODUCTS_AT_ONCE // max(1, waves[:, 0].size))):
-        resolved = spin_resolved(contact, waves[:, part]).conj()
-        here = np.arange(floquet.count)[part]
+    parts = chunks(floquet.count, max(1, _PRODUCTS_AT_ONCE // max(1, waves[:, 0].size)))
+    for part, (columns, values) in product(parts, contact.entries):
+        bras, here = take_rows(waves[:, part], columns).conj(), np.arange(floquet.count)[part]
         for order, weight in enumerate(weights):
-            weight = np.broadcast_to(
-                weight, (*states.shape, max(floquet.count - order, 0), waves.shape[3])
-            )
             # Pairs (m + order, m) have their wave in the lower sideband, or else in the upper one.
-            for other, pair in ((here + order, here), (here - order, here - order)):
-                valid = as_slice(np.flatnonzero((other >= 0) & (other < floquet.count)))
-                products = source[:, as_slice(other[valid])] * resolved[:, :, valid]
-                flux = (products @ np.moveaxis(weight[:, :, pair[valid]], 0, -1)).sum(2)
-                flux = -1j * flux.transpose(3, 1, 2, 0)
-                total[:, :, order] += flux if pair is here else flux.conj()
+            lower = _paired(source, bras, here, order, weight)
+            upper = _paired(source, bras, here, -order, weight) if order else lower
+            total[:, :, order] += 1j * (upper.conj() * values - lower * values.conj())
     return total
+
+
+def _paired(source: Array, bras: Array, here: Array, step: int, weight: Array) -> Array:
+    """Σ weight · source[m + step] · bras over the sidebands `here`: (rule, node, orbital, 1)."""
+    other, (_, count, _, columns) = here + step, source.shape
+    valid = as_slice(np.flatnonzero((other >= 0) & (other < count)))
+    weight = np.broadcast_to(weight, (*weight.shape[:2], max(count - abs(step), 0), columns))
+    own = weight[:, :, as_slice(np.minimum(here, other)[valid])].transpose(1, 2, 3, 0)
+    products = source[:, as_slice(other[valid])] * bras[:, valid]
+    return np.asarray((products @ own).sum(1).transpose(2, 0, 1)[..., None])
