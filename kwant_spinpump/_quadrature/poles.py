@@ -21,7 +21,7 @@ _FARTHEST = 1e4  # So far beyond all others, a pole adds only a constant to x f(
 # Fewer poles stand for those of the grid to this share. Rounding allows that over such a range.
 _CONDENSED, _WIDEST_RANGE, _SAMPLES_PER_POLE = 1e-10, 1e8, 4
 # One pole may stand for all below this height, if that changes a sum by less than this share.
-_LOW, _UNCHANGED = 1e-6, 1e-9
+_LOW, _UNCHANGED = 1e-6, 1e-11
 
 
 @dataclass(frozen=True)
@@ -73,18 +73,26 @@ def sums_by_run(
 ) -> list[R]:
     """The low poles see the same Green's function, unless a level or a band edge is that close.
 
-    The lowest tells. It is judged by the earlier runs, and by the sums of any `others`.
+    One at their mean is exact where G is linear, which the outer two tell. They are judged by the
+    earlier runs, and by the sums of any `others`. `noise` is the rounding for a unit weight.
     """
     sums: list[R] = []
     for run in runs:
         if len(run) > 2 and run.heights[-1] < _LOW:
-            heights = np.average(run.heights, weights=abs(run.weights)), run.heights[0]
-            mean, lowest = (over(Poles(np.array([y]), run.weights.sum()[None])) for y in heights)
-            if change_ratio(lowest, mean, total([mean, *sums, *others]), _UNCHANGED, noise) < 1:
+            mean, outer = map(over, _stand_ins(run))
+            whole = total([mean, *sums, *others])
+            if change_ratio(outer, mean, whole, _UNCHANGED, _LOW * noise) < 1:
                 sums.append(mean)
                 continue
         sums.append(over(run))
     return sums
+
+
+def _stand_ins(run: Poles) -> tuple[Poles, Poles]:
+    """One pole, and the outer two, with the same weight and the same mean height."""
+    mean, ends = np.average(run.heights, weights=run.weights), run.heights[[0, -1]]
+    weight, shares = run.weights.sum(), np.abs(ends[::-1] - mean) / np.ptp(ends)
+    return Poles(np.array([mean]), weight[None]), Poles(ends, weight * shares)
 
 
 @lru_cache(maxsize=8)

@@ -25,20 +25,20 @@ def test_poles_of_the_fermi_function(temperature, bandwidth):
 
 
 @pytest.mark.parametrize("temperature", [0, 1e-9])
+@pytest.mark.parametrize("size", [1, 1e-8], ids=["equilibrium", "a harmonic on a fine grid"])
 @pytest.mark.parametrize("share", [0.3, 1e-4, 3e-8])
 @pytest.mark.parametrize("level", [0, -1e-11, 1e-9, -1e-7, 1e-6, -1e-5, 0.1])
-def test_low_poles_count_as_one_only_if_no_level_is_close(level, share, temperature):
+def test_low_poles_count_as_one_only_if_no_level_is_close(level, share, size, temperature):
     levels, shares, asked = np.array([level, -0.3]), np.array([share, 1 - share]), []
 
     def terms(heights, weights):
         asked.extend(heights)
-        return Pumped(
-            power=2 * (weights @ (shares / (1j * heights[:, None] - levels))).real.sum()[None]
-        )
+        green = size * shares / (1j * heights[:, None] - levels)
+        return Pumped(power=2 * (weights @ green).real.sum()[None])
 
     poles = fermi_poles(temperature, 10)
     sums = sums_by_run(lambda run: run.summed(terms, batch=7), poles.runs(batch=7), RESIDUE)
-    found = 0.5 + total(sums).power[0]
+    found = 0.5 + total(sums).power[0] / size
     assert_close(found, shares @ expit(-levels / (temperature or 1e-20)), 0, 3e-9)
     assert len(asked) < 0.8 * len(poles) or level != 0.1
 
