@@ -30,7 +30,7 @@ from .terms import Term
 from .window import FermiWindow
 
 _UNEVEN = 0.0137  # It keeps the nodes off the Fermi energy under a symmetric bias.
-# Where less than this share of the incoming flow is left, waves get a smaller rtol in proportion.
+# Where less than this share of a flow is left, waves get a smaller rtol in proportion.
 _TRANSPARENT = 0.1
 _OPAQUE = 1e-5  # The smallest such factor. By default it already rules out interpolation.
 # A warm window may have potentials of so many temperatures, and a lead that is so much warmer.
@@ -90,9 +90,11 @@ class BiasWindow(FermiWindow):
         if not any(self._shares):
             return None
         request, system = self.request, self.motion.system
-        # Errors of approximate waves do not cancel between the terms, nor in a reflection.
+        # Errors of approximate waves do not cancel between terms, in a reflection or in the power.
         rtol = request.rtol / max(1, *(np.abs(term.factors).max() for term in self._terms))
-        rtol *= self._transparency() if self._factory.approximates else 1
+        if self._factory.approximates:
+            share = min(self._transparency(), self._net_power())
+            rtol *= float(np.clip(share / _TRANSPARENT, _OPAQUE, 1))
         self._factories = [self._new_factory(term.motion, rtol) for term in self._terms]
         cutoff, integral, truncation = converge(self)
         if request.local:
@@ -115,12 +117,20 @@ class BiasWindow(FermiWindow):
 
     def _transparency(self) -> float:
         """The share of the incoming flow that is left in the faintest biased lead, at rest."""
-        term = Term(self.motion.scaled(0), np.ones(len(self._scales)))
-        resting = BiasWindow([term], self.request, self.energy)
-        values = resting.rough_sum(0, [Panel(*self.bounds(0), power=1, level=0)])
+        values = self._at_one_node(self.motion.scaled(0), 0)
         biased = [own for own, shares in zip(values.dc[0], self._shares, strict=True) if shares]
-        share = min(map(largest, biased)) / (values.flow.item() + TINY)
-        return float(np.clip(share / _TRANSPARENT, _OPAQUE, 1))
+        return float(min(map(largest, biased)) / (values.flow.item() + TINY))
+
+    def _net_power(self) -> float:
+        """Its share of the turnover. That is of order Ω where the bias exerts no torque."""
+        if not self._unit_power:
+            return 1
+        values = self._at_one_node(self.motion, self.motion.highest_strong + 1)
+        return float(abs(values.power.item()) / (values.turnover.item() + TINY))
+
+    def _at_one_node(self, motion: Motion, cutoff: int) -> Pumped:
+        window = BiasWindow([Term(motion, np.ones(len(self._scales)))], self.request, self.energy)
+        return window.rough_sum(cutoff, [Panel(*self.bounds(cutoff), power=1, level=0)])
 
     def _fields(self, cutoff: int, panels: list[Panel], values: Pumped) -> Harmonics:
         """Bond currents and torques hold each term's own hoppings and frequency."""

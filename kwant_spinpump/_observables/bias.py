@@ -17,7 +17,7 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
     floquet = states.floquet
     inflow = inflow_terms(states, request.computed_harmonics, floquet.leads)
     dc = into_leads(floquet.reduction.system, inflow[:, :, :1].real)
-    charge, power = _transferred(states)
+    charge, (power, turnover) = _transferred(states)
     if floquet.reduction.device.charge is None:
         dc[:, :, 0, :, 0] = charge
     excess = states.by_column(states.excess[:, :, None])
@@ -30,6 +30,7 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
         dc=dc,
         gross=np.abs(excess).sum(-1)[..., None, None],
         power=power[..., None],
+        turnover=turnover[..., None],
         inflow=inflow,
     )
     terms = with_interior(terms, states, request, inside=inside)
@@ -37,17 +38,18 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
 
 
 def _transferred(states: BiasedStates) -> tuple[Array, Array]:
-    """The charge into each lead, and the power. What is reflected is left out of the charge.
+    """The charge into each lead, and the power with its turnover.
 
-    That keeps the digits of a tunnel junction, where 1 − R has none.
+    The charge leaves out what is reflected, since 1 − R has no digits in a tunnel junction.
     """
     floquet = states.floquet
     sources = states.lead_of_group
-    charge, power = np.zeros((*states.shape, len(floquet.leads))), np.zeros(states.shape)
+    charge, power = np.zeros((*states.shape, len(floquet.leads))), np.zeros((2, *states.shape))
     for lead, sidebands in enumerate(floquet.leads):
         waves = states.leaving(lead)
         for group in sidebands.outgoing:
             flows = flows_into(states, lead, waves, group, with_spin=False)[:, :, 0, :, 0]
-            power += (states.excess * (flows * states.energy_gain(group.shift)).sum(1)).sum(-1)
+            gains = states.excess[:, :, None] * flows * states.energy_gain(group.shift)
+            power += np.sum([gains, np.abs(gains)], axis=(-2, -1))
             charge += states.excess * flows.sum(1) @ (np.eye(len(floquet.leads))[lead] - sources)
     return charge, power

@@ -112,6 +112,8 @@ class Pumped(Sums):
     # (2,): what a projection on levels may change in a probability, and the part that is due to Ω.
     neglected: Array = ABSENT
 
+    turnover: Array = ABSENT  # (1,), of a bias: the power that is absorbed, plus that emitted.
+
     on_anchors: Array = ABSENT  # (harmonic, anchor, port, port): the sources of `density`.
 
     # The Born series alone, both (1,): Σ |ψ|² on the magnet, and its part in other sidebands.

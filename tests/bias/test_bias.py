@@ -268,3 +268,17 @@ def test_a_bias_on_the_only_lead_moves_the_friction_to_its_fermi_energy(method, 
     )
     friction = pump.damping(ENERGY + 0.3, temperature=temperature).trace() / 2
     assert_close(result.absorbed_power, (1e-6 * cone) ** 2 * friction, 1e-5)
+
+
+@pytest.mark.parametrize("temperature", [0, 0.01])
+def test_the_power_of_a_large_device_whose_bias_exerts_no_torque(temperature, monkeypatch):
+    """Absorbed and emitted quanta cancel to order Ω, which an interpolation of G would spoil."""
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive._MOST_PANELS", 20)
+    monkeypatch.setattr("kwant_spinpump._floquet.cutoff.LONGEST", 5)
+    pump = sp.SpinPump(*sp.models.sheet(30, 8, disorder=1), params={"salt": "0"})
+    motion = sp.Precession(1e-5, 0.05)
+    biased, shifted = (
+        pump.current(energy, motion, bias=bias, temperature=temperature).absorbed_power
+        for energy, bias in ((-1.3, {0: 0.02}), (-1.28, None))
+    )
+    assert_close(biased, shifted, 1e-6)
