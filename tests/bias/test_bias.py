@@ -270,15 +270,22 @@ def test_a_bias_on_the_only_lead_moves_the_friction_to_its_fermi_energy(method, 
     assert_close(result.absorbed_power, (1e-6 * cone) ** 2 * friction, 1e-5)
 
 
-@pytest.mark.parametrize("temperature", [0, 0.01])
-def test_the_power_of_a_large_device_whose_bias_exerts_no_torque(temperature, monkeypatch):
-    """Absorbed and emitted quanta cancel to order Ω, which an interpolation of G would spoil."""
-    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive._MOST_PANELS", 20)
-    monkeypatch.setattr("kwant_spinpump._floquet.cutoff.LONGEST", 5)
-    pump = sp.SpinPump(*sp.models.sheet(30, 8, disorder=1), params={"salt": "0"})
-    motion = sp.Precession(1e-5, 0.05)
-    biased, shifted = (
-        pump.current(energy, motion, bias=bias, temperature=temperature).absorbed_power
-        for energy, bias in ((-1.3, {0: 0.02}), (-1.28, None))
+def test_the_power_of_a_large_device_whose_bias_exerts_no_torque(monkeypatch):
+    """Absorbed and emitted quanta cancel to order Ω, which an interpolation of G would spoil.
+
+    A bias on one lead, and then on the other, adds what a higher Fermi energy does.
+    """
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive._MOST_PANELS", 200)  # To fail soon.
+    monkeypatch.setattr("kwant_spinpump._floquet.cutoff.LONGEST", 3)
+    syst, rng = kwant.Builder(), np.random.default_rng(1)
+    for x, y in np.ndindex(20, 8):
+        syst[lat(x - 2, y)] = rng.uniform(-0.5, 0.5) * s0 - 0.4 * (x == 2) * sz
+    syst[lat.neighbors()] = -s0
+    for direction in (-1, 1):
+        syst.attach_lead(square_lead(direction, 8))
+    pump = sp.SpinPump(syst.finalized(), sp.Magnet(sites=lambda site: not site.tag[0]))
+    left, right, both = (
+        pump.current(energy, sp.Precession(1e-5, 0.05), bias=bias, temperature=0.01).absorbed_power
+        for energy, bias in ((-1.3, {0: 0.02}), (-1.3, {1: 0.02}), ([-1.3, -1.28], None))
     )
-    assert_close(biased, shifted, 1e-6)
+    assert_close(left + right, both.sum(), 1e-6)
