@@ -140,6 +140,8 @@ class _ProjectedWindow(FermiWindow):
         self.first_panels = self.remaining(cutoff, start)
         energies, weights = self._trial_energies()
         reduction, count = Reduction(self.motion.system), 2 * cutoff + 1
+        if self.request.harmonics:  # On a fine grid, their refinement would chase single precision.
+            precision = np.complex128
         goal = Goal(energies, weights, probability, aim * allowed.min(), precision)
         self._projection = Projection(
             reduction, self.motion, count, goal, self._capacity(reduction, count)

@@ -3,7 +3,7 @@
 import kwant
 import numpy as np
 import pytest
-from systems import assert_close, components, dot, lat, s0, square_lead, sx, sy
+from systems import assert_close, components, dot, lat, s0, square_lead, sx, sy, sz, wire
 
 import kwant_spinpump as sp
 from kwant_spinpump._arrays import chunks
@@ -210,3 +210,19 @@ def test_a_cutoff_that_is_far_too_low_is_raised_in_few_steps(compare, monkeypatc
     monkeypatch.setattr("kwant_spinpump._methods.sidebands._first_cutoff", lambda _: 2)
     compare(pump_of(disorder=0), -3.003, sp.Precession(1e-6, 0.7), temperature=1e-3)
     assert cutoffs[-1] >= cutoffs[0] + len(set(cutoffs))
+
+
+def test_harmonics_on_a_fine_grid_are_not_refined_for_ever(monkeypatch):
+    """There Ω seems slow, though it is a fifth of the Fermi energy."""
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive._MOST_PANELS", 0)  # To fail soon.
+    hopping, motion = 512**2, sp.Precession(0.5, 0.4)
+    onsites = [2 * hopping * s0 - 2.45 * (128 <= x < 256) * sz for x in range(512)]
+    syst = wire(onsites, onsites[0], onsites[0], -hopping * s0, -hopping * s0)
+
+    def spin():
+        pump = sp.SpinPump(syst, sp.Magnet(sites=syst.sites[128:256]))
+        return pump.current(2.27, motion, harmonics=1).spin(1, "x", harmonic=1)
+
+    projected = spin()
+    monkeypatch.setattr("kwant_spinpump._methods.window._SLOW", 0)
+    assert_close(projected, spin(), 1e-6)
