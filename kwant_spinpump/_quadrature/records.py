@@ -34,11 +34,12 @@ class Record:
 
     def map(self, function: Callable[..., Array], *others: Self) -> Self:
         """`function` of each array and of its namesakes in `others`, where all have one."""
-        groups = {name: [array] for name, array in self.arrays().items()}
-        for other in map(vars, others):
-            groups = {n: [*own, other[n]] for n, own in groups.items() if other[n] is not ABSENT}
-        found = {name: function(*group) for name, group in groups.items()}
-        return type(self)(**dict.fromkeys(vars(self), ABSENT) | found)
+        found = dict.fromkeys(vars(self), ABSENT)
+        for name in self.arrays():
+            group = [getattr(record, name) for record in (self, *others)]
+            if all(array is not ABSENT for array in group):
+                found[name] = function(*group)
+        return type(self)(**found)
 
     def overlaid(self, function: Callable[[Array, Array], Array], other: Self) -> Self:
         """Like `map`, but an array that `other` lacks is kept."""
