@@ -54,8 +54,8 @@ class FloquetStates:
 
         # Offsets of the Fermi functions, with the axes (node, sideband, entry, group).
         self._step = step = floquet.motion.frequency
-        self._base = (sidebands[entries] * step)[None, None, :, None]
-        self._levels = (sidebands * step)[None, :, None, None]
+        self._quanta = (sidebands * step)[None, :, None, None]
+        self._base = self._quanta[:, entries].swapaxes(1, 2)
         self._jump = ((sidebands[:, None] - sidebands[entries]) * step)[None, :, :, None]
         self._start = np.stack(np.broadcast_arrays(*shifts), axis=-1)[:, None, entries, 1:]
 
@@ -102,15 +102,15 @@ class FloquetStates:
         """(…, sideband, entry, group), into channels that are filled as f(E_sideband + shift)."""
         if not np.any(shift):
             return self._unshifted
-        nodes, start, stop = self._nodes, self._start, self._stop(shift)
-        if not np.ndim(shift):
-            return Transition.of(nodes, self._base, start, stop)
+        nodes, base, start, shifts = self._nodes, self._base, self._start, np.asarray(shift)
+        if not shifts.ndim:
+            return Transition.of(nodes, base, start, self._stop(shift))
         # Each node has its own steps, so all pairs of sidebands and of modes would be dear.
-        arrival = Transition.of(nodes, self._levels, 0.0, np.asarray(shift)[..., None, None])
+        arrival = Transition.of(nodes, self._quanta, 0.0, shifts[..., None, None])
         whole = self._unshifted.then(arrival)
         # Within one sideband the two shifts may cancel, and a reflection is far from faint.
         own = self.entries, np.arange(len(self.entries))
-        elastic = Transition.of(nodes, self._base[:, 0], start[:, 0], stop[:, *own])
+        elastic = Transition.of(nodes, base[:, 0], start[:, 0], shifts[:, self.entries, None])
         whole.window[:, :, *own], whole.heat[:, :, *own] = elastic.window, elastic.heat
         return whole
 

@@ -130,7 +130,7 @@ class BiasWindow(FermiWindow):
 
     def _at_one_node(self, motion: Motion, cutoff: int) -> Pumped:
         window = BiasWindow([Term(motion, np.ones(len(self._scales)))], self.request, self.energy)
-        return window.rough_sum(cutoff, [Panel(*self.bounds(cutoff), power=1, level=0)])
+        return window.rough_sum(cutoff, [self.trial_panel(cutoff)])
 
     def _fields(self, cutoff: int, panels: list[Panel], values: Pumped) -> Harmonics:
         """Bond currents and torques hold each term's own hoppings and frequency."""
