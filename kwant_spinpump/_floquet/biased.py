@@ -21,11 +21,21 @@ class BiasedStates(FloquetStates):
     """Waves enter in the middle sideband, with the weight f_lead − f."""
 
     def __init__(
-        self, floquet: FloquetSystem, nodes: Nodes, shares: Sequence[Sequence[Share]], span: float
+        self,
+        floquet: FloquetSystem,
+        nodes: Nodes,
+        shares: Sequence[Sequence[Share]],
+        span: float,
+        *,
+        everywhere: bool = False,
     ) -> None:
         """`shares` are those of each lead, and `span` exceeds the distance to any Fermi step."""
         self._shares, self._span, cutoff = shares, span, floquet.count // 2
-        super().__init__(floquet, nodes, np.arange(-cutoff, cutoff + 1), np.array([cutoff]), None)
+        entries = np.arange(floquet.count) if everywhere else np.array([cutoff])
+        super().__init__(floquet, nodes, np.arange(-cutoff, cutoff + 1), entries, None)
+
+    def entering_everywhere(self) -> BiasedStates:
+        return BiasedStates(self.floquet, self._nodes, self._shares, self._span, everywhere=True)
 
     def incoming(self, lead: int, solved: LeadSidebands) -> list[Channels]:
         return [
@@ -34,16 +44,17 @@ class BiasedStates(FloquetStates):
 
     @cached_property
     def excess(self) -> Array:
-        """(rule, node, group)"""
-        nodes, weights = self._nodes, np.zeros((*self.shape, len(self.groups)))
+        """(rule, node, entry, group)"""
+        nodes, base = self._nodes, self._base[:, 0, :, 0]
+        weights = np.zeros((*self.shape, len(self.entries), len(self.groups)))
         leads = zip(self._shares, self.floquet.leads, strict=True)
         each = [share for shares, solved in leads for share in shares for _ in solved.incoming]
         for group, share in enumerate(each):
-            own, start = replace(nodes, temperature=share.temperature), self._start[:, 0, 0, group]
-            weight = own.weights(0.0, start - share.potential, start, fermi.window)
+            own, start = replace(nodes, temperature=share.temperature), self._start[:, 0, :, group]
+            weight = own.weights(base, start - share.potential, start, fermi.window)
             if share.temperature != nodes.temperature:
                 for sign, rule in ((1, own), (-1, nodes)):
-                    weight += sign * rule.weights(0.0, start, start + self._span, fermi.window)
+                    weight += sign * rule.weights(base, start, start + self._span, fermi.window)
             weights[..., group] = weight
         return weights / (2 * np.pi)
 
@@ -61,6 +72,6 @@ class BiasedStates(FloquetStates):
         return (self._stop(shift) - self._start)[:, :, 0]
 
     def pair_weights(self, order: int) -> Array:
-        weights = self.by_column(self.excess[:, :, None, None])
+        weights = self.by_column(self.excess[:, :, None])
         pairs = max(self.floquet.count - order, 0)
         return np.broadcast_to(weights, (*weights.shape[:2], pairs, weights.shape[3]))

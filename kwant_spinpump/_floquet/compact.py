@@ -16,7 +16,7 @@ from .._motion.motion import Motion
 from .._static.interpolated_green import InterpolatedGreen
 from .._static.reduction import Reduction
 from .sources import Sources
-from .system import FloquetSystem, Pairs, Waves, shared_sidebands
+from .system import FloquetSystem, Pairs, Waves, apply_bands, shared_sidebands
 
 _LARGE_MAGNET = 24
 
@@ -81,7 +81,7 @@ class CompactFloquet(FloquetSystem):
     def _less_vg(self, g: Array) -> dict[int, Array]:
         """The bands of −Vg, by the sideband that they start from."""
         if self._is_large:
-            size, place = g.shape[-1], self.reduction.system.among_driven
+            size, place = g.shape[-2], self.reduction.system.among_driven
             drive, values = self.reduction.device.drive, np.array([*self._drive.values()])
             band, entry = np.nonzero(values)
             places = band * size + place[drive.rows[entry]], place[drive.columns[entry]]
@@ -102,6 +102,30 @@ class CompactFloquet(FloquetSystem):
             return sources.through({0: g}, onto=g[..., self._driven] @ drive_source)
 
         return Waves(sources, lambda: drive_source, on)
+
+    def arriving(self, sources: Sources, sideband: int, born_order: int | None) -> Array:
+        """s + Vψ in one sideband: (batch, port, column).
+
+        That takes one row of (1 − Vg)⁻¹, however many sidebands the waves enter in.
+        """
+        size = len(self.reduction.driven)
+        bands = self._less_vg(self._g[:, :, self._driven])
+        back = {-order: band.swapaxes(2, 3) for order, band in bands.items()}
+        within = {order: band[:, :, self._driven] for order, band in back.items()}
+        row = np.zeros((self.batch, self.count, size, size), complex)
+        row[:, sideband] = np.eye(size)
+        if born_order:
+            term = row
+            for _ in range(born_order - 1):
+                row = row + (term := -apply_bands(within, term))
+        else:
+            by_origin = {order: np.roll(band, -order, axis=1) for order, band in within.items()}
+            np.einsum("...ii->...i", by_origin[0])[...] += 1
+            row = solve_banded(by_origin, row)
+        paths = np.zeros_like(self._g)
+        paths[:, :, self._driven] = -apply_bands(back, row).swapaxes(2, 3)
+        paths[:, sideband] += np.eye(self.reduction.active)
+        return sources.summed(paths)
 
     def _t_matrix(self, columns: Array) -> Array:
         """(1 − Vg)⁻¹ V: (batch, n, driven, column, driven)."""

@@ -57,7 +57,8 @@ class FloquetFactory:
         device = motion.system.device
         # A strong drive amplifies errors of g, and a small device is solved faster than guessed.
         tolerance = APPROXIMATION_SHARE * rtol / max(1, largest(device.drive.slope(0)))
-        pays = device.size > _SMALL_DEVICE and tolerance > BEST_TOLERANCE
+        self.is_large = device.size > _SMALL_DEVICE
+        pays = self.is_large and tolerance > BEST_TOLERANCE
         self._tolerance = tolerance if pays else 0
         self._interpolators: dict[Plan, InterpolatedGreen] = {}
 

@@ -41,6 +41,16 @@ class Sources:
                         result[:, to, :, index, piece.columns] += block
         return result.reshape(batch, count, rows, self.sets * self.width)
 
+    def summed(self, matrices: Array) -> Array:
+        """Σ_n matrices[:, n] sources[:, n]: (batch, row, column)."""
+        batch, count, rows, _ = matrices.shape
+        result = np.zeros((batch, self.sets, rows, self.width), complex)
+        for piece in self.pieces:
+            sets = as_slice(np.flatnonzero((piece.sidebands >= 0) & (piece.sidebands < count)))
+            own = matrices[:, as_slice(piece.sidebands[sets])][..., as_slice(piece.ports)]
+            result[:, sets, :, piece.columns] += own @ piece.values[:, sets]
+        return result.swapaxes(1, 2).reshape(batch, rows, self.sets * self.width)
+
     def after(self, matrices: Array) -> Sources:
         """`matrices[:, n]` applied to each sideband n."""
         rows, pieces = np.arange(matrices.shape[2]), []

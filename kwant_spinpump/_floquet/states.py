@@ -15,7 +15,7 @@ from .._quadrature import fermi
 from .._quadrature.nodes import Nodes
 from .._quadrature.transitions import Transition
 from .sources import Piece, Sources
-from .system import FloquetSystem, apply_bands, shared_sidebands
+from .system import FloquetSystem, Waves, apply_bands, shared_sidebands
 
 # −df/dE is a difference over this share of a quantum, or of a tenth of the temperature.
 _SLOPE_STEP = 1e-4
@@ -35,7 +35,8 @@ class FloquetStates:
         entries: Array,
         born_order: int | None,
     ) -> None:
-        self.floquet, self.entries, self._nodes = floquet, entries, nodes
+        self.floquet, self.entries = floquet, entries
+        self._nodes, self._sidebands = nodes, sidebands
         self.born_order, self.shape = born_order, (nodes.rules, floquet.batch)
         self.groups: list[tuple[int, slice]] = []  # The lead and the channels of each.
         shifts, width = [np.zeros((1, floquet.count))], 0
@@ -49,8 +50,7 @@ class FloquetStates:
             for lead, solved in enumerate(floquet.leads)
             for piece in self._pieces(lead, [group.parts for group in self.incoming(lead, solved)])
         ]
-        sources = Sources(len(entries), width, pieces)
-        self.waves = floquet.born(sources, born_order) if born_order else floquet.exact(sources)
+        self.sources = Sources(len(entries), width, pieces)
 
         # Offsets of the Fermi functions, with the axes (node, sideband, entry, group).
         self._step = step = floquet.motion.frequency
@@ -58,6 +58,15 @@ class FloquetStates:
         self._base = self._quanta[:, entries].swapaxes(1, 2)
         self._jump = ((sidebands[:, None] - sidebands[entries]) * step)[None, :, :, None]
         self._start = np.stack(np.broadcast_arrays(*shifts), axis=-1)[:, None, entries, 1:]
+
+    @cached_property
+    def waves(self) -> Waves:
+        floquet, order = self.floquet, self.born_order
+        return floquet.born(self.sources, order) if order else floquet.exact(self.sources)
+
+    def entering_everywhere(self) -> FloquetStates:
+        entries = np.arange(self.floquet.count)
+        return FloquetStates(self.floquet, self._nodes, self._sidebands, entries, self.born_order)
 
     @cached_property
     def lead_of_group(self) -> Array:
@@ -79,7 +88,7 @@ class FloquetStates:
     def _on_contact(
         self, lead: int, groups: list[dict[int, Array]], onto: Array | None = None
     ) -> Array:
-        floquet, sources = self.floquet, self.waves.sources
+        floquet, sources = self.floquet, self.sources
         own = Sources(sources.sets, sources.width, self._pieces(lead, groups))
         return own.through({0: floquet.identity[:, :, floquet.reduction.contacts[lead]]}, onto)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._floquet.biased import BiasedStates
 from .._floquet.cutoff import REMEDY
 from .._motion.motion import Motion
 from .._observables.bias import bias_terms
+from .._observables.density import with_density
 from .._observables.fields import fields
 from .._observables.inflow import into_leads, with_torque_on_leads
 from .._observables.records import Harmonics, Pumped, Request, Response
@@ -35,6 +37,7 @@ _TRANSPARENT = 0.1
 _OPAQUE = 1e-5  # The smallest such factor. By default it already rules out interpolation.
 # A warm window may have potentials of so many temperatures, and a lead that is so much warmer.
 _SLIGHT_SHIFT, _SLIGHT_HEATING = 2, 1.1
+_MANY_QUANTA = 10
 _DEEP = 20  # In temperatures. There a change of the temperature acts like this times a potential.
 
 
@@ -142,13 +145,24 @@ class BiasWindow(FermiWindow):
             parts.append(own.scaled(term.factors) if len(self._terms) > 1 else own)
         return total(parts)
 
-    def bounds(self, cutoff: int) -> tuple[float, float]:
+    @property
+    def gathers(self) -> bool:
+        """Waves arrive up to a cutoff beyond the window, so it must be many quanta wide."""
+        low, high = self._occupied
+        return super().gathers and high - low > _MANY_QUANTA * abs(self.motion.frequency)
+
+    @cached_property
+    def _occupied(self) -> tuple[float, float]:
+        """The range in which occupations change."""
         shares = [*chain(*self._shares)]
         warmest = max(self.request.temperature, *(share.temperature for share in shares))
         steps = [0, *(share.potential for share in shares)]
         reach = fermi.THERMAL_REACH * warmest + bool(self.motion.leads) * abs(self.motion.frequency)
-        low, high = min(steps) - reach, max(steps) + reach
-        return low, high + _UNEVEN * (high - low)
+        return min(steps) - reach, max(steps) + reach
+
+    def bounds(self, cutoff: int) -> tuple[float, float]:
+        (low, high), beyond = self._occupied, self.gathers * cutoff * abs(self.motion.frequency)
+        return low - beyond, high + beyond + _UNEVEN * (high - low)
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
         of = super()._edges
@@ -158,12 +172,14 @@ class BiasWindow(FermiWindow):
         outputs = 4 * len(self._scales) * self.motion.system.pattern.nnz if inside else 0
         columns = self._channels * max(map(len, self._shares))
         builder = self._factories[index].builder(2 * cutoff + 1, columns, outputs=outputs)
-        motion, span = self._terms[index].motion, 3 * float(np.ptp(self.bounds(cutoff)))
+        motion, gathers = self._terms[index].motion, self.gathers
+        span = 3 * float(np.ptp(self.bounds(cutoff)))
 
         def terms(nodes: Nodes) -> Pumped:
             floquet = builder.build(motion, self._energies(nodes, cutoff, motion))
             states = BiasedStates(floquet, nodes, self._shares, span)
-            return bias_terms(states, self.request, inside=inside)
+            found = bias_terms(states, self.request)
+            return with_density(found, states, self.request, gathers=gathers) if inside else found
 
         def expect(nodes: Nodes) -> None:
             builder.expect(self._energies(nodes, cutoff, motion), nodes.slack)

@@ -15,6 +15,7 @@ from .._floquet.cutoff import REMEDY
 from .._floquet.factory import APPROXIMATION_SHARE, FloquetBuilder, FloquetFactory
 from .._floquet.states import FloquetStates
 from .._motion.motion import Motion
+from .._observables.density import with_density
 from .._observables.harmonics import floquet_terms
 from .._observables.inflow import (
     into_leads,
@@ -120,6 +121,15 @@ class FermiWindow:
     def has_tail(self) -> bool:
         """Whether `tail` holds."""
         return self._is_slow and not self.folded
+
+    @property
+    def gathers(self) -> bool:
+        """Whether ρ is summed by the sideband in which waves arrive.
+
+        It then balances the leads' inflow only to `rtol`. A small device can afford better.
+        """
+        is_spread = bool(self.motion.amplitude) and not (self.folded or self.iterates)
+        return self.request.local and is_spread and self._factory.is_large
 
     def _new_factory(self, motion: Motion, rtol: float) -> FloquetFactory:
         faintest = min(motion.amplitude, 1) ** max(self.request.computed_harmonics - 1, 0)
@@ -257,6 +267,8 @@ class FermiWindow:
     def _terms_of(self, states: FloquetStates, nodes: Nodes, *, inside: bool) -> Pumped:
         anchors = self._anchors if nodes.is_focused and not inside else None
         found = floquet_terms(states, self.request, inside=inside, anchors=anchors)
+        if inside:
+            found = with_density(found, states, self.request, gathers=self.gathers)
         if self.iterates:  # Such terms may be summed with those of a projection.
             found = replace(found, neglected=np.zeros((*states.shape, 2)))
         if self.iterates and not self.is_warm:

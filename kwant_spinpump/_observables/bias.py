@@ -12,7 +12,7 @@ from .inflow import into_leads, with_mulliken_inflow
 from .records import Pumped, Request
 
 
-def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumped:
+def bias_terms(states: BiasedStates, request: Request) -> Pumped:
     """Weighted terms (rule, node, rows, …)."""
     floquet = states.floquet
     inflow = inflow_terms(states, request.computed_harmonics, floquet.leads)
@@ -20,7 +20,7 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
     charge, (power, turnover) = _transferred(states)
     if floquet.reduction.device.charge is None:
         dc[:, :, 0, :, 0] = charge
-    excess = states.by_column(states.excess[:, :, None])
+    excess = states.by_column(states.excess)
     weight = squared_norms(states.waves.on(floquet.reduction.driven)).sum(1)
     # A level that never touches the magnet still carries a current between the contacts.
     touched = distinct(floquet.reduction.driven, *map(floquet.contact, range(len(floquet.leads))))
@@ -33,8 +33,7 @@ def bias_terms(states: BiasedStates, request: Request, *, inside: bool) -> Pumpe
         turnover=turnover[..., None],
         inflow=inflow,
     )
-    terms = with_interior(terms, states, request, inside=inside)
-    return with_mulliken_inflow(terms, floquet.motion.frequency)
+    return with_mulliken_inflow(with_interior(terms, states, request), floquet.motion.frequency)
 
 
 def _transferred(states: BiasedStates) -> tuple[Array, Array]:
@@ -49,7 +48,8 @@ def _transferred(states: BiasedStates) -> tuple[Array, Array]:
         waves = states.leaving(lead)
         for group in sidebands.outgoing:
             flows = flows_into(states, lead, waves, group, with_spin=False)[:, :, 0, :, 0]
-            gains = states.excess[:, :, None] * flows * states.energy_gain(group.shift)
+            gains = states.excess * flows * states.energy_gain(group.shift)
             power += np.sum([gains, np.abs(gains)], axis=(-2, -1))
-            charge += states.excess * flows.sum(1) @ (np.eye(len(floquet.leads))[lead] - sources)
+            moved = states.excess[:, :, 0] * flows.sum(1)
+            charge += moved @ (np.eye(len(floquet.leads))[lead] - sources)
     return charge, power

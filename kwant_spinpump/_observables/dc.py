@@ -100,7 +100,7 @@ def flows_into(
     for offset in group.parts.keys() - {0}:
         to, origin = shared_sidebands(waves.shape[1], offset)
         amplitudes[:, origin] += adjoint(group.parts[offset][:, origin]) @ waves[:, to]
-    sets, width = states.waves.sources.sets, states.waves.sources.width
+    sets, width = states.sources.sets, states.sources.width
     flows = np.zeros((*waves.shape[:2], sets, len(states.groups), 4))
     squares = squared_norms(amplitudes).reshape(*flows.shape[:3], width)
     for index, (_, columns) in enumerate(states.groups):

@@ -1,4 +1,4 @@
-"""Harmonics of the pumped part, from Floquet states: on the bonds to the leads, and of ρ."""
+"""Harmonics of the pumped part, from Floquet states: at the leads and on the magnet."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _PRODUCTS_AT_ONCE = 2**15  # So many stay in the cache.
 def floquet_terms(
     states: FloquetStates, request: Request, *, inside: bool, anchors: Anchors | None = None
 ) -> Pumped:
-    """All weighted terms (rule, node, rows, …). ρ is among them if `inside`, or on `anchors`."""
+    """Weighted terms (rule, node, rows, …). A map `inside` needs the inflow, as `anchors` do."""
     highest = request.computed_harmonics
     inflow, on_bonds, keeps_inflow = ABSENT, None, highest or inside or anchors
     if keeps_inflow or request.bond_leads:
@@ -56,7 +56,7 @@ def floquet_terms(
             inflow=inflow,
             surface_charging=surface_charging_terms(states, highest),
         )
-    return with_interior(terms, states, request, inside=inside)
+    return with_interior(terms, states, request)
 
 
 def _bond_rounding(states: FloquetStates, leads: list[int]) -> Array:
@@ -72,22 +72,15 @@ def _bond_rounding(states: FloquetStates, leads: list[int]) -> Array:
     )
 
 
-def with_interior(
-    terms: Pumped, states: FloquetStates, request: Request, *, inside: bool
-) -> Pumped:
+def with_interior(terms: Pumped, states: FloquetStates, request: Request) -> Pumped:
+    """With the torque on the magnet, and the contacts' share of an overlap."""
     highest = request.computed_harmonics
     if request.torque:
         terms = replace(terms, on_magnet=magnet_terms(states, highest))
-    if inside:
-        terms = replace(terms, density=density_terms(states, highest))
     if states.floquet.reduction.device.overlap is None or terms.inflow is ABSENT:
         return terms
     sharing = states.floquet.motion.lead_sidebands(states.floquet.energies, Surface.sharing)
-    return replace(
-        terms,
-        shared=inflow_terms(states, highest, sharing),
-        energy_density=density_terms(states, highest, by_energy=True) if inside else ABSENT,
-    )
+    return replace(terms, shared=inflow_terms(states, highest, sharing))
 
 
 def inflow_terms(states: FloquetStates, harmonics: int, leads: list[LeadSidebands]) -> Array:
@@ -133,21 +126,6 @@ def surface_charging_terms(states: FloquetStates, harmonics: int) -> Array:
         for k in (-1, 0, 1):
             charging[:, :, 1:, lead] += torque[:, :, 1 - k : harmonics + 1 - k] @ series[k]
     return -floquet.motion.frequency * charging
-
-
-def density_terms(states: FloquetStates, harmonics: int, *, by_energy: bool = False) -> Array:
-    """The "pumped" ρ of docs/theory.md on the system's pattern: (rule, node, harmonic, entry).
-
-    `by_energy` weights each pair of sidebands with its mean energy.
-    """
-    floquet, rows = states.floquet, []
-    for order in range(harmonics + 1):
-        weights = states.pair_weights(order)
-        if by_energy:
-            means = floquet.energies[:, : weights.shape[2]] + order * floquet.motion.frequency / 2
-            weights = weights * means[..., None]
-        rows.append(floquet.density(states.waves, order, weights))
-    return np.stack(rows, axis=2)
 
 
 def _arriving(

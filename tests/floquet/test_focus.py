@@ -63,6 +63,6 @@ def test_a_slow_map_enters_the_interior_once(monkeypatch):
     calls, inside = [], Anchors.inside
     monkeypatch.setattr("kwant_spinpump._methods.window._MANY_CHANNELS", 0)
     monkeypatch.setattr(Anchors, "inside", lambda *a: calls.append(1) or inside(*a))
-    monkeypatch.delattr("kwant_spinpump._observables.harmonics.density_terms")
+    monkeypatch.delattr("kwant_spinpump._methods.window.with_density")
     pump_of("lead").local(-0.5, sp.Precession(1e-5, 0.05))
     assert len(calls) == 1
