@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, adjoint, product
+from .._arrays import Array, adjoint, product, take_block
 from .factors import Factors
 from .plan import Located, Plan
 
@@ -80,7 +80,7 @@ class Elimination:
             span = entries.spans[index]
             values[:, span] = block[:, entries.rows[span] + start, entries.columns[span] + start]
             for child, slot in self.factors.slots(plan, index):
-                rims[child] = block[:, slot[:, None], slot]
+                rims[child] = take_block(block, slot)
 
         read(len(plan.parent) - 1, root, 0)
         for index in reversed(range(len(plan.parent) - 1)):
