@@ -115,17 +115,16 @@ def dense_if_small(*matrices: Sparse) -> list[Sparse | Array]:
 
 def times(operator: Sparse | Array, stack: Array) -> Array:
     """Multiply every matrix of a stack by one operator, from the left."""
+    is_small = max(operator.shape) * stack.size < _SMALL_PRODUCT
+    if not is_small and (single := _one_in_each_row(operator)):
+        columns, values = single
+        rows = np.asarray(stack.take(columns, -2), np.result_type(values, stack))
+        return np.asarray(np.multiply(rows, values[:, None], out=rows))
     if isinstance(operator, np.ndarray):
         return np.asarray(operator @ stack)
-    if (
-        max(operator.shape) * stack.size < _SMALL_PRODUCT
-        or operator.nnz > np.prod(operator.shape) / 8
-    ):
+    if is_small or operator.nnz > np.prod(operator.shape) / 8:
         return operator.toarray() @ stack
     operator = operator.tocsr()
-    if (np.diff(operator.indptr) == 1).all():  # As in a Pauli matrix.
-        rows = np.asarray(stack.take(operator.indices, -2), np.result_type(operator.dtype, stack))
-        return np.asarray(np.multiply(rows, operator.data[:, None], out=rows))
     if _LARGE_MATRIX < stack.shape[-2] * stack.shape[-1] < stack.size:
         # One by one, they stay in the cache.
         shape = *stack.shape[:-2], operator.shape[0], stack.shape[-1]
@@ -136,6 +135,16 @@ def times(operator: Sparse | Array, stack: Array) -> Array:
     moved = np.moveaxis(stack, -2, 0)
     flat = operator @ moved.reshape(len(moved), -1)
     return np.moveaxis(flat.reshape(len(flat), *moved.shape[1:]), 0, -2)
+
+
+def _one_in_each_row(operator: Sparse | Array) -> tuple[Array, Array] | None:
+    """The columns and the values of such entries, as a Pauli matrix has."""
+    if isinstance(operator, np.ndarray):
+        rows, columns = operator.nonzero()
+        is_single = np.array_equal(rows, np.arange(len(operator)))
+        return (columns, operator[rows, columns]) if is_single else None
+    operator = operator.tocsr()
+    return (operator.indices, operator.data) if (np.diff(operator.indptr) == 1).all() else None
 
 
 def as_slice(indices: Array, step: int = 1) -> Array | slice:
