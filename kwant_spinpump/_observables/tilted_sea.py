@@ -86,13 +86,16 @@ class TiltedSea:
         resting, torques = np.zeros((1, 2, 3)), np.zeros((2, 3), complex)
         forces = np.zeros((2, 2), complex)
         for (sense, cone), motion in self._circles.items():
-            leads, change = motion.lead_sidebands(energies), np.zeros_like(tilted[:, :, 0])
-            for lead, (pair, (a, b)) in product(motion.leads, enumerate(_PAIRS.tolist())):
-                own = system.contact_spans[lead]
-                change[:, pair, own, own] = leads[lead].selfenergy[a - b][:, a]
+            leads, traces = motion.lead_sidebands(energies), np.zeros((len(_PAIRS), 2), complex)
             m = cone * np.repeat([_CIRCLES[sense], _CIRCLES[sense].conj()], 2, axis=0)
             first_order = np.einsum("pj,bpjrc->bprc", m, tilted)
-            first_order += green[:, to] @ change @ green[:, origin]
+            for lead in motion.leads:
+                own, bands = system.contact_spans[lead], leads[lead].selfenergy
+                change = np.stack([bands[a - b][:, a] for a, b in _PAIRS.tolist()], axis=1)
+                first_order += green[:, to, :, own] @ change @ green[:, origin, own]
+                # Tr[V_i G δΣ G] = Tr[δΣ G V_i G], with the pair reversed.
+                reverse = np.roll(tilted[..., own, own], 2, axis=1)
+                traces += np.tensordot(weights, np.einsum("bprc,bpicr->bpi", change, reverse), 1)
             whole = np.zeros((len(green), 3, *green.shape[1:]), complex)
             whole[:, range(3), range(3)], whole[:, to, origin] = green, first_order
             inflow = sea_inflow(motion, energies, leads, whole.swapaxes(2, 3), weights, _BLOCKS)
@@ -100,8 +103,6 @@ class TiltedSea:
             share = _CONES_OF_LEADS[cone]
             resting[0, 0] += share / 2 * on_leads[0].real
             torques[sense] += share / cone * on_leads[1]
-            # Tr[V_i G δΣ G] = Tr[δΣ G V_i G], with the pair reversed.
-            traces = np.einsum("b,bprc,bpicr->pi", weights, change, np.roll(tilted, 2, axis=1))
             forces[:, sense] += share / cone * (traces[:2] + traces[2:].conj()).mean(0)
         moving = forces_of(system, torques) + forces @ _TO_TILTS
         return Forces(resting, moving[None] / 2)
