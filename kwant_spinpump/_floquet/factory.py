@@ -94,6 +94,8 @@ class FloquetFactory:
             numbers += count * sidebands * reduction.numbers_per_energy()
         remedy = _CHEAPER if exact else 'Use method="adiabatic"'
         stages = INTERPOLATING_STAGES if reduction.compact else 1
+        if self._motion.leads:  # Their bands stay through all stages.
+            stages = max(1, stages // 2)
         batch = system.batch(numbers, f"{count} sidebands on {ports} ports", remedy, stages)
         if iteration and not reduction.compact:
             batch = max(batch, min(_NODES_AT_ONCE, int(system.memory_limit / 64 / numbers)))

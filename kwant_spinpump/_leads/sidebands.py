@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, adjoint, dense_if_small, largest, times
+from .._arrays import Array, Sparse, dense_if_small, largest, times
 from .._device.lead_data import PeriodicLead
 from .._device.orbitals import along
 from .._tolerances import ROUNDING, TINY
 from .modes import bloch_metric
 from .periodic import BlockStore, Periodic, without_rounding
-from .static import StaticLead, among_channels
+from .static import StaticLead, of_one_spin
 from .surface import Surface, View, as_it_is
 
 
@@ -92,7 +92,7 @@ class PrecessingLead:
     ) -> None:
         """m rests along `rest`, turns about `frame[2]`, and starts at `direction` in `frame`."""
         assert lead.exchange is not None
-        self._frequency = frequency
+        self._frequency, self._contact, self._axis = frequency, lead.contact, frame[2]
         self._sigma, pauli = lead.contact.sigma(frame[2]), dense_if_small(*lead.pauli)
         exchange = np.array(lead.exchange.dense)
         plain = np.array(lead.hamiltonian.dense) - times(along(rest, pauli), exchange)
@@ -134,32 +134,28 @@ class PrecessingLead:
             other.append(found - shifts[1])
         return np.concatenate(main + other)  # Those of the main part of each mode come first.
 
-    def _up(self, stack: Array, sign: int = 1) -> Array:
-        return (stack + sign * times(self._sigma, stack)) / 2
-
-    def _down(self, stack: Array) -> Array:
-        return self._up(stack, -1)
+    def _by_rows(self, stack: Array) -> tuple[Array, Array]:
+        """Its parts with ↑ and with ↓ on the left."""
+        half = stack / 2
+        flipped = times(self._sigma, half)
+        return half + flipped, np.subtract(half, flipped, out=flipped)
 
     def sidebands(self, energies: Array, view: View = as_it_is) -> LeadSidebands:
         rotating = np.concatenate([energies, energies[:, -1:] + self._frequency], axis=1)
         solved = self._by_mode(rotating, view) if self.is_by_mode else self._by_spin(rotating)
-        selfenergy = solved.selfenergy[0]
-        from_up = adjoint(self._up(adjoint(selfenergy)))
-        from_down = adjoint(self._down(adjoint(selfenergy)))
-        blocks = {
-            0: self._up(from_up[:, :-1]) + self._down(from_down[:, 1:]),
-            1: self._up(from_down[:, :-1]),
-            -1: self._down(from_up[:, 1:]),
-        }
+        half = solved.selfenergy[0] / 2
+        flipped = times(self._sigma.T, half.swapaxes(2, 3)).swapaxes(2, 3)
+        (up, to_down), (to_up, down) = map(self._by_rows, (half + flipped, half - flipped))
+        blocks = {0: up[:, :-1] + down[:, 1:], 1: to_up[:, :-1], -1: to_down[:, 1:]}
         return replace(solved, selfenergy=blocks)
 
     def _mostly_up(self, channels: Array, down_weight: Array | float) -> Channels:
-        parts = {0: self._up(channels[:, :-1]), -1: self._down(channels[:, :-1])}
-        return Channels(parts, -self._frequency * down_weight)
+        up, down = self._by_rows(channels[:, :-1])
+        return Channels({0: up, -1: down}, -self._frequency * down_weight)
 
     def _mostly_down(self, channels: Array, up_weight: Array | float) -> Channels:
-        parts = {0: self._down(channels[:, 1:]), 1: self._up(channels[:, 1:])}
-        return Channels(parts, self._frequency * up_weight)
+        up, down = self._by_rows(channels[:, 1:])
+        return Channels({0: down, 1: up}, self._frequency * up_weight)
 
     def _by_spin(self, energies: Array) -> LeadSidebands:
         cos, sin = np.cos(self._tilt / 2), np.sin(self._tilt / 2)
@@ -172,9 +168,7 @@ class PrecessingLead:
             selfenergy = (
                 selfenergy + (surface.selfenergy + sign * times(tilted, surface.selfenergy)) / 2
             )
-            spin = among_channels(self._sigma, surface.incoming)
-            half = np.linalg.eigh(-sign * spin)[1][:, :, : spin.shape[-1] // 2]
-            polarized = surface.incoming @ half
+            polarized = of_one_spin(self._contact, surface.incoming, sign * self._axis)
             turned = cos * polarized + sign * sin * times(self._flip, polarized)
             channels.append(group(_unflatten(turned, energies), sin**2))
         return LeadSidebands({0: _unflatten(selfenergy, energies)}, channels, channels, doubtful)

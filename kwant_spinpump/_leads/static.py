@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, largest, squared_norms, times
-from .._device.lead_data import LeadData, PeriodicLead
+from .._device.lead_data import Contact, LeadData, PeriodicLead
 from .._tolerances import MISMATCH, ON_A_POLE, RESIDUE
 from .._warnings import ConvergenceWarning, warn
 from .opaque import Opaque
@@ -82,3 +82,17 @@ def among_channels(operator: Sparse, channels: Array) -> Array:
     """An operator that a static lead conserves: (…, channel, channel)."""
     unit = profiles(channels)
     return adjoint(unit) @ times(operator, unit)
+
+
+def of_one_spin(contact: Contact, channels: Array, direction: Array) -> Array:
+    """Half of the channels of a lead that ignores spin, with their spin along `direction`."""
+    pole = contact.sigma(np.array([0, 0, np.copysign(1, direction[2])]))
+    # Unless its basis mixes spin and orbitals, the lead was solved for each σz alone.
+    flipped = times(pole, channels)
+    is_along, is_against = ((flipped == sign * channels).all((0, 1)) for sign in (1, -1))
+    if (is_along | is_against).all():
+        half = channels[:, :, ~is_against]
+    else:
+        states = np.linalg.eigh(-among_channels(pole, channels))[1]
+        half = channels @ states[:, :, : channels.shape[2] // 2]
+    return (half + times(contact.sigma(direction), half)) / np.sqrt(2 + 2 * abs(direction[2]))
