@@ -75,3 +75,6 @@ class BiasedStates(FloquetStates):
         weights = self.by_column(self.excess[:, :, None])
         pairs = max(self.floquet.count - order, 0)
         return np.broadcast_to(weights, (*weights.shape[:2], pairs, weights.shape[3]))
+
+    def weights_of_pair(self, lower: int, upper: int) -> Array:
+        return self.by_column(self.excess)

@@ -125,11 +125,14 @@ class FloquetStates:
 
     @cached_property
     def _unshifted(self) -> Transition:
+        return self._over(self._jump)
+
+    def _over(self, jump: Array) -> Transition:
         nodes, base, start = self._nodes, self._base, self._start
         if len(start) == 1:
-            return Transition.of(nodes, base, start, self._jump)
+            return Transition.of(nodes, base, start, jump)
         departure = Transition.of(nodes, base, start, 0.0)
-        return departure.then(Transition.of(nodes, base, 0.0, self._jump))
+        return departure.then(Transition.of(nodes, base, 0.0, jump))
 
     def _stop(self, shift: Array | float) -> Array:
         return self._jump + (shift + np.zeros((1, self.floquet.count)))[:, :, None, None]
@@ -157,6 +160,10 @@ class FloquetStates:
         to, origin = shared_sidebands(self.floquet.count, order)
         window = self._unshifted.window
         return self.by_column(window[:, :, to] + window[:, :, origin]) / 2
+
+    def weights_of_pair(self, lower: int, upper: int) -> Array:
+        """One of those, (…, column), which spares all other pairs of a sideband and an entry."""
+        return self.by_column(self._over(self._jump[:, [lower, upper]]).window.mean(2))
 
     @property
     def moved(self) -> Array:

@@ -54,7 +54,7 @@ def _gathered(
     lower = floquet.count // 2 - orders // 2
     upper = lower + orders
     sources = {n: floquet.arriving(states.sources, n, states.born_order) for n in {*lower, *upper}}
-    weights = np.stack([states.pair_weights(k)[:, :, m] for k, m in enumerate(lower)], axis=2)
+    weights = np.stack([*map(states.weights_of_pair, lower, upper)], axis=2)
     used = np.nonzero(weights.any(-1).transpose(1, 2, 0))
     middles = np.empty((len(used[0]), *floquet.identity.shape[2:]), complex)
     for middle, node, k, rule in zip(middles, *used, strict=True):
@@ -62,9 +62,8 @@ def _gathered(
         np.matmul(weighted, adjoint(sources[lower[k]][node]), out=middle)
     node, k, rule = used
     left, right = floquet.energies[node, upper[k]], floquet.energies[node, lower[k]]
-    density = np.zeros(
-        (*states.shape, harmonics + 1, floquet.reduction.system.pattern.nnz), complex
-    )
-    density[rule, node, k] = floquet.reduction.continue_inside(left, middles, right)
+    values = floquet.reduction.continue_inside(left, middles, right)
+    density = np.zeros((*states.shape, harmonics + 1, values.shape[1]), complex)
+    density[rule, node, k] = values
     centres = floquet.energies[:, floquet.count // 2, None]
     return density, centres + np.arange(harmonics + 1) % 2 * floquet.motion.frequency / 2

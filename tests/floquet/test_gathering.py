@@ -54,6 +54,7 @@ CASES = {
     "uneven lead": (with_uneven_lead, -0.5, SLOW, WARM | {"harmonics": 1}),
     "born": (pump_of, -0.5, SLOW, WARM | {"harmonics": 3, "method": "perturbative"}),
     "band edge": (pump_of, -0.999, SLOW, WARM),
+    "no channel": (pump_of, -4, SLOW, WARM),
     "localized": (lambda: pump_of(length=12, width=1, potential=2), -0.5, SLOW, WARM),
     "narrow level": (with_narrow_level, -0.5, SLOW, WARM),
     "overlap": (with_overlap, -0.5, FAST, WARM | {"harmonics": 1}),
