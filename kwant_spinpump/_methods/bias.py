@@ -160,8 +160,12 @@ class BiasWindow(FermiWindow):
         reach = fermi.THERMAL_REACH * warmest + bool(self.motion.leads) * abs(self.motion.frequency)
         return min(steps) - reach, max(steps) + reach
 
+    def _beyond(self, cutoff: int) -> float:
+        """How far from the energy of a node its waves enter."""
+        return self.gathers * cutoff * abs(self.motion.frequency)
+
     def bounds(self, cutoff: int) -> tuple[float, float]:
-        (low, high), beyond = self._occupied, self.gathers * cutoff * abs(self.motion.frequency)
+        (low, high), beyond = self._occupied, self._beyond(cutoff)
         return low - beyond, high + beyond + _UNEVEN * (high - low)
 
     def _edges(self, motion: Motion, cutoff: int, low: float, high: float) -> Array:
@@ -198,7 +202,8 @@ class BiasWindow(FermiWindow):
                 part.expect(nodes)
 
         batch, typical = min(part.batch for part in parts), self._typical if self.is_warm else None
-        return Integrand(terms, self.request.temperature, batch, expect, typical=typical)
+        temperature, spread = self.request.temperature, self._beyond(cutoff)
+        return Integrand(terms, temperature, batch, expect, typical=typical, spread=spread)
 
     def tolerance(self, values: Pumped, share: float = 1) -> Pumped:
         """`gross` is what enters, and sets the rounding of all that leaves."""

@@ -29,20 +29,25 @@ class Passes:
         """With the errors from the cutoffs. `trial` is a rough value."""
         window, earlier, start = self._window, self._earlier, Start[Pumped]()
         if earlier and window.is_warm:
-            start = earlier.keeping(self._sufficient(earlier))
+            start = earlier.keeping(self._sufficient(earlier, cutoff))
         integral = by_cheapest(window, cutoff, trial, start)
         self._earlier = integral
         self._cutoffs = {part: self._cutoffs.get(part, cutoff) for part in integral.parts}
-        return integral, self._truncation(integral.parts)
+        return integral, self._truncation(integral.parts, cutoff)
 
-    def _truncation(self, parts: Sequence[Part[Pumped]]) -> Pumped:
+    def _truncation(self, parts: Sequence[Part[Pumped]], latest: int) -> Pumped:
+        """In a thermal tail each further sideband, up to the `latest` cutoff, weighs more."""
+        window = self._window
+
         def tail(cutoff: int) -> Pumped:
             both_rules = total(part.values for part in parts if self._cutoffs[part] == cutoff)
-            return self._window.tail(cutoff, both_rules[0])
+            lacking = (latest - cutoff) * abs(window.motion.frequency)
+            growth = np.exp(lacking / window.request.temperature) if lacking else 1
+            return window.tail(cutoff, both_rules[0]).map(lambda error: growth * error)
 
         return total(map(tail, {self._cutoffs[part] for part in parts}))
 
-    def _sufficient(self, integral: Integral[Pumped]) -> list[Part[Pumped]]:
+    def _sufficient(self, integral: Integral[Pumped], cutoff: int) -> list[Part[Pumped]]:
         """As many parts as can keep their cutoffs."""
         whole, allowed = integral.values, self._window.tolerance(integral.values, _KEPT_SHARE)
         sizes = np.abs([whole.flow, whole.resonance_indicator]) + TINY
@@ -52,7 +57,7 @@ class Passes:
             return float((np.abs([own.outermost.sum(-1), own.outermost_weight]) / sizes).max())
 
         def ratio(count: int) -> float:
-            return error_ratio(self._truncation(ranked[:count]), allowed)
+            return error_ratio(self._truncation(ranked[:count], cutoff), allowed)
 
         ranked = sorted(integral.parts, key=outermost)
         return ranked[: bisect(range(1, len(ranked) + 1), 1.0, key=ratio)]

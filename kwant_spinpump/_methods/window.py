@@ -257,6 +257,7 @@ class FermiWindow:
             typical=channel if self.is_warm else None,
             most_noise=self._most_noise() if self._has_edge else None,
             centres=self.centres,
+            spread=cutoff * abs(motion.frequency),
             cancelling=own_sums if len(motion.leads) > balanced else None,
         )
 

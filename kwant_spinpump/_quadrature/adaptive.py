@@ -42,12 +42,18 @@ class Integrand(Generic[S]):
     # What doubtful nodes add is noise, which no refinement lowers. So much of it is tolerated.
     most_noise: S | None = None
     centres: Centres = field(default_factory=Centres)
+    spread: float = 0  # How far from a centre the Fermi steps of its terms may lie.
     # The size of terms that cancel in a row. An error far below it may be their rounding.
     cancelling: S | None = None
 
     @property
     def has_slack(self) -> bool:
         return bool(self.leeway) and self.typical is not None
+
+    @property
+    def core(self) -> float:
+        """The thermal tails begin so far from the origin."""
+        return self.centres.reach + self.spread
 
     def nodes(self, panels: Sequence[Panel]) -> Nodes:
         return Nodes.of(panels, self.temperature, self.centres.offsets)
@@ -106,7 +112,7 @@ def integrate(
     Further parts of the integral may be `known`.
     """
     far = np.inf if integrand.typical is None else _FAR * integrand.temperature
-    far += integrand.centres.reach
+    far += integrand.core
     waiting = [panel for panel in panels if panel.distance > far]
     parts = {part.panel: part for part in known}
     parts |= _evaluate(integrand, [panel for panel in panels if panel.distance <= far])
@@ -163,7 +169,7 @@ def _due(waiting: list[Panel], integrand: Integrand[S], allowed: S) -> list[Pane
     if integrand.typical is None:
         return []
     reach = thermal_reach(integrand.typical, allowed) * integrand.temperature
-    return [panel for panel in waiting if panel.distance < integrand.centres.reach + reach]
+    return [panel for panel in waiting if panel.distance < integrand.core + reach]
 
 
 def _too_loose(
