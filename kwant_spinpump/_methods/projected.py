@@ -104,7 +104,7 @@ def _with_better_trial(
     The first round on the whole device tells, and is not lost if the projection fails again.
     """
     coarse, suffices = window.unrefined(cutoff, window.remaining(cutoff, start))
-    rest = Start(coarse.parts)
+    rest = coarse.keeping(coarse.parts)
     if suffices or (np.abs(coarse.values.gross) <= _TOO_FAINT * np.abs(trial.gross)).all():
         return rest
     return _by_projection(window, cutoff, coarse.values, start) or rest

@@ -83,13 +83,14 @@ class Integral(Estimate[S]):
     rough: S  # By the lesser rule of each panel.
     parts: list[Part[S]]
     noise: S  # What each row's error may exceed its tolerance by.
+    skipped: list[Panel]  # They lie too far in the tails to matter for these values.
 
     @property
     def panels(self) -> list[Panel]:
         return [part.panel for part in self.parts]
 
     def keeping(self, kept: Sequence[Part[S]]) -> Start[S]:
-        return Start(kept, [part.panel for part in self.parts if part not in kept])
+        return Start(kept, [part.panel for part in self.parts if part not in kept] + self.skipped)
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def integrate(
         due = _due(waiting, integrand, allowed)
         if not due and (not excess.any() or stalled or len(parts) > budget):
             errors = errors.map(lambda by_panel: by_panel.sum(0))
-            return Integral(values, errors, both_rules[1], [*parts.values()], noise)
+            return Integral(values, errors, both_rules[1], [*parts.values()], noise, waiting)
         factors = np.searchsorted(_EXCESS_FOR_MORE_PIECES, excess) + 2
         coarse = {p: int(n) for p, n, own in zip(parts, factors, excess, strict=True) if own}
         pieces = [piece for p, n in coarse.items() for piece in p.refined(n, integrand.temperature)]
