@@ -29,6 +29,7 @@ from .._quadrature.centres import Centres
 from .._quadrature.nodes import Nodes
 from .._quadrature.panels import Panel, around_fermi_level, cover, cover_zone
 from .._quadrature.records import ABSENT, Estimate, allowed_by_row, at_least, error_ratio, row_sizes
+from .._quadrature.resonances import ThermalTrace
 from .._static.reduction import Reduction
 from .._tolerances import ENERGY_RESOLUTION, RESIDUE
 from .._warnings import warn_unless_converged
@@ -248,6 +249,8 @@ class FermiWindow:
         channel = one_channel(motion)
         own_sums = Pumped(turning_charge=channel.turning_charge, power=channel.power)
         balanced = int(motion.system.device.charge is None)  # One lead takes what the others leave.
+        quantum = abs(motion.frequency)
+        trace = ThermalTrace(2 * quantum, request.temperature, self.centres.reach, motion.strength)
         return Integrand(
             terms,
             request.temperature,
@@ -257,7 +260,8 @@ class FermiWindow:
             typical=channel if self.is_warm else None,
             most_noise=self._most_noise() if self._has_edge else None,
             centres=self.centres,
-            spread=cutoff * abs(motion.frequency),
+            spread=cutoff * quantum,
+            trace=trace if self.is_warm else None,
             cancelling=own_sums if len(motion.leads) > balanced else None,
         )
 

@@ -16,7 +16,7 @@ from .centres import Centres
 from .nodes import Nodes
 from .panels import Panel
 from .records import ABSENT, Estimate, S, at_least, error_ratio, row_sizes, stack, total
-from .resonances import panel_errors
+from .resonances import ThermalTrace, panel_errors
 from .rules import DOUBLED, TOP_LEVEL
 
 _MOST_PANELS = 4000
@@ -43,6 +43,7 @@ class Integrand(Generic[S]):
     most_noise: S | None = None
     centres: Centres = field(default_factory=Centres)
     spread: float = 0  # How far from a centre the Fermi steps of its terms may lie.
+    trace: ThermalTrace | None = None
     # The size of terms that cancel in a row. An error far below it may be their rounding.
     cancelling: S | None = None
 
@@ -231,7 +232,7 @@ def _evaluate(
     parts = {}
     for index, both_rules in sums.items():
         uncertainty = sizes[index].map(lambda size: integrand.leeway * size[1])
-        errors = panel_errors(both_rules, panels[index].width, uncertainty)
+        errors = panel_errors(both_rules, panels[index], uncertainty, integrand.trace)
         parts[panels[index]] = Part(panels[index], both_rules, errors, sizes[index])
     return parts
 

@@ -18,6 +18,7 @@ from .._quadrature.centres import Centres, in_groups
 from .._quadrature.nodes import Nodes
 from .._quadrature.panels import around_fermi_level, cover
 from .._quadrature.records import Estimate, S, at_least, concatenate, error_ratio, stack
+from .._quadrature.resonances import ThermalTrace
 from .._warnings import warn_unless_converged
 from .open_system import OpenSystem
 from .reduction import Reduction
@@ -85,7 +86,14 @@ class FermiAverage(Generic[S]):
         edges = [lead.band_edges(energy + low, energy + high) for lead in self.system.leads]
         panels = cover(low, high, np.concatenate(edges) - energy, temperature, core=centres.reach)
         integrand = Integrand(
-            terms, temperature, self.batch, expect, leeway, self.typical, centres=centres
+            terms,
+            temperature,
+            self.batch,
+            expect,
+            leeway,
+            self.typical,
+            centres=centres,
+            trace=ThermalTrace(1, temperature, centres.reach, self.system.device.strength),
         )
         integral = integrate(integrand, panels, tolerance, self.system.narrowest_panel(energy))
         warn_unless_converged(

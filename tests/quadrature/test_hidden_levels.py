@@ -3,8 +3,9 @@
 import kwant
 import numpy as np
 import pytest
+from numpy.polynomial.legendre import leggauss
 from scipy.special import expit
-from systems import assert_close, lat, s0, sz
+from systems import assert_close, dot, lat, s0, sx, sy, sz
 
 import kwant_spinpump as sp
 
@@ -35,7 +36,7 @@ def warm_mixing(matrix):
     poles = [np.linalg.eigvals(matrix - np.diag(1j * RATES + s * EXCHANGE) / 2) for s in (1, -1)]
     steps = np.outer([1, -1], np.logspace(-14, 0, 100)).ravel()
     cuts = np.unique(np.add.outer(np.real(poles), steps).clip(-0.4, 0.4))
-    nodes, weights = np.polynomial.legendre.leggauss(16)
+    nodes, weights = leggauss(16)
     half = np.diff(cuts)[:, None] / 2
     energies = cuts[:-1, None] + half * (1 + nodes)
     up, down = (np.prod([(energies - z.conj()) / (energies - z) for z in own], 0) for own in poles)
@@ -57,6 +58,42 @@ def test_the_current(method, ports):
     matrix, precession = levels(1e-4, 3e-3), sp.Precession(1e-14, 1e-4)
     current = level_pump(matrix).current(MU, precession, temperature=TEMPERATURE, method=method)
     assert_close(4 * np.pi * current.spin(0) / 1e-22, warm_mixing(matrix).real, 1e-6)
+
+
+def swinging_level(depth, coupling):
+    """H(m) of a magnetic contact, and of a level so many temperatures away that a tilt shifts."""
+    level = (MU + depth * TEMPERATURE + np.hypot(0.5, 0.2)) * s0 + 0.2 * sx
+    return lambda m: np.block([[-dot(m) / 2, coupling * s0], [coupling * s0, level - dot(m) / 2]])
+
+
+def warm_damping(resting):
+    """Its diagonal, Tr[δS δS†]/4π, on panels that shrink toward each pole."""
+    opened = resting - np.diag([0.5j, 0.5j, 0, 0])
+    steps = np.outer([1, -1], np.logspace(-12, 0, 100)).ravel()
+    cuts = np.add.outer(np.linalg.eigvals(opened).real, steps).clip(-0.4, 0.4)
+    cuts, (nodes, weights) = np.union1d(cuts, np.linspace(-0.4, 0.4, 41)), leggauss(16)
+    half = np.diff(cuts)[:, None] / 2
+    energies = cuts[:-1, None] + half * (1 + nodes)
+    green = np.linalg.inv(energies[..., None, None] * np.eye(4) - opened)
+    changes = [(green @ np.kron(s0, sigma / 2) @ green)[..., :2, :2] for sigma in (sx, sy)]
+    slope = np.cosh((energies - MU) / (2 * TEMPERATURE)) ** -2 / (4 * TEMPERATURE)
+    return np.einsum("apnij,pn->a", np.abs(changes) ** 2, slope * half * weights) / (4 * np.pi)
+
+
+@pytest.mark.parametrize(("depth", "coupling"), [(20.3, 1e-3), (-22.7, 3e-4)])
+def test_a_level_that_the_magnet_moves_counts_far_in_the_tails(depth, coupling, ports):
+    """Its damping grows with its lifetime."""
+    hamiltonian, syst = swinging_level(depth, coupling), kwant.Builder()
+    syst[lat(0, 0)] = lambda site, m: hamiltonian(m)[:2, :2]
+    syst[lat(1, 0)] = lambda site, m: hamiltonian(m)[2:, 2:]
+    syst[lat(0, 0), lat(1, 0)] = coupling * s0
+    syst.leads.append(kwant.builder.SelfEnergyLead(lambda *_: -0.5j * s0, [lat(0, 0)], ()))
+    pump = sp.SpinPump(syst.finalized(), sp.Magnet(parameter="m"))
+    expected = warm_damping(hamiltonian((0, 0, 1)))
+    assert_close(pump.damping(MU, temperature=TEMPERATURE).diagonal()[:2], expected, 1e-6)
+    slight = sp.Precession(1e-13, 1e-10)
+    current = pump.current(MU, slight, temperature=TEMPERATURE, method="perturbative")
+    assert_close(current.absorbed_power / 1e-46, expected.mean(), 1e-6)
 
 
 def tunnel_pump(energy, rate):
