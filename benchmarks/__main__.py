@@ -22,6 +22,7 @@ ROWS = {
         laboratory.film,
         laboratory.warm,
         laboratory.warm_film,
+        laboratory.warm_map,
         laboratory.film_stiffness,
         laboratory.edge,
         laboratory.sweep,

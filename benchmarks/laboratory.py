@@ -64,6 +64,19 @@ def warm_film():
     warm("ribbon")
 
 
+def warm_map():
+    def spin_density(method):
+        def ask(pump, energy, _):
+            local = pump.local(energy, PRECESSION, temperature=ROOM, method=method)
+            return local.spin_density("z")
+
+        return ask
+
+    exact, time, slow, peer_time, _ = _timed("sheet", *map(spin_density, ("floquet", "adiabatic")))
+    deviation = check(exact, slow, 2e-2)
+    report_cost("warm map, sheet", time, peer_time, "adiabatic maps", 3, 1.5, deviation)
+
+
 def film_stiffness():
     """Kwant has no peer for it, so the damping serves as the measure and as the check."""
     damping, time, stiffness, longer, _ = _timed(
