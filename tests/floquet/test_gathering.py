@@ -90,6 +90,12 @@ def test_maps(case, monkeypatch):
             assert_close(ours, expected, 2e-6)
 
 
+@pytest.mark.parametrize("case", ["sites", "born"])
+def test_a_large_magnet_whose_drive_stays_sparse(case, monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._floquet.compact._LARGE_MAGNET", 0)
+    test_maps(case, monkeypatch)
+
+
 @pytest.mark.parametrize("options", [WARM, {"bias": {1: 0.03}}])
 def test_far_fewer_energies_enter_the_interior(options, monkeypatch):
     energies, inside = {True: set(), False: set()}, Reduction.continue_inside
