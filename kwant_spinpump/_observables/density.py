@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Array, adjoint
 from .._floquet.compact import CompactFloquet
 from .._floquet.states import FloquetStates
+from .._quadrature.records import ABSENT
 from .records import Pumped, Request
 
 
@@ -20,14 +21,11 @@ def with_density(
     has_overlap = floquet.reduction.device.overlap is not None
     if gathers and isinstance(floquet, CompactFloquet):
         density, energies = _gathered(floquet, states.entering_everywhere(), harmonics)
-        terms = replace(terms, density=density)
-        return (
-            replace(terms, energy_density=density * energies[..., None]) if has_overlap else terms
-        )
-    terms = replace(terms, density=_in_all_sidebands(states, harmonics, by_energy=False))
-    if has_overlap:
-        return replace(terms, energy_density=_in_all_sidebands(states, harmonics, by_energy=True))
-    return terms
+        by_energy = density * energies[..., None] if has_overlap else ABSENT
+    else:
+        density = _in_all_sidebands(states, harmonics, by_energy=False)
+        by_energy = _in_all_sidebands(states, harmonics, by_energy=True) if has_overlap else ABSENT
+    return replace(terms, density=density, energy_density=by_energy)
 
 
 def _in_all_sidebands(states: FloquetStates, harmonics: int, *, by_energy: bool) -> Array:
