@@ -31,17 +31,23 @@ def level_pump(matrix):
     return sp.SpinPump(syst.finalized(), sp.Magnet(sites=[lat(1, 0), lat(2, 0)]))
 
 
-def warm_mixing(matrix):
-    """1 − r↑r↓* on panels that shrink toward each pole. r is a product over those poles."""
-    poles = [np.linalg.eigvals(matrix - np.diag(1j * RATES + s * EXCHANGE) / 2) for s in (1, -1)]
+def thermal_rule(poles):
+    """Energies and weights of the average over −df/dE, on panels that shrink toward each pole."""
     steps = np.outer([1, -1], np.logspace(-14, 0, 100)).ravel()
-    cuts = np.unique(np.add.outer(np.real(poles), steps).clip(-0.4, 0.4))
-    nodes, weights = leggauss(16)
+    cuts = np.add.outer(np.real(poles), steps).clip(-0.4, 0.4)
+    cuts, (nodes, weights) = np.union1d(cuts, np.linspace(-0.4, 0.4, 41)), leggauss(16)
     half = np.diff(cuts)[:, None] / 2
     energies = cuts[:-1, None] + half * (1 + nodes)
-    up, down = (np.prod([(energies - z.conj()) / (energies - z) for z in own], 0) for own in poles)
     slope = np.cosh((energies - MU) / (2 * TEMPERATURE)) ** -2 / (4 * TEMPERATURE)
-    return np.sum((1 - up * down.conj()) * slope * half * weights)
+    return energies, slope * half * weights
+
+
+def warm_mixing(matrix):
+    """1 − r↑r↓*, where r is a product over its poles."""
+    poles = [np.linalg.eigvals(matrix - np.diag(1j * RATES + s * EXCHANGE) / 2) for s in (1, -1)]
+    energies, weights = thermal_rule(poles)
+    up, down = (np.prod([(energies - z.conj()) / (energies - z) for z in own], 0) for own in poles)
+    return np.sum((1 - up * down.conj()) * weights)
 
 
 @pytest.mark.parametrize(("to_lead", "to_magnet"), [(1e-4, 3e-3), (1e-4, 1e-2), (3e-5, 1e-2)])
@@ -67,17 +73,12 @@ def swinging_level(depth, coupling):
 
 
 def warm_damping(resting):
-    """Its diagonal, Tr[δS δS†]/4π, on panels that shrink toward each pole."""
+    """Its diagonal, Tr[δS δS†]/4π."""
     opened = resting - np.diag([0.5j, 0.5j, 0, 0])
-    steps = np.outer([1, -1], np.logspace(-12, 0, 100)).ravel()
-    cuts = np.add.outer(np.linalg.eigvals(opened).real, steps).clip(-0.4, 0.4)
-    cuts, (nodes, weights) = np.union1d(cuts, np.linspace(-0.4, 0.4, 41)), leggauss(16)
-    half = np.diff(cuts)[:, None] / 2
-    energies = cuts[:-1, None] + half * (1 + nodes)
+    energies, weights = thermal_rule(np.linalg.eigvals(opened))
     green = np.linalg.inv(energies[..., None, None] * np.eye(4) - opened)
     changes = [(green @ np.kron(s0, sigma / 2) @ green)[..., :2, :2] for sigma in (sx, sy)]
-    slope = np.cosh((energies - MU) / (2 * TEMPERATURE)) ** -2 / (4 * TEMPERATURE)
-    return np.einsum("apnij,pn->a", np.abs(changes) ** 2, slope * half * weights) / (4 * np.pi)
+    return np.einsum("apnij,pn->a", np.abs(changes) ** 2, weights) / (4 * np.pi)
 
 
 @pytest.mark.parametrize(("depth", "coupling"), [(20.3, 1e-3), (-22.7, 3e-4)])
