@@ -95,7 +95,8 @@ class PeriodAverage:
     def _fewest_instants(self) -> int:
         """Doubling must reach new phases of every harmonic that stands out."""
         motion, count = self._motion, max(4, 2 * self._request.computed_harmonics + 2)
-        return count << (motion.stride - 1).bit_length() if motion.highest_linear > 1 else count
+        is_plain = motion.highest_linear == motion.highest_peak == 1
+        return count if is_plain else count << (motion.stride - 1).bit_length()
 
     def _balanced(self, part: Pumped, whole: Pumped) -> Pumped:
         """Too few instants do not conserve charge, so all parts must leave it to the same lead."""

@@ -28,12 +28,20 @@ _GAPS = 4.0 ** np.arange(-10, 3)
 
 def check_perturbative(motion: Motion, moved: float) -> None:
     """`moved` is the share of the waves on the magnet that changes sideband: θ²/4 for a tilt."""
-    if max(4 * moved, 2 * (1 - motion.lowest_height)) > _SMALL:
+    if max(4 * moved, 2 * (1 - motion.lowest_height), _overtones(motion)) > _SMALL:
         warn(
-            'The "perturbative" method is out of its range: the cone angle is large, or a '
-            'resonance amplifies the drive. Use method="floquet".',
+            'The "perturbative" method is out of its range: the cone angle is large, a resonance '
+            'amplifies the drive, or H is far from linear in m. Use method="floquet".',
             ConvergenceWarning,
         )
+
+
+def _overtones(motion: Motion) -> float:
+    """The share of the mean \\|dH/dt\\|² that is of a neglected order in the amplitude."""
+    if motion.leads:  # Those are linear in m, and are not among the harmonics.
+        return 0
+    rates = np.arange(len(motion.prominent)) ** 2 * (motion.prominent**2).sum(1)
+    return float(rates[motion.highest_linear + 1 :].sum() / (rates.sum() + TINY))
 
 
 def slowness(

@@ -16,8 +16,6 @@ from .._static.open_system import OpenSystem
 from ..cycle import Cycle
 from .motion import Motion
 
-_PROMINENT = 1e-4  # The share of the largest harmonic, below which one has no effect of its own.
-
 
 @dataclass(frozen=True)
 class Cyclic(Motion):
@@ -51,20 +49,9 @@ class Cyclic(Motion):
     def highest_linear(self) -> int:
         return max(self.series, default=1)
 
-    @cached_property
-    def _prominent(self) -> dict[int, float]:
-        sizes = {order: largest(values) for order, values in self.series.items() if order > 0}
-        return {k: size for k, size in sizes.items() if size > _PROMINENT * max(sizes.values())}
-
     @property
     def highest_strong(self) -> int:
-        return max(self._prominent, default=1)
-
-    @property
-    def stride(self) -> int:
-        """The highest harmonic that stands out from the one below it."""
-        peaks = [k for k, size in self._prominent.items() if size > self._prominent.get(k - 1, 0)]
-        return max(min(2, self.highest_linear), *peaks, 1)
+        return int(np.flatnonzero(self.prominent.any(1)).max(initial=1))
 
     def at(self, tau: float) -> tuple[Array, Array]:
         orders, values = np.array(list(self.harmonics)), np.array(list(self.harmonics.values()))

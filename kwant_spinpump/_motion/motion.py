@@ -16,6 +16,8 @@ from .._tolerances import RESIDUE
 from .cones import Cones
 from .ladder import Ladder
 
+_PROMINENT = 1e-4  # The share of the largest harmonic, below which one has no effect of its own.
+
 
 @dataclass(frozen=True)
 class Motion(ABC):
@@ -32,11 +34,6 @@ class Motion(ABC):
     @abstractmethod
     def harmonics(self) -> dict[int, Array]:
         """H_l, less H(rest) for l = 0, on the drive's entries."""
-
-    @property
-    @abstractmethod
-    def stride(self) -> int:
-        """So many more sidebands are sure to change a result that has not converged."""
 
     @abstractmethod
     def at(self, tau: float) -> tuple[Array, Array]:
@@ -66,10 +63,30 @@ class Motion(ABC):
         """The highest harmonic that is of first order in the amplitude."""
         return 1
 
+    @cached_property
+    def prominent(self) -> Array:
+        """The sizes of the harmonics, (order, entry), with 0 for the mean and for faint ones."""
+        sizes = np.zeros((max(map(abs, self.harmonics)) + 1, len(self.harmonics[0])))
+        for order in filter(None, self.harmonics):
+            sizes[abs(order)] += np.abs(self.harmonics[order])
+        return np.asarray(sizes * (sizes > _PROMINENT * largest(sizes)))
+
+    @cached_property
+    def highest_peak(self) -> int:
+        """The highest harmonic that exceeds the two below it on some entry, or else 1."""
+        sizes = self.prominent
+        peaks = (sizes[3:] > np.maximum(sizes[2:-1], sizes[1:-2])).any(1)
+        return int(np.max(3 + np.flatnonzero(peaks), initial=1))
+
     @property
     def highest_strong(self) -> int:
-        """The highest of those that matters by itself."""
-        return 1
+        """The highest harmonic that the first cutoff must reach."""
+        return self.highest_peak
+
+    @property
+    def stride(self) -> int:
+        """So many more sidebands are sure to change a result that has not converged."""
+        return max(min(2, len(self.prominent) - 1), self.highest_peak)
 
     @property
     def lowest_height(self) -> float:

@@ -82,10 +82,6 @@ class Precessing(Motion):
         """The smallest m_z."""
         return min(cones.lowest_height for cones in self._all)
 
-    @property
-    def stride(self) -> int:
-        return min(2, max(1, *map(abs, self.harmonics)))
-
     def scaled(self, factor: float, *, by_order: bool = False) -> Precessing:
         """Its transverse parts are multiplied, which scales the harmonics by their order."""
         leads = {number: cones.scaled(factor) for number, cones in self.leads.items()}
