@@ -28,6 +28,10 @@ class Cones:
         # sin(π) must be exactly 0.
         return cls(np.sin(np.minimum(cone, np.pi - cone).clip(0)), np.cos(cone), phase, aspect)
 
+    @property
+    def is_round(self) -> bool:
+        return abs(self.aspect) == 1 or not self.sin.any()
+
     def scaled(self, factor: float) -> Cones:
         sin = self.sin * factor
         return replace(self, sin=sin, cos=np.sqrt(1 - sin**2))

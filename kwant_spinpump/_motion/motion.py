@@ -140,5 +140,8 @@ class Motion(ABC):
         ]
 
     def band_edges(self, low: float, high: float) -> Array:
-        leads = [self.rotating_leads.get(n, lead) for n, lead in enumerate(self.system.leads)]
+        """A lead on an ellipse has no rotating frame, and is only ever moved slowly."""
+        is_round = all(cones.is_round for cones in self.leads.values())
+        rotating = self.rotating_leads if is_round else {}
+        leads = [rotating.get(n, lead) for n, lead in enumerate(self.system.leads)]
         return np.concatenate([lead.band_edges(low, high) for lead in leads])

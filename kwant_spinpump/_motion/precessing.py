@@ -126,7 +126,7 @@ class Precessing(Motion):
     def rotating_leads(self) -> dict[int, PrecessingLead]:
         device, rotating = self.system.device, {}
         for number, cones in self.leads.items():
-            if abs(cones.aspect) != 1 and cones.sin.any():
+            if not cones.is_round:
                 raise ValueError(_no_rotating_frame(number, "is elliptical"))
             # A mirrored circle is a circle in the other sense.
             sense = -1 if cones.aspect < 0 else 1

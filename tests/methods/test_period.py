@@ -35,7 +35,7 @@ def test_two_leads_that_are_about_equally_busy_take_few_instants(energy, cone, i
     pump, precession = strip_pump(left_lead=True, **MESSY), sp.Precession(1e-9, cone)
     slow, exact = (pump.current(energy, precession, method=m) for m in ("adiabatic", "floquet"))
     assert_close(components(slow), components(exact), 1e-6)
-    assert instants[energy] <= 64
+    assert instants[energy] <= 64 + 1  # With the spare one.
 
 
 def test_each_energy_of_a_sweep_takes_only_its_own_instants(ports, instants):
@@ -97,6 +97,13 @@ def test_a_lone_open_lead_takes_no_charge_and_its_rounding_does_not_warn(energy)
     result = pump.current(energy, sp.Precession(1.9e-5, 0.195), method="adiabatic")
     assert result.charge(0) == result.charge(1) == 0
     assert result.absorbed_power > 0
+
+
+def test_a_sweep_of_a_lead_on_an_ellipse_may_begin_in_a_gap():
+    pump, precession = strip_pump("lead"), sp.Precession(1e-6, 1e-4, aspect=0.5)
+    in_gap, in_band = pump.current([-5, -0.7], precession, method="adiabatic").spin(1)
+    assert in_gap == 0
+    assert_close(in_band, 0.5e-14 * pump.mixing_conductance(-0.7, 1).real / (4 * np.pi), 1e-6)
 
 
 def test_a_warm_average_does_not_chase_the_noise_of_too_few_instants(monkeypatch, instants):
