@@ -16,7 +16,9 @@ from .._warnings import warn_unless_converged
 R = TypeVar("R", bound=Record)
 _MOST_INTERVALS = 32
 _FEWEST_ANGLES, _MOST_POLAR, _MOST_AZIMUTHAL = 8, 128, 32
-_GENERIC_AZIMUTHS = 1.1, 4.3
+# θ is on every grid, and φ far from where a crystal repeats. The highest harmonics alone would miss
+# a sixfold one, which eight azimuths take for a twofold one.
+_SPARE_DIRECTIONS = (np.pi / 4, 2.7), (np.pi / 2, 0.4)
 
 
 def along_interval(
@@ -64,19 +66,8 @@ class SphereTable:
             )
             self._series = np.fft.fft2(values, axes=(0, 1)) / (polar * azimuthal)
             self._orders = [np.fft.fftfreq(count, 1 / count) for count in (polar, azimuthal)]
-            tails = [
-                largest(np.compress(np.abs(orders) >= len(orders) / 2 - 1, self._series, axis))
-                for axis, orders in enumerate(self._orders)
-            ]
-            if azimuthal == 1:
-                tails[1] = max(
-                    largest(
-                        self._sample(np.pi * (n + 1) / 4, phi, 0)
-                        - self._sample(np.pi * (n + 1) / 4, 0, 0)
-                    )
-                    for n, phi in enumerate(_GENERIC_AZIMUTHS)
-                )
-            ratios = np.array(tails) / (rtol * (largest(values) + floor) + TINY)
+            errors = self._tail(0), max(self._tail(1), *map(self._error, _SPARE_DIRECTIONS))
+            ratios = np.array(errors) / (rtol * (largest(values) + floor) + TINY)
             more = (ratios > 1) & (np.array([polar, azimuthal]) < [_MOST_POLAR, _MOST_AZIMUTHAL])
             if not more.any():
                 break
@@ -84,13 +75,21 @@ class SphereTable:
             azimuthal = max(2 * azimuthal, _FEWEST_ANGLES) if more[1] else azimuthal
         warn_unless_converged(ratios.max(), "The table over the directions of m", "Raise rtol")
 
+    def _tail(self, axis: int) -> float:
+        orders = np.abs(self._orders[axis])
+        return largest(np.compress(orders >= max(1, len(orders) / 2 - 1), self._series, axis))
+
+    def _error(self, angles: tuple[float, float]) -> float:
+        m = _on_meridian(angles[0]) @ self._axes(angles[1])
+        return largest(self(m) - self._function(m))
+
     def _axes(self, phi: float) -> Array:
         cos, sin = np.cos(phi), np.sin(phi)
         return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ self._frame
 
     def _sample(self, theta: float, phi: float, azimuths: int) -> Array:
         axes = self._axes(np.pi if azimuths == 1 and theta > np.pi else phi)
-        return _in_axes(self._function(np.array([np.sin(theta), 0, np.cos(theta)]) @ axes), axes)
+        return _in_axes(self._function(_on_meridian(theta) @ axes), axes)
 
     def __call__(self, m: Array) -> Array:
         x, y, z = self._frame @ m
@@ -98,6 +97,10 @@ class SphereTable:
         phases = np.outer(np.exp(1j * theta * self._orders[0]), np.exp(1j * phi * self._orders[1]))
         value = phases.ravel() @ self._series.reshape(phases.size, -1)
         return _in_axes(value.real.reshape(self._series.shape[2:]), self._axes(phi).T)
+
+
+def _on_meridian(theta: float) -> Array:
+    return np.array([np.sin(theta), 0, np.cos(theta)])
 
 
 def _in_axes(value: Array, axes: Array) -> Array:

@@ -21,6 +21,9 @@ from .._tolerances import NEGLIGIBLE
 _MOST_INSTANTS = 2**13
 # The dc current is what is left of larger alternating terms, and has this share of them as noise.
 _TERM_ROUNDING = 1e-15
+_SPARE_INSTANT = 0.3  # Eight times this is the golden angle, so no early rule comes close to it.
+# A spare instant may miss by so many times the highest harmonics, and by this share of rtol.
+_UNRESOLVED, _SPARE_SHARE = 10, 0.1
 
 
 class PeriodAverage:
@@ -63,15 +66,24 @@ class PeriodAverage:
                 spoiled[unsettled] |= own.resting.spoils(moving.states.resolvent.root)
             return instant_terms(moving, tau, motion.frequency, request)
 
-        def mean(count: int, offset: float) -> Pumped:
+        def mean(count: int, offset: float) -> tuple[Pumped, Array]:
+            """With the flow at each instant."""
             taus, own = 2 * np.pi * (np.arange(count) + offset) / count, instants.only(unsettled)
-            return total(terms(own, tau) for tau in taus).map(lambda array: array / count)
+            flows = np.zeros((len(unsettled), count))
 
-        values = mean(count := self._fewest_instants, 0)
+            def noted(index: int) -> Pumped:
+                flows[:, index, None] = (found := terms(own, taus[index])).flow
+                return found
+
+            return total(map(noted, range(count))).map(lambda array: array / count), flows
+
+        values, flows = mean(count := self._fewest_instants, 0)
+        spare = terms(instants, _SPARE_INSTANT).flow[:, 0]
         while len(unsettled):
-            earlier = values[unsettled]
-            changes = mean(count, 0.5).map(lambda new, old: (new - old) / 2, earlier)
+            earlier, (halfway, more) = values[unsettled], mean(count, 0.5)
+            changes = halfway.map(lambda new, old: (new - old) / 2, earlier)
             better, count = earlier + changes, 2 * count
+            flows = np.stack([flows, more], axis=-1).reshape(-1, count)
             values.put(unsettled, better)
             better, changes = self._balanced(better, better), self._balanced(changes, better)
             errors[unsettled] = row_sizes(changes.dc)
@@ -79,7 +91,9 @@ class PeriodAverage:
                 [self._error_ratios(better[n], changes[n]) for n in range(len(unsettled))]
             )
             is_replaced = (singular | spoiled)[unsettled]  # By a limit, or by the exact sums.
-            unsettled = unsettled[(beyond_rounding > 1) & ~is_replaced & (count < _MOST_INSTANTS)]
+            misses = (beyond_rounding > 1) | _is_aliased(flows, spare[unsettled], request.rtol)
+            goes_on = misses & ~is_replaced & (count < _MOST_INSTANTS)
+            unsettled, flows = unsettled[goes_on], flows[goes_on]
         if request.temperature:
             values = replace(values, green_trace=instants.resting_trace())
         values = replace(
@@ -127,3 +141,15 @@ class PeriodAverage:
         index, root = np.repeat(np.arange(batch), rows), density.reshape(-1, *shape)
         inside = instants.resting.sample(root, index, index, self._reduction.pattern)
         return inside.reshape(batch, rows, -1)
+
+
+def _is_aliased(flows: Array, spare: Array, rtol: float) -> Array:
+    """Whether each row holds harmonics that its instants cannot tell from lower ones.
+
+    On a tube with eight sites around, four and eight instants agree, and both are wrong.
+    """
+    count = flows.shape[1]
+    series, orders = np.fft.ifft(flows), np.fft.fftfreq(count, 1 / count)
+    error = np.abs(series @ np.exp(-1j * orders * _SPARE_INSTANT) - spare)
+    highest = np.abs(series[:, np.abs(orders) >= 3 * count / 8]).sum(1)
+    return np.asarray(error > _UNRESOLVED * highest + _SPARE_SHARE * rtol * flows.mean(1))

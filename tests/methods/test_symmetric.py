@@ -9,9 +9,9 @@ from dense import path
 from systems import assert_close, dot, lat, s0, square_lead, sz
 
 import kwant_spinpump as sp
+from kwant_spinpump._macrospin.smooth import SphereTable
 
 ENERGY = -0.7
-pytestmark = pytest.mark.usefixtures("ports")
 
 
 @cache
@@ -27,6 +27,23 @@ def anisotropic_chain(order, exchange):
     syst[lat.neighbors()] = -s0
     for direction in (-1, 1):
         syst.attach_lead(square_lead(direction, 1))
+    return syst.finalized()
+
+
+@cache
+def tube(around):
+    """Its Rashba coupling is radial, so a turn by one site about z changes nothing."""
+    syst = kwant.Builder()
+    lead = square_lead(1, around)
+    syst[(lat(x, y) for x, y in np.ndindex(3, around))] = lambda site, m: -dot(m)
+    for x, y in np.ndindex(3, around):
+        angle, following = 2 * np.pi * y / around, (y + 1) % around
+        syst[lat(x, following), lat(x, y)] = -s0 + 0.5j * sz
+        lead[lat(0, following), lat(0, y)] = -s0
+        if x:
+            syst[lat(x, y), lat(x - 1, y)] = -s0 + 0.5j * dot([-np.sin(angle), np.cos(angle), 0])
+    syst.attach_lead(lead)
+    syst.attach_lead(lead.reversed())
     return syst.finalized()
 
 
@@ -52,9 +69,27 @@ def power(syst, frequency, cone, **options):
 @pytest.mark.parametrize(
     "options", [{}, {"temperature": 1e-5}, {"method": "adiabatic"}], ids=["cold", "warm", "slow"]
 )
-def test_a_term_of_high_order_in_m_is_pumped_in_full(order, exchange, options):
+def test_a_term_of_high_order_in_m_is_pumped_in_full(order, exchange, options, ports):
     syst = anisotropic_chain(order, exchange)
     assert_close(power(syst, 1e-8, 1.2, **options), slow_power(syst, 1.2), 1e-6)
+
+
+@pytest.mark.parametrize("method", ["adiabatic", "floquet"])
+def test_a_tube_is_not_sampled_only_where_it_repeats(method, ports):
+    syst = tube(8)
+    assert_close(power(syst, 1e-8, 1.3, method=method), slow_power(syst, 1.3), 1e-6)
+
+
+@pytest.mark.parametrize("order", [2, 3, 4, 6, 8, 12])
+def test_the_table_of_a_trajectory_holds_the_anisotropy_of_any_crystal(order):
+    def force(m):
+        """The gradient of m_z² + Re (m_x + i m_y)^order / order."""
+        slope = (m[0] + 1j * m[1]) ** (order - 1)
+        return np.array([slope.real, -slope.imag, 2 * m[2]])
+
+    table = SphereTable(force, np.array([0.0, 0, 1]), 1e-3, 0)
+    for m in path(np.array([0.4, 1.2, 1.6, 2.3]), np.array([0.9, 2, -0.5, 4])).T:
+        assert_close(table(m), force(m), 1e-9)
 
 
 def test_the_leading_order_warns_where_higher_ones_outweigh_it():
