@@ -98,6 +98,16 @@ def harmonic_rounding(motion: Motion) -> float:
     return ROUNDING / 10 * abs(motion.frequency) * motion.amplitude
 
 
+def scaled_rounding(motion: Motion, scales: Array) -> Array:
+    """The noise in each harmonic, once it is multiplied by its scale.
+
+    A precessing lead's rounding takes the place of one factor of the amplitude, also in dc.
+    """
+    others = motion.amplitude ** (np.arange(len(scales)) - 1).clip(1)
+    stray = amplitude_rounding(motion) * abs(motion.frequency) * others
+    return np.asarray(harmonic_rounding(motion) * np.sqrt(scales[0]) + stray * scales)
+
+
 def one_channel(motion: Motion) -> Pumped:
     """The size of the results of one open channel."""
     flow = np.array(abs(motion.frequency) * motion.amplitude**2 / (4 * np.pi))

@@ -35,12 +35,11 @@ from .._tolerances import ENERGY_RESOLUTION, RESIDUE
 from .._warnings import warn_unless_converged
 from .accuracy import (
     CANCELLED,
-    amplitude_rounding,
     dc_tolerance,
     faint_indicator,
-    harmonic_rounding,
     indicator_of_channel,
     one_channel,
+    scaled_rounding,
 )
 from .tail import tail_errors
 
@@ -293,10 +292,8 @@ class FermiWindow:
 
     def _tolerance(self, share: float, values: Pumped) -> Pumped:
         motion, rtol = self.motion, share * self.request.rtol
-        floor = harmonic_rounding(motion) * np.sqrt(self._scales[0])
+        floor = scaled_rounding(motion, self._scales)
         inflow = allowed_by_row(values.inflow, rtol, floor, self._scales)
-        if inflow is not ABSENT:  # A lead's rounding beats with the first order, also into dc.
-            inflow[0] += amplitude_rounding(motion) * abs(motion.frequency) * motion.amplitude
         width = max(abs(motion.frequency), self.request.temperature)
         dc = dc_tolerance(values, rtol, motion, width, approximate=self._factory.approximates)
         return replace(

@@ -104,7 +104,9 @@ def row_sizes(array: Array) -> Array:
     return np.abs(array).max(axis=tuple(range(1, array.ndim)), initial=0)
 
 
-def allowed_by_row(values: Array, rtol: float, floor: float = 0, scale: Array | float = 1) -> Array:
+def allowed_by_row(
+    values: Array, rtol: float, floor: Array | float = 0, scale: Array | float = 1
+) -> Array:
     """The error allowed in each row: `rtol` of itself, unless it drowns in the others.
 
     `scale` is a factor that each row is multiplied by later.

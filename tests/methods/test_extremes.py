@@ -91,6 +91,15 @@ def test_a_forbidden_second_harmonic_of_a_lead_is_not_chased():
     assert abs(current.spin(1, "x", 2)) < 1e-6 * current.spin(1)
 
 
+@pytest.mark.parametrize(("J", "energy"), [(0.3, -1.8867), (0.03, -1.99)])
+def test_nor_is_it_where_a_band_edge_amplifies_the_rounding(J, energy, monkeypatch):
+    monkeypatch.setattr("kwant_spinpump._quadrature.adaptive._MOST_PANELS", 20)
+    pump = strip_pump("lead", 1, 1, J, form="parameter", axis=(0.3, 0.5, 0.8))
+    local = pump.local(energy, sp.Precession(1e-6, 0.4), method="perturbative", harmonics=2)
+    first, second = (np.abs(local.spin_density("x", harmonic=k)).max() for k in (1, 2))
+    assert second < 1e-9 * first
+
+
 def test_a_faint_charge_between_two_magnets_by_its_leading_order():
     pump, precession = between_leads((1, 0, 0), 2, 1e-3), sp.Precession(1e-4, 0.003)
     leading, exact = (pump.current(0.3, precession, method=m).charge(1) for m in METHODS[1::-1])
