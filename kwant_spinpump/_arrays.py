@@ -100,6 +100,12 @@ def squared_norms(waves: Array) -> Array:
     return np.asarray(squares[..., ::2] + squares[..., 1::2])
 
 
+def squared_rows(waves: Array) -> Array:
+    r"""Σ \|ψ\|² over the last axis."""
+    pairs = _as_pairs(waves)
+    return np.asarray(np.einsum("...c,...c->...", pairs, pairs))
+
+
 def largest(matrix: Sparse | Array) -> float:
     """The largest magnitude in a sparse or dense array, or 0 if it is empty."""
     values = matrix if isinstance(matrix, np.ndarray) else matrix.data

@@ -17,5 +17,7 @@ NEGLIGIBLE = 1e-19
 STALLED = 1e-5
 # Energies closer than this are a few floating-point numbers apart.
 ENERGY_RESOLUTION = 1e-14
+# A narrower level counts as a bound state, since rounding blurs its shape.
+NARROWEST_LEVEL = 1e-12
 # A self-energy or a Green's function beyond this sits on a pole, and has lost half its digits.
 ON_A_POLE = 1e9

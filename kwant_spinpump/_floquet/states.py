@@ -9,16 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, squared_norms
+from .._arrays import Array, squared_norms, squared_rows
 from .._leads.sidebands import Channels, LeadSidebands
 from .._quadrature import fermi
 from .._quadrature.nodes import Nodes
 from .._quadrature.transitions import Transition
+from .._tolerances import NARROWEST_LEVEL
 from .sources import Piece, Sources
 from .system import FloquetSystem, Waves, apply_bands, shared_sidebands
 
 # −df/dE is a difference over this share of a quantum, or of a tenth of the temperature.
 _SLOPE_STEP = 1e-4
+_FLAT = 0.03  # The outermost sidebands have not faded if they hold this share of the mean one.
 
 
 class FloquetStates:
@@ -188,12 +190,29 @@ class FloquetStates:
     @cached_property
     def stirred(self) -> Array:
         """The same for a measure of what the drive does, which is Vψ if that is well behaved."""
-        motion = self.floquet.motion
+        motion, squares = self.floquet.motion, self._stirred_orbitals.sum(2)
         if not motion.rotating_leads:
-            return self.squares(self.waves.drive_source())
-        # Their V may diverge at a band edge, unlike ψ. Under a weak exchange only the unscattered
-        # part of ψ betrays a resonance, so it counts like a first sideband.
-        return self.on_magnet * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4)
+            return np.asarray(squares)
+        # Under a weak exchange only the unscattered part of ψ betrays a resonance, so it counts
+        # like a first sideband.
+        return np.asarray(squares * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4))
+
+    @cached_property
+    def _stirred_orbitals(self) -> Array:
+        """(node, sideband, orbital, entry). A precessing lead's V may diverge at a band edge."""
+        floquet = self.floquet
+        waves = self.waves.on(floquet.driven) if floquet.motion.leads else self.waves.drive_source()
+        return squared_rows(waves.reshape(*waves.shape[:3], len(self.entries), self.sources.width))
+
+    @property
+    def unresolved(self) -> Array:
+        """(…, 1). A level that passes fills all sidebands of its own orbitals alike."""
+        steps = np.abs(np.arange(self.floquet.count)[:, None] - self.entries)
+        is_far = self.outermost[:, None] & (steps > self.floquet.motion.stride)
+        squares = self._stirred_orbitals
+        far = np.einsum("bnis,ns->bis", squares, is_far)
+        is_flat = far > _FLAT * is_far.mean(0) * squares.sum(1) + NARROWEST_LEVEL
+        return self.near_fermi_level(is_flat.any(1)[:, None]) / (2 * abs(self._step))
 
     @cached_property
     def _within_a_quantum(self) -> Array:

@@ -16,7 +16,7 @@ from .accuracy import dc_tolerance, harmonic_rounding, one_channel
 from .method import Method
 from .period import PeriodAverage
 from .terms import Term
-from .validity import check_adiabatic
+from .validity import check_adiabatic, check_narrow_levels
 
 # A frequency at which the second order and rounding are both negligible in a slope.
 _SLOW = 1e-6
@@ -47,6 +47,7 @@ class Adiabatic(Method):
             'Raise rtol, or use method="perturbative" for a tiny cone',
         )
         check_adiabatic(motion, reduction, energies, batch, values)
+        check_narrow_levels(motion, energies, values.unresolved[:, 0])
         both = Estimate(values, replace(errors, dc=errors.dc + np.abs(values.sampling_error)))
         return [self.response(both[n], motion, 0) for n in range(len(energies))]
 

@@ -12,9 +12,8 @@ from .._arrays import Array, even_angles, largest
 from .._motion.motion import Motion
 from .._slow.instants import Instants
 from .._static.reduction import Reduction
-from .._tolerances import ENERGY_RESOLUTION, EPSILON, TINY
+from .._tolerances import ENERGY_RESOLUTION, EPSILON, NARROWEST_LEVEL, ON_A_POLE, TINY
 
-FAINTEST_RATE = 1e-12  # As for the width of a level, below which it counts as bound.
 # One fading holds on each stretch of energy. The first has so many quanta, and they grow.
 _FIRST, _GROWTH = 4, 3
 _INSTANTS = (8, 32, 128)  # For each harmonic of the drive.
@@ -25,7 +24,7 @@ _MARGIN = 4  # A level moves by at most twice the norm of the drive, which is on
 
 
 def bridged_edges(
-    motion: Motion, energy: float, rate: float = FAINTEST_RATE
+    motion: Motion, energy: float, rate: float = NARROWEST_LEVEL
 ) -> tuple[Array, Array]:
     """The distances to the edges below and above `energy` between which `rate` may be exceeded.
 
@@ -47,8 +46,8 @@ def is_cut_off(motion: Motion, energy: float) -> bool:
 
 
 def level_passes(motion: Motion, energy: float) -> bool:
-    """Whether the motion takes a bound state through `energy`, but not across its gap."""
-    return is_cut_off(motion, energy) and not _loss_per_quantum(motion, energy)
+    """Whether the motion takes a narrow level or a bound state through `energy`."""
+    return not _loss_per_quantum(motion, energy)
 
 
 def _farthest(motion: Motion, depth: float) -> float:
@@ -87,6 +86,8 @@ def _loss_per_quantum(motion: Motion, energy: float) -> float:
     for count in (each * motion.highest_strong for each in _INSTANTS):
         greens = (instants.at(tau + _UNEVEN).states.resolvent for tau in even_angles(count))
         traces = np.ravel([reduction.trace(green, reduction.driven) for green in greens])
+        if largest(traces) > ON_A_POLE:  # A level stays on this energy, as a Majorana state does.
+            return np.inf
         shares = np.abs(np.fft.ifft(traces)) / (largest(traces) + TINY) + EPSILON
         orders = np.minimum(np.arange(count), count - np.arange(count))
         if shares[8 * orders >= 3 * count].max() < _RESOLVED:

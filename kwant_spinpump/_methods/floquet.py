@@ -19,7 +19,7 @@ from .method import Method
 from .projected import WIDEST_GROUP, may_project
 from .sidebands import converge
 from .terms import Term
-from .validity import check_rotating_frames
+from .validity import check_narrow_levels, check_rotating_frames
 from .window import FermiWindow, Finished, FoldingPays
 
 
@@ -48,9 +48,13 @@ class Floquet(Method):
         is_evanescent = request.local or request.harmonics or request.needs_bonds
         if not (is_evanescent or request.temperature) and is_cut_off(motion, centres.origin):
             return [self.response(self._nothing(), motion, 0)]
+        finished = self._by_cheapest_window(centres)
+        # The errors also know of the next cutoff, which may be the first that can tell.
+        unresolved = [own.values.unresolved + own.errors.unresolved for own, _ in finished]
+        check_narrow_levels(motion, centres.origin + centres.offsets, np.ravel(unresolved))
         return [
             replace(self.response(estimate, motion, motion.frequency), conductance_ratio=ratio)
-            for estimate, ratio in self._by_cheapest_window(centres)
+            for estimate, ratio in finished
         ]
 
     def _by_cheapest_window(self, centres: Centres) -> list[Finished]:

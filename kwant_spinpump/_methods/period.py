@@ -16,7 +16,7 @@ from .._observables.records import Pumped, Request
 from .._quadrature.records import ABSENT, error_ratio, row_sizes, total
 from .._slow.instants import Instants
 from .._static.reduction import Reduction
-from .._tolerances import NEGLIGIBLE
+from .._tolerances import NARROWEST_LEVEL, NEGLIGIBLE
 
 _MOST_INSTANTS = 2**13
 # The dc current is what is left of larger alternating terms, and has this share of them as noise.
@@ -24,6 +24,7 @@ _TERM_ROUNDING = 1e-15
 _SPARE_INSTANT = 0.3  # Eight times this is the golden angle, so no early rule comes close to it.
 # A spare instant may miss by so many times the highest harmonics, and by this share of rtol.
 _UNRESOLVED, _SPARE_SHARE = 10, 0.1
+_UNEVEN = 0.02  # Beside a pole, two rules seldom come as close as this.
 
 
 class PeriodAverage:
@@ -57,7 +58,8 @@ class PeriodAverage:
         motion, request = self._motion, self._request
         instants = Instants(reduction, motion, energies, keep=request.local)
         singular, spoiled = np.zeros((2, len(energies)), bool)
-        unsettled, (ratios, errors) = np.arange(len(energies)), np.zeros((2, len(energies)))
+        unsettled = np.arange(len(energies))
+        ratios, errors, unresolved = np.zeros((3, len(energies)))
 
         def terms(own: Instants, tau: float) -> Pumped:
             moving = own.at(tau)
@@ -85,6 +87,7 @@ class PeriodAverage:
             better, count = earlier + changes, 2 * count
             flows = np.stack([flows, more], axis=-1).reshape(-1, count)
             values.put(unsettled, better)
+            unresolved[unsettled] = _is_uneven(better.by_orbital, changes.by_orbital)
             better, changes = self._balanced(better, better), self._balanced(changes, better)
             errors[unsettled] = row_sizes(changes.dc)
             ratios[unsettled], beyond_rounding = np.transpose(
@@ -100,6 +103,8 @@ class PeriodAverage:
             self._balanced(values, values),
             density=self._on_pattern(instants, values.density),
             energy_density=self._on_pattern(instants, values.energy_density),
+            by_orbital=ABSENT,
+            unresolved=unresolved[:, None],
             sampling_error=errors[:, None],
             sampling_ratio=np.where(singular, 0, ratios)[:, None],
         )
@@ -141,6 +146,11 @@ class PeriodAverage:
         index, root = np.repeat(np.arange(batch), rows), density.reshape(-1, *shape)
         inside = instants.resting.sample(root, index, index, self._reduction.pattern)
         return inside.reshape(batch, rows, -1)
+
+
+def _is_uneven(weights: Array, changes: Array) -> Array:
+    """Whether the two latest rules disagree on some orbital, however faint its waves are."""
+    return np.asarray((np.abs(changes) > _UNEVEN * weights + NARROWEST_LEVEL).any((1, 2)))
 
 
 def _is_aliased(flows: Array, spare: Array, rtol: float) -> Array:

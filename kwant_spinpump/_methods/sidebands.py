@@ -15,10 +15,10 @@ from .._observables.records import Pumped
 from .._quadrature.adaptive import Integral
 from .._quadrature.panels import FOCUSED
 from .._quadrature.records import error_ratio
-from .._tolerances import NEGLIGIBLE, RESIDUE, TINY
+from .._tolerances import NARROWEST_LEVEL, NEGLIGIBLE, RESIDUE, TINY
 from .._warnings import ConvergenceWarning, warn
 from .accuracy import one_channel
-from .far_bands import FAINTEST_RATE, bridged_edges
+from .far_bands import bridged_edges
 from .passes import Passes
 from .tail import TAIL_MARGIN
 from .window import FermiWindow
@@ -77,7 +77,7 @@ def _cutoffs_for_far_bands(window: FermiWindow, near: Converged) -> list[int]:
     energy = window.energy + window.centres.offsets[faintest := shares.argmin()]
     if shares[faintest] > RESIDUE and motion.system.channel_count(energy):
         return []
-    rate = max(FAINTEST_RATE, window.tolerance(near.integral.values).dc[faintest])
+    rate = max(NARROWEST_LEVEL, window.tolerance(near.integral.values).dc[faintest])
     below, above = bridged_edges(motion, energy, rate)
     if not len(below):
         return []

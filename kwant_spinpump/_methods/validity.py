@@ -12,7 +12,7 @@ from .._static.reduction import Reduction
 from .._tolerances import MISMATCH, NEGLIGIBLE, TINY
 from .._warnings import ConvergenceWarning, warn
 from .accuracy import one_channel
-from .far_bands import bridged_edges, level_passes
+from .far_bands import bridged_edges, is_cut_off, level_passes
 
 # The share by which a neglected order may change the waves.
 _SMALL = 0.2
@@ -93,10 +93,21 @@ def check_andreev_levels(system: OpenSystem) -> None:
 
 def check_passing_levels(motion: Motion, energies: Array) -> None:
     """Warn of a level that the sea would fill and empty, though no lead can."""
-    if not motion.system.paired.any() and any(level_passes(motion, e) for e in energies):
+    passing = (is_cut_off(motion, energy) and level_passes(motion, energy) for energy in energies)
+    if not motion.system.paired.any() and any(passing):
         warn(
             "The motion takes a bound state through the Fermi energy. No lead fixes how it is "
             "filled, but the Fermi sea depends on it. Attach a weak open lead, which lets it relax."
+        )
+
+
+def check_narrow_levels(motion: Motion, energies: Array, unresolved: Array) -> None:
+    """Warn of one that passes too fast for the sums, and whose tails are too faint to tell them."""
+    if any(level_passes(motion, energy) for energy in energies[unresolved > 1 / 2]):
+        warn(
+            "The motion takes a narrow level through the Fermi energy, and the result lacks much "
+            "of what that absorbs and pumps. Lower the amplitude, or move the energy.",
+            ConvergenceWarning,
         )
 
 

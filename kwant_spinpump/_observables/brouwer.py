@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, adjoint, times
+from .._arrays import Array, adjoint, squared_rows, times
 from .._leads.static import among_channels
 from .._leads.surface import Surface, View, as_it_is
 from .._quadrature.records import ABSENT
@@ -99,13 +99,15 @@ def instant_terms(moving: Variation, tau: float, frequency: float, request: Requ
         inflow = rate * np.concatenate([_inflow_from(moving, lead) for lead in range(count)], 1)
         on_bonds = into_leads(states.reduction.system, inflow)
     currents = request.lead_currents(currents, on_bonds)
+    by_orbital = squared_rows(states.on_magnet)[:, None]
     phases = np.exp(1j * tau * np.arange(request.computed_harmonics + 1))
 
     def fourier(array: Array) -> Array:
         return np.einsum("k,b...->bk...", phases, array)
 
     terms = Pumped(
-        resonance_indicator=states.weight_on_magnet,
+        resonance_indicator=by_orbital.sum(2),
+        by_orbital=by_orbital,
         dc=currents[:, None],
         ac=fourier(currents)[:, 1:],
         surface_charging=fourier(charging),

@@ -47,6 +47,8 @@ def floquet_terms(
             weight=states.near_fermi_level(states.on_magnet),
             scattered_weight=states.near_fermi_level(states.on_magnet, states.moved),
         )
+    else:
+        terms = replace(terms, unresolved=states.unresolved)
     if anchors:
         rows = [anchors.sources(states, order) for order in range(highest + 1)]
         terms = replace(terms, on_anchors=np.stack(rows, axis=2))

@@ -107,6 +107,10 @@ class Pumped(Sums):
     outermost: Array = ABSENT  # (1, lead): of `gross`.
     outermost_weight: Array = ABSENT  # (1,): of `resonance_indicator`.
 
+    # (1,): the share of the energies at which the waves on some orbital of the magnet change faster
+    # than the sidebands or the instants can follow. That shows a level however narrow it is.
+    unresolved: Array = ABSENT
+
     bond_rounding: Array = ABSENT  # (1,): of `dc`, where Floquet states take it on bonds.
 
     # (2,): what a projection on levels may change in a probability, and the part that is due to Ω.
@@ -120,9 +124,10 @@ class Pumped(Sums):
     weight: Array = ABSENT
     scattered_weight: Array = ABSENT
 
-    # The average over a period alone, all (1,).
+    # The average over a period alone, all with one row.
     hurried: Array = ABSENT  # `gross`, times the phase that the motion gains while a wave stays.
     term_size: Array = ABSENT  # Of the alternating terms, whose rounding limits `dc`.
+    by_orbital: Array = ABSENT  # (1, orbital): Σ |ψ|² on the magnet, until it gives `unresolved`.
     sampling_error: Array = ABSENT  # Of `dc`, from too few instants.
     sampling_ratio: Array = ABSENT  # The largest ratio of such an error to its tolerance.
 

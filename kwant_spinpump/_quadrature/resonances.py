@@ -11,13 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._arrays import Array
-from .._tolerances import ENERGY_RESOLUTION, EPSILON, TINY
+from .._tolerances import ENERGY_RESOLUTION, EPSILON, NARROWEST_LEVEL, TINY
 from . import fermi
 from .panels import Panel
 from .records import ABSENT, S
 
-# A narrower level counts as a bound state, since rounding blurs its shape.
-_NARROWEST = 1e-12
 # Errors of Re G that are so many times those of Im G are seldom chance.
 _SUSPECT = 10
 # A narrow level may add far more to a result than to the weight on the magnet.
@@ -63,7 +61,7 @@ def _hidden_weight(
     real: Array, imaginary: Array, panel: Panel, trace: ThermalTrace | None
 ) -> Array:
     """From the errors of Re G and Im G. A bound state counts for nothing."""
-    weight = real * (imaginary * panel.width > real * _NARROWEST)
+    weight = real * (imaginary * panel.width > real * NARROWEST_LEVEL)
     suspicion = weight / (_SUSPECT * imaginary + TINY)
     emphasis = np.clip(suspicion**2, 1, _MOST_EMPHASIS)
     if trace is not None:  # The damping of a level grows with its shift and its lifetime.

@@ -1,8 +1,9 @@
 """A level that moves with m, and is far narrower than the steps and cones that suit others."""
 
+import kwant
 import numpy as np
 import pytest
-from systems import assert_close, components, dot, s0, sx, wire
+from systems import assert_close, components, dot, lat, s0, square_lead, sx, wire
 
 import kwant_spinpump as sp
 
@@ -51,6 +52,31 @@ def test_adiabatic_warns_of_a_level_that_heat_or_motion_brings_near(temperature,
     assert_close(power(width / 500, "adiabatic"), power(width / 500, "floquet"), 2e-2)
     with pytest.warns(sp.ConvergenceWarning, match="out of its range"):
         assert abs(power(width, "adiabatic") / power(width, "floquet") - 1) > 0.2
+
+
+def beside_an_open_magnet(coupling, height):
+    """A cone of 0.3 swings the level by 0.06 either way. It rests so high above the energy −0.5."""
+    syst, onsite = kwant.Builder(), (height - 0.5 + np.hypot(0.5, 0.2)) * s0 + 0.2 * sx
+    syst[lat(0, 0)], syst[lat(1, 0)] = (lambda site, m: -0.5 * dot(m)), 0 * s0
+    syst[lat(1, 1)] = lambda site, m: onsite - 0.5 * dot(m)
+    syst[lat(0, 0), lat(1, 0)], syst[lat(1, 1), lat(1, 0)] = -s0, coupling * s0
+    syst.attach_lead(square_lead(1, 1))
+    return sp.SpinPump(syst.finalized(), sp.Magnet(parameter="m"))
+
+
+@pytest.mark.parametrize("method", ["floquet", "adiabatic"])
+@pytest.mark.parametrize("options", [{}, {"rtol": 1e-3}, {"temperature": 1e-4}])
+def test_a_level_that_passes_between_all_instants_warns(method, options, ports):
+    """Its width is 1e-8, so it would absorb a million times as much as the open magnet."""
+
+    def spin(coupling, height):
+        pump = beside_an_open_magnet(coupling, height)
+        return pump.current(-0.5, sp.Precession(1e-7, 0.3), method=method, **options).spin(0)
+
+    with pytest.warns(sp.ConvergenceWarning, match="narrow level through the Fermi energy"):
+        spin(1e-4, 0.006)
+    bound, too_high = spin(0, 0.006), spin(1e-4, 0.07)
+    assert_close(too_high, bound, 1e-5)
 
 
 def test_the_anisotropy_of_a_magnet_with_a_lead():

@@ -114,7 +114,10 @@ def test_a_warm_average_does_not_chase_the_noise_of_too_few_instants(monkeypatch
     lead[chain(0)], lead[chain.neighbors()] = 0, -1
     syst.attach_lead(lead)
     cycle = sp.Cycle(1e-20, lambda phase: {"gate": 0.07 + 0.3 * np.cos(phase)})
-    with pytest.warns(sp.ConvergenceWarning, match="average over a period"):
+    with (
+        pytest.warns(sp.ConvergenceWarning, match="narrow level"),
+        pytest.warns(sp.ConvergenceWarning, match="average over a period"),
+    ):
         sp.SpinPump(syst.finalized(), params={"gate": 0}).current(
             0, cycle, method="adiabatic", temperature=0.01
         )
