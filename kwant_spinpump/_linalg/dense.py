@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import blas, get_lapack_funcs
 
-from .._arrays import Array, adjoint
+from .._arrays import Array, adjoint, squared_rows
 from .._tolerances import ROUNDING
 
 # A pivot block with a larger inverse would amplify rounding errors by as much.
@@ -15,6 +15,9 @@ LARGEST_INVERSE = 1e3
 # A little more is deferred than that demands, since the size of an inverse is only estimated.
 _SMALL_PIVOT = 3 / LARGEST_INVERSE
 _LARGE = 24
+# The next front may square an update, so its norm is held to this for each of its rows. Wide fronts
+# get more, since their dense levels would often trip a fixed limit.
+_GROWTH = 100
 
 
 def solve_or_nan(matrices: Array, sources: Array) -> Array:
@@ -103,3 +106,34 @@ def solve_pivots(block: Array, count: int) -> tuple[Array, Array]:
     solution = np.pad(solution, [(0, 0), (0, 0), (0, deferred)])
     solution[wild] = np.linalg.solve(block[wild, :count, :count], block[wild, :count, count:])
     return solution, block
+
+
+def has_grown(updates: Array, scales: Array) -> Array:
+    """A mask of the matrices that are far larger than the `scales` of the terms in them."""
+    *batch, rows, columns = updates.shape
+    squares = squared_rows(updates.reshape(*batch, rows * columns))
+    return np.asarray(squares > (_GROWTH * rows * scales) ** 2)
+
+
+def defer_growth(updates: Array, right: Array, scales: Array) -> tuple[Array, Array]:
+    """The large part UΣV of each update is taken out, and y = ΣVx borders it as new unknowns.
+
+    The end states of a topological piece cause such growth, while no pivot is small.
+    `right` then takes Vx from y, which has more digits.
+    """
+    if not (grown := has_grown(updates, scales)).any():
+        return updates, right
+    u, values, v = np.linalg.svd(updates[grown])
+    is_large = values > _GROWTH * np.broadcast_to(scales, grown.shape)[grown, None]
+    size, count = updates.shape[1], int(is_large.sum(1).max())
+    u, v = u[..., :count], (v * is_large[..., None])[:, :count]
+    values, along = np.where(is_large, values, 1)[:, None, :count], right[grown] @ adjoint(v)
+    updates = np.pad(updates, [(0, 0), (0, count), (0, count)])
+    updates[:, size:, size:] = -np.eye(count)
+    updates[grown, size:, size:] /= values
+    updates[grown, :size, :size] -= u * values @ v
+    updates[grown, :size, size:], updates[grown, size:, :size] = u, v
+    right = np.pad(right, [(0, 0), (0, 0), (0, count)])
+    right[grown, :, :size] -= along @ v
+    right[grown, :, size:] = along / values
+    return updates, right

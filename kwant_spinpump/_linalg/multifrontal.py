@@ -4,7 +4,8 @@ On a chain this is the recursive Green's function method. SciPy's and Kwant's sp
 take no batches and give no selected entries of the inverse, which local quantities need.
 
 A closed piece of the device is singular at its levels. It then leaves its tier, and defers those
-few unknowns to its parent. That is exact, so no broadening is needed.
+few unknowns to its parent, as it does the large part of an update. That is exact, so no broadening
+is needed.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from .dense import solve_pivots
+from .dense import defer_growth, has_grown, solve_pivots
 from .elimination import Elimination
 from .factors import Factors, Step
 from .halves import WHOLE, Form, complements, converted
@@ -72,6 +73,7 @@ class _Ascent:
     ) -> None:
         self._pencil, self._plan, self._tiers = pencil, pencil.plan, pencil.tiers
         self._energies, self._changes, self._keeps_columns = energies, changes, toward is None
+        self._scales = pencil.scales(energies)
         self._is_kept = np.full(len(self._plan.parent), keep)
         if toward is not None:
             self._is_kept &= ~self._plan.clear_of(toward, toward)
@@ -121,6 +123,8 @@ class _Ascent:
         width = tier.count // form.step
         columns = converted(blocks[..., :width], form, form.to_solve)
         right, updates, is_wild = complements(columns, blocks[..., width:], form)
+        if self._plan.heights[tier.fronts[0]]:  # A leaf can grow only by a small pivot.
+            is_wild |= has_grown(updates, self._scales[:, None])
         apart = apart | {*tier.fronts[is_wild.any(0)].tolist()}
         members = self._tiers.member_of[[*apart]]
         right[:, members] = updates[:, members] = 0
@@ -141,8 +145,12 @@ class _Ascent:
         block, deferred = self._with_deferred(front, block)
         count = len(deferred) + self._plan.counts[front]
         right, block = solve_pivots(block, count)
-        further = self._pass_one(front, block[:, count:, count:] - block[:, count:, :count] @ right)
+        update = block[:, count:, count:] - block[:, count:, :count] @ right
+        update, right = defer_growth(update, right, self._scales)
+        further = self._pass_one(front, update)
         if self._is_kept[front]:
+            if more := count + update.shape[1] - block.shape[1]:  # No source reaches their rows.
+                block = np.pad(block, [(0, 0), (0, more), (0, 0)])
             columns = self._kept(block[:, None, :, :count], WHOLE)
             pivots = np.append(deferred, self._plan.pivots[front])
             rim = np.append(self._plan.rims[front], further)

@@ -52,6 +52,10 @@ class Pencil:
         form = self.tiers[number].form
         return form._replace(is_paired=False) if energies.dtype.kind == "c" else form
 
+    def scales(self, energies: Array) -> Array:
+        """About the size of the entries between sites."""
+        return np.asarray(1 + np.abs(energies) * (len(self._terms) > 1))
+
     def blocks(self, number: int, energies: Array, changes: Array | None, form: Form) -> Array:
         """A tier's own entries: (batch, front, row, column). Padding has 1 on the diagonal."""
         tier, shifts = self.tiers[number], energies[:, None, None]

@@ -23,7 +23,7 @@ from .._arrays import (
 from .._leads.static import among_channels, profiles
 from .._leads.surface import Surface, View, as_it_is
 from .._linalg.resolvent import Resolvent
-from .._tolerances import ON_A_POLE
+from .._tolerances import NARROWEST_LEVEL, ON_A_POLE
 from .reduction import Reduction
 
 # On a resonance \|Ψ\|² is as large as G. Below this share of it, the pole is a bound state.
@@ -88,7 +88,8 @@ class ScatteringStates:
         """
         size = np.abs(self.resolvent.root).max((1, 2))
         if (dark := size > ON_A_POLE).any():
-            dark &= ~(np.abs(self.waves).max((1, 2), initial=0) ** 2 > _COUPLED * size)
+            is_coupled = np.abs(self.waves).max((1, 2), initial=0) ** 2 > _COUPLED * size
+            dark &= ~is_coupled | (size * NARROWEST_LEVEL > 1)
         dark |= self.resolvent.singular
         is_open = np.any([self.surfaces[lead].incoming.any((1, 2)) for lead in leads], axis=0)
         return np.any([dark & is_open, *(surface.doubtful for surface in self.surfaces)], axis=0)

@@ -13,13 +13,18 @@ from kwant_spinpump._linalg.plan import Plan
 from kwant_spinpump._linalg.resolvent import Resolvent
 
 
-@pytest.mark.parametrize("shape", [(40, 1), (15, 14), (9, 7)])
+@pytest.mark.parametrize(
+    ("shape", "weak"),
+    [((40, 1), 1), ((15, 14), 1), ((9, 7), 1), ((201, 1), 0.6), ((151, 1), 0.4), ((301, 1), 0.8)],
+)
 @pytest.mark.parametrize("placed", [True, False])
-def test_elimination(shape, placed, monkeypatch):
+def test_elimination(shape, weak, placed, monkeypatch):
+    """Every other bond may be `weak`. The end states of pieces then grow with no small pivot."""
     monkeypatch.setattr("kwant_spinpump._linalg.dissection._LEAF_SIZE", 9)
     size = np.prod(shape)
     hopping = sparse.kronsum(*(sparse.eye(n, k=1) for n in shape[::-1])).tocsr()
     hopping.eliminate_zeros()
+    hopping.data[::2] *= weak
     hamiltonian = (1j * hopping - 1j * hopping.T).tocoo()
     positions = np.indices(shape).reshape(2, -1) * float(placed)
     plan = Plan(Graph(positions, *hopping.nonzero()), np.arange(size), np.arange(shape[1]))

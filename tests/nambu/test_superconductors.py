@@ -9,7 +9,7 @@ from hybrids import BASES, TAU_Z, UNTIDY, hybrid
 from numpy import kron
 from scipy import sparse
 from scipy.integrate import simpson
-from systems import METHODS, PAULI, assert_close, components, s0, sx, sy, sz, wire
+from systems import METHODS, PAULI, assert_close, components, dot, s0, sx, sy, sz, wire
 
 import kwant_spinpump as sp
 
@@ -204,6 +204,25 @@ def test_a_topological_wire_pumps_a_quantized_spin(exchange, turns):
     result = pump.current(0, sp.Precession(1e-9, np.pi / 2), method="adiabatic")
     # With r = 1 − 2vv† on the Majorana channel v, a turn pumps 2⟨S_z²⟩ = 1/2.
     assert_close(result.spin(0) * 2 * np.pi / 1e-9, 0.5 * turns, 0, 1e-3)
+
+
+@pytest.mark.parametrize("length", [100, 200, 300])
+def test_a_topological_wire_damps_as_if_its_far_end_were_not_there(length):
+    """The state at that end is narrower than rounding. Kwant solves just beside it."""
+
+    def level(site, m):
+        return 2 * TAU_Z + 0.3 * kron(sx, s0) - 0.6 * kron(s0, dot(m))
+
+    def smatrix(m):
+        return kwant.smatrix(syst, 1e-8, params={"m": m / np.linalg.norm(m)}).data
+
+    hop = -TAU_Z + 0.4j * kron(sz, sy)
+    syst = wire([5 * TAU_Z] * 2 + [level] * length, 1.5 * TAU_Z, 50 * TAU_Z, hop, -TAU_Z)
+    *across, z = np.eye(3)
+    slopes = [(smatrix(z + 1e-5 * n) - smatrix(z - 1e-5 * n)) / 2e-5 for n in across]
+    expected = np.linalg.norm(slopes, axis=(1, 2)) ** 2 / (8 * np.pi)
+    damping = sp.SpinPump(syst, sp.Magnet(parameter="m"), **NAMBU).damping(0)
+    assert_close(damping.diagonal()[:2], expected, 1e-5)
 
 
 @pytest.mark.parametrize("method", METHODS)
