@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array, squared_norms, squared_rows
+from .._arrays import Array, squared_rows
 from .._leads.sidebands import Channels, LeadSidebands
 from .._quadrature import fermi
 from .._quadrature.nodes import Nodes
@@ -178,31 +178,38 @@ class FloquetStates:
         inward = np.arange(self.floquet.count)
         return np.minimum(inward, inward[::-1]) < self.floquet.motion.stride
 
+    def _by_orbital(self, waves: Array) -> Array:
+        r"""Σ \|ψ\|² over the channels: (node, sideband, orbital, entry)."""
+        return squared_rows(waves.reshape(*waves.shape[:3], len(self.entries), self.sources.width))
+
     def squares(self, waves: Array) -> Array:
-        squares = squared_norms(waves)
-        return np.asarray(squares.reshape(*squares.shape[:2], len(self.entries), -1).sum(-1))
+        return np.asarray(self._by_orbital(waves).sum(2))
+
+    @cached_property
+    def _magnet_orbitals(self) -> Array:
+        return self._by_orbital(self.waves.on(self.floquet.driven))
 
     @cached_property
     def on_magnet(self) -> Array:
         r"""Σ \|ψ\|², (node, sideband, entry)."""
-        return self.squares(self.waves.on(self.floquet.driven))
-
-    @cached_property
-    def stirred(self) -> Array:
-        """The same for a measure of what the drive does, which is Vψ if that is well behaved."""
-        motion, squares = self.floquet.motion, self._stirred_orbitals.sum(2)
-        if not motion.rotating_leads:
-            return np.asarray(squares)
-        # Under a weak exchange only the unscattered part of ψ betrays a resonance, so it counts
-        # like a first sideband.
-        return np.asarray(squares * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4))
+        return np.asarray(self._magnet_orbitals.sum(2))
 
     @cached_property
     def _stirred_orbitals(self) -> Array:
-        """(node, sideband, orbital, entry). A precessing lead's V may diverge at a band edge."""
-        floquet = self.floquet
-        waves = self.waves.on(floquet.driven) if floquet.motion.leads else self.waves.drive_source()
-        return squared_rows(waves.reshape(*waves.shape[:3], len(self.entries), self.sources.width))
+        """Of Vψ. But a precessing lead's V may diverge at a band edge, unlike ψ."""
+        if self.floquet.motion.leads:
+            return self._magnet_orbitals
+        return self._by_orbital(self.waves.drive_source())
+
+    @cached_property
+    def stirred(self) -> Array:
+        """Like `on_magnet`, for a measure of what the drive does."""
+        motion = self.floquet.motion
+        if not motion.leads:
+            return np.asarray(self._stirred_orbitals.sum(2))
+        # Under a weak exchange only the unscattered part of ψ betrays a resonance, so it counts
+        # like a first sideband.
+        return self.on_magnet * np.where(self.moved, 1, min(motion.amplitude, 1) ** 2 / 4)
 
     @property
     def unresolved(self) -> Array:
