@@ -23,7 +23,7 @@ _MOST_INSTANTS = 2**13
 _TERM_ROUNDING = 1e-15
 _SPARE_INSTANT = 0.3  # Eight times this is the golden angle, so no early rule comes close to it.
 # A spare instant may miss by so many times the highest harmonics, and by this share of rtol.
-_UNRESOLVED, _SPARE_SHARE = 10, 0.1
+_SPARE_MARGIN, _SPARE_SHARE = 10, 0.1
 _UNEVEN = 0.02  # Beside a pole, two rules seldom come as close as this.
 
 
@@ -162,4 +162,4 @@ def _is_aliased(flows: Array, spare: Array, rtol: float) -> Array:
     series, orders = np.fft.ifft(flows), np.fft.fftfreq(count, 1 / count)
     error = np.abs(series @ np.exp(-1j * orders * _SPARE_INSTANT) - spare)
     highest = np.abs(series[:, np.abs(orders) >= 3 * count / 8]).sum(1)
-    return np.asarray(error > _UNRESOLVED * highest + _SPARE_SHARE * rtol * flows.mean(1))
+    return np.asarray(error > _SPARE_MARGIN * highest + _SPARE_SHARE * rtol * flows.mean(1))
