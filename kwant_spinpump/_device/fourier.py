@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._arrays import Array, Sparse, largest
+from .._quadrature.periodic import FourierFit
 from .._tolerances import MISMATCH, ROUNDING
 from ..cycle import Cycle
 from .spin_parts import entries
@@ -42,10 +43,10 @@ def fourier_series(variations: Variations, cycle: Cycle) -> tuple[Array, Array, 
                 "The cycle does not close: the Hamiltonian at the phase 2π differs from that at 0. "
                 "Its argument is the phase Ωt, and not the time."
             )
-        series, orders = np.fft.ifft(values[:count], axis=0), np.fft.fftfreq(count, 1 / count)
-        between = np.exp(-1j * np.outer(_GENERIC_PHASES, orders)) @ series - values[count:-1]
+        fit = FourierFit(values[:count])
+        between = fit.at(_GENERIC_PHASES) - values[count:-1]
         floor = _ACCURACY * size + noise
-        if max(largest(between) / 10, largest(series[np.abs(orders) > 3 * count / 8])) <= floor:
+        if max(largest(between) / 10, largest(fit.highest)) <= floor:
             break
         if count >= _MOST_SAMPLES:
             variations.evaluator.check_repeatable({**variations.params, **cycle.params(0.0)})
@@ -55,6 +56,7 @@ def fourier_series(variations: Variations, cycle: Cycle) -> tuple[Array, Array, 
             )
         halfway = [change(2 * np.pi * (n + 0.5) / count) for n in range(count)]
         samples = [matrix for pair in zip(samples, halfway, strict=True) for matrix in pair]
+    series = fit.coefficients
     kept = [k for k in range(1, count // 2) if largest(series[[k, -k]]) > floor]
     harmonics = {k: series[k] / variations.unit for k in (0, *kept, *(-k for k in kept))}
     return rows, columns, harmonics

@@ -10,9 +10,10 @@ import numpy as np
 
 from .._arrays import Array, even_angles, largest
 from .._motion.motion import Motion
+from .._quadrature.periodic import SPARE_ANGLE, FourierFit
 from .._slow.instants import Instants
 from .._static.reduction import Reduction
-from .._tolerances import ENERGY_RESOLUTION, EPSILON, NARROWEST_LEVEL, ON_A_POLE, TINY
+from .._tolerances import ENERGY_RESOLUTION, EPSILON, NARROWEST_LEVEL, ON_A_POLE, RESIDUE, TINY
 
 # One fading holds on each stretch of energy. The first has so many quanta, and they grow.
 _FIRST, _GROWTH = 4, 3
@@ -83,14 +84,19 @@ def _edges_on(side: int, motion: Motion, energy: float, depth: float) -> tuple[A
 def _loss_per_quantum(motion: Motion, energy: float) -> float:
     reduction = Reduction(motion.system)
     instants = Instants(reduction, motion, np.array([energy]), keep=False)
-    for count in (each * motion.highest_strong for each in _INSTANTS):
-        greens = (instants.at(tau + _UNEVEN).states.resolvent for tau in even_angles(count))
-        traces = np.ravel([reduction.trace(green, reduction.driven) for green in greens])
-        if largest(traces) > ON_A_POLE:  # A level stays on this energy, as a Majorana state does.
-            return np.inf
-        shares = np.abs(np.fft.ifft(traces)) / (largest(traces) + TINY) + EPSILON
-        orders = np.minimum(np.arange(count), count - np.arange(count))
-        if shares[8 * orders >= 3 * count].max() < _RESOLVED:
+
+    def trace(tau: float) -> Array:
+        return reduction.trace(instants.at(tau + _UNEVEN).states.resolvent, reduction.driven)
+
+    spare, counts = trace(SPARE_ANGLE), [each * motion.highest_strong for each in _INSTANTS]
+    for count in counts:
+        traces = np.ravel([trace(tau) for tau in even_angles(count)])
+        if (size := largest(traces) + TINY) > ON_A_POLE:
+            return np.inf  # A level stays on this energy, as a Majorana state does.
+        fit = FourierFit(traces / size)
+        needs_more = count < counts[-1] and fit.is_aliased(spare / size, RESIDUE).any()
+        if largest(fit.highest) < _RESOLVED and not needs_more:
+            orders, shares = np.abs(fit.orders), np.abs(fit.coefficients) + EPSILON
             high = 4 * orders >= count
             return float((-2 * np.log(shares[high]) / orders[high]).min())
     return 0

@@ -13,6 +13,7 @@ from .._motion.motion import Motion
 from .._observables.brouwer import instant_terms
 from .._observables.inflow import with_balanced_charge
 from .._observables.records import Pumped, Request
+from .._quadrature.periodic import SPARE_ANGLE, FourierFit
 from .._quadrature.records import ABSENT, error_ratio, row_sizes, total
 from .._slow.instants import Instants
 from .._static.reduction import Reduction
@@ -21,10 +22,56 @@ from .._tolerances import NARROWEST_LEVEL, NEGLIGIBLE
 _MOST_INSTANTS = 2**13
 # The dc current is what is left of larger alternating terms, and has this share of them as noise.
 _TERM_ROUNDING = 1e-15
-_SPARE_INSTANT = 0.3  # Eight times this is the golden angle, so no early rule comes close to it.
-# A spare instant may miss by so many times the highest harmonics, and by this share of rtol.
-_SPARE_MARGIN, _SPARE_SHARE = 10, 0.1
+_SPARE_SHARE = 0.1  # Of rtol, by which a spare instant may miss.
 _UNEVEN = 0.02  # Beside a pole, two rules seldom come as close as this.
+
+
+class _Samples:
+    """The terms at even instants, for those energies whose sums are `unsettled`."""
+
+    def __init__(
+        self, reduction: Reduction, motion: Motion, request: Request, energies: Array
+    ) -> None:
+        self._motion, self._request = motion, request
+        self.instants = Instants(reduction, motion, energies, keep=request.local)
+        self.singular, self.spoiled = np.zeros((2, len(energies)), bool)
+        self.unsettled = np.arange(len(energies))
+        self._spare = self._terms(self.instants, SPARE_ANGLE).flow[:, 0]
+        self._flows = np.empty((0, len(energies)))  # (instant, unsettled energy)
+
+    def mean(self, count: int, offset: float = 0) -> Pumped:
+        own, flows = self.instants.only(self.unsettled), []
+
+        def terms(tau: float) -> Pumped:
+            flows.append((found := self._terms(own, tau)).flow[:, 0])
+            return found
+
+        summed = total(map(terms, 2 * np.pi * (np.arange(count) + offset) / count))
+        self._flows = np.array(flows)
+        return summed.map(lambda array: array / count)
+
+    def halfway(self) -> Pumped:
+        """The mean between all instants so far, which doubles them."""
+        earlier = self._flows
+        mean = self.mean(len(earlier), 0.5)
+        self._flows = np.stack([earlier, self._flows], axis=1).reshape(2 * len(earlier), -1)
+        return mean
+
+    def settle(self, misses: Array) -> None:
+        """Go on where the mask `misses` or the spare instant says so."""
+        own, flows = self.unsettled, self._flows
+        allowed = _SPARE_SHARE * self._request.rtol * flows.mean(0)
+        misses = misses | FourierFit(flows).is_aliased(self._spare[own], allowed)
+        is_replaced = (self.singular | self.spoiled)[own]  # By a limit, or by the exact sums.
+        goes_on = misses & ~is_replaced & (len(flows) < _MOST_INSTANTS)
+        self.unsettled, self._flows = own[goes_on], flows[:, goes_on]
+
+    def _terms(self, own: Instants, tau: float) -> Pumped:
+        moving, motion = own.at(tau), self._motion
+        self.singular[self.unsettled] |= moving.states.singular(range(len(motion.system.leads)))
+        if isinstance(own.resting, Interpolated):
+            self.spoiled[self.unsettled] |= own.resting.spoils(moving.states.resolvent.root)
+        return instant_terms(moving, tau, motion.frequency, self._request)
 
 
 class PeriodAverage:
@@ -55,60 +102,32 @@ class PeriodAverage:
 
     def _sums(self, reduction: Reduction, energies: Array) -> tuple[Pumped, Array, Array]:
         """With masks of the singular energies, and of those that an interpolation spoils."""
-        motion, request = self._motion, self._request
-        instants = Instants(reduction, motion, energies, keep=request.local)
-        singular, spoiled = np.zeros((2, len(energies)), bool)
-        unsettled = np.arange(len(energies))
+        samples = _Samples(reduction, self._motion, self._request, energies)
         ratios, errors, unresolved = np.zeros((3, len(energies)))
-
-        def terms(own: Instants, tau: float) -> Pumped:
-            moving = own.at(tau)
-            singular[unsettled] |= moving.states.singular(range(len(motion.system.leads)))
-            if isinstance(own.resting, Interpolated):
-                spoiled[unsettled] |= own.resting.spoils(moving.states.resolvent.root)
-            return instant_terms(moving, tau, motion.frequency, request)
-
-        def mean(count: int, offset: float) -> tuple[Pumped, Array]:
-            """With the flow at each instant."""
-            taus, own = 2 * np.pi * (np.arange(count) + offset) / count, instants.only(unsettled)
-            flows = np.zeros((len(unsettled), count))
-
-            def noted(index: int) -> Pumped:
-                flows[:, index, None] = (found := terms(own, taus[index])).flow
-                return found
-
-            return total(map(noted, range(count))).map(lambda array: array / count), flows
-
-        values, flows = mean(count := self._fewest_instants, 0)
-        spare = terms(instants, _SPARE_INSTANT).flow[:, 0]
-        while len(unsettled):
-            earlier, (halfway, more) = values[unsettled], mean(count, 0.5)
-            changes = halfway.map(lambda new, old: (new - old) / 2, earlier)
-            better, count = earlier + changes, 2 * count
-            flows = np.stack([flows, more], axis=-1).reshape(-1, count)
-            values.put(unsettled, better)
+        values = samples.mean(self._fewest_instants)
+        while len(unsettled := samples.unsettled):
+            earlier = values[unsettled]
+            changes = samples.halfway().map(lambda new, old: (new - old) / 2, earlier)
+            values.put(unsettled, better := earlier + changes)
             unresolved[unsettled] = _is_uneven(better.by_orbital, changes.by_orbital)
             better, changes = self._balanced(better, better), self._balanced(changes, better)
             errors[unsettled] = row_sizes(changes.dc)
             ratios[unsettled], beyond_rounding = np.transpose(
                 [self._error_ratios(better[n], changes[n]) for n in range(len(unsettled))]
             )
-            is_replaced = (singular | spoiled)[unsettled]  # By a limit, or by the exact sums.
-            misses = (beyond_rounding > 1) | _is_aliased(flows, spare[unsettled], request.rtol)
-            goes_on = misses & ~is_replaced & (count < _MOST_INSTANTS)
-            unsettled, flows = unsettled[goes_on], flows[goes_on]
-        if request.temperature:
-            values = replace(values, green_trace=instants.resting_trace())
+            samples.settle(beyond_rounding > 1)
+        if self._request.temperature:
+            values = replace(values, green_trace=samples.instants.resting_trace())
         values = replace(
             self._balanced(values, values),
-            density=self._on_pattern(instants, values.density),
-            energy_density=self._on_pattern(instants, values.energy_density),
+            density=self._on_pattern(samples.instants, values.density),
+            energy_density=self._on_pattern(samples.instants, values.energy_density),
             by_orbital=ABSENT,
             unresolved=unresolved[:, None],
             sampling_error=errors[:, None],
-            sampling_ratio=np.where(singular, 0, ratios)[:, None],
+            sampling_ratio=np.where(samples.singular, 0, ratios)[:, None],
         )
-        return values, singular, spoiled
+        return values, samples.singular, samples.spoiled
 
     @property
     def _fewest_instants(self) -> int:
@@ -151,15 +170,3 @@ class PeriodAverage:
 def _is_uneven(weights: Array, changes: Array) -> Array:
     """Whether the two latest rules disagree on some orbital, however faint its waves are."""
     return np.asarray((np.abs(changes) > _UNEVEN * weights + NARROWEST_LEVEL).any((1, 2)))
-
-
-def _is_aliased(flows: Array, spare: Array, rtol: float) -> Array:
-    """Whether each row holds harmonics that its instants cannot tell from lower ones.
-
-    On a tube with eight sites around, four and eight instants agree, and both are wrong.
-    """
-    count = flows.shape[1]
-    series, orders = np.fft.ifft(flows), np.fft.fftfreq(count, 1 / count)
-    error = np.abs(series @ np.exp(-1j * orders * _SPARE_INSTANT) - spare)
-    highest = np.abs(series[:, np.abs(orders) >= 3 * count / 8]).sum(1)
-    return np.asarray(error > _SPARE_MARGIN * highest + _SPARE_SHARE * rtol * flows.mean(1))
