@@ -103,9 +103,8 @@ class DriveFit:
 
 def check_both_angles(hamiltonian: Hamiltonian) -> None:
     """Refuse a Hamiltonian that ignores the azimuth of m, given in the laboratory's axes."""
-    first, turned, other = (
-        defined(hamiltonian, np.array(m)) for m in ([0.6, 0, 0.8], [0, 0.6, 0.8], [0.8, 0, 0.6])
-    )
+    directions = [0.6, 0, 0.8], [0.36, 0.48, 0.8], [0.8, 0, 0.6]  # No crystal repeats after 53°.
+    first, turned, other = (defined(hamiltonian, np.array(m)) for m in directions)
     if first is None or turned is None or other is None:
         return
     if largest(turned - first) < MISMATCH * largest(other - first):
