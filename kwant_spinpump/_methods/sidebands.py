@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, largest
 from .._checks import MemoryLimitError
 from .._floquet.cutoff import LONGEST, Progress, cutoffs, likely_cutoff
 from .._observables.records import Pumped
@@ -25,6 +25,8 @@ from .window import FermiWindow
 
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
 _FURTHER_SIDEBANDS = 1.25  # Those beyond them would add a little more.
+_PAST_SELECTION_RULES = 8  # In a gap no wave shows that a symmetry forbids the first quanta.
+_UNSEEN_SHARE = 0.01  # Of the flow into the leads, which may be missing of the waves on the magnet.
 
 
 class Converged(NamedTuple):
@@ -83,7 +85,9 @@ def _cutoffs_for_far_bands(window: FermiWindow, near: Converged) -> list[int]:
         return []
     distances = np.array([[below.min(), above.min()], [below.max(), above.max()]])
     reaches = distances.max(1) if window.folded else distances.sum(1)
-    return [int(reach / abs(motion.frequency)) + 1 for reach in reaches]
+    needed = [int(reach / abs(motion.frequency)) + 1 for reach in reaches]
+    is_gap = not (motion.leads or motion.system.channel_count(energy))
+    return [*needed, _PAST_SELECTION_RULES] if is_gap else needed
 
 
 def _first_cutoff(window: FermiWindow) -> int:
@@ -138,7 +142,7 @@ def _by_comparison(window: FermiWindow, first: int) -> Converged:
             if size not in trials or not window.folded:
                 trials[size] = window.rough_sum(size, panel)
         change = trials[larger].distance(trials[cutoff])
-        ratio = error_ratio(change, window.tolerance(trials[larger], _CUTOFF_SHARE))
+        ratio = _change_ratio(window, change, trials[larger])
         if not (promising := promising or trial.ends(larger, ratio)):
             continue
         integral = window.integrate(cutoff, window.panels(cutoff, larger))
@@ -148,3 +152,10 @@ def _by_comparison(window: FermiWindow, first: int) -> Converged:
         if final.ends(larger, error_ratio(change, allowed)):
             break
     return Converged(cutoff, integral, change.map(lambda error: _FURTHER_SIDEBANDS * error))
+
+
+def _change_ratio(window: FermiWindow, change: Pumped, values: Pumped) -> float:
+    """A selection rule may keep several sidebands from the leads, but not from the magnet."""
+    allowed = window.tolerance(values, _CUTOFF_SHARE)
+    unseen = allowed.resonance_indicator + _UNSEEN_SHARE * np.abs(values.flow) + TINY
+    return max(error_ratio(change, allowed), largest(change.resonance_indicator / unseen))

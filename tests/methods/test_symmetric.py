@@ -6,7 +6,8 @@ import kwant
 import numpy as np
 import pytest
 from dense import path
-from systems import assert_close, dot, lat, s0, square_lead, sz
+from scipy.integrate import quad_vec
+from systems import assert_close, dot, lat, s0, square_lead, sz, wire
 
 import kwant_spinpump as sp
 from kwant_spinpump._macrospin.smooth import SphereTable
@@ -78,6 +79,66 @@ def test_a_term_of_high_order_in_m_is_pumped_in_full(order, exchange, options, p
 def test_a_tube_is_not_sampled_only_where_it_repeats(method, ports):
     syst = tube(8)
     assert_close(power(syst, 1e-8, 1.3, method=method), slow_power(syst, 1.3), 1e-6)
+
+
+def ring_power(around, centres, frequency, amplitude, **options):
+    """A wave of gates runs around a ring. Chains take only its state without angular momentum."""
+    ring, syst = kwant.lattice.chain(norbs=1), kwant.Builder()
+    sites = [ring(place) for place in range(around)]
+    syst[sites] = lambda site, z: 0.9 + (z * np.exp(2j * np.pi * site.tag[0] / around)).real
+    syst[zip(sites, sites[1:] + sites[:1], strict=True)] = -0.15
+    for number, centre in enumerate(centres):
+        chain = kwant.lattice.chain(norbs=1, name=str(number))
+        lead = kwant.Builder(kwant.TranslationalSymmetry([1]))
+        syst[chain(0)] = lead[chain(0)] = centre
+        syst[((chain(0), site) for site in sites)] = 0.3 / np.sqrt(around)
+        lead[chain.neighbors()] = -1
+        syst.attach_lead(lead)
+    wave = sp.Cycle(frequency, lambda phase: {"z": amplitude * np.exp(-1j * phase)})
+    return sp.SpinPump(syst.finalized(), params={"z": 0}).current(0, wave, **options).absorbed_power
+
+
+def ladder_power(around, centres, frequency, amplitude):
+    """Each quantum adds one to the angular momentum, so the ring is a ladder of sidebands."""
+    rungs = np.arange(-30, 31)
+    levels = 0.9 - 0.3 * np.cos(2 * np.pi * rungs / around)
+    hamiltonian = np.diag(levels) + amplitude / 2 * (abs(rungs[:, None] - rungs) == 1)
+
+    def power(offset):
+        energies = offset + rungs * frequency
+        x = energies - np.array(centres)[:, None] + 0j
+        selfenergy = 0.045 * (x - np.sqrt(x - 2) * np.sqrt(x + 2)).sum(0) * (rungs % around == 0)
+        squares = np.abs(np.linalg.inv(np.diag(energies - selfenergy) - hamiltonian)) ** 2
+        empty, filled = (-2 * selfenergy.imag * side for side in (energies > 0, energies < 0))
+        return empty @ (squares * (energies[:, None] - energies)) @ filled / (2 * np.pi)
+
+    span = around * frequency
+    steps = np.add.outer(centres, [-2, 2]).ravel() % span
+    return quad_vec(power, 0, span, epsabs=0, epsrel=1e-8, points=steps)[0]
+
+
+def test_a_selection_rule_does_not_end_the_sum_over_sidebands():
+    case = 12, [0], 0.1, 0.5
+    assert_close(ring_power(*case), ladder_power(*case), 1e-6)
+
+
+@pytest.mark.parametrize("frequency", [0.1, 0.05])
+def test_nor_does_it_in_a_gap(frequency):
+    case = 8, [-2.11, 2.13], frequency, 0.45
+    assert_close(ring_power(*case), ladder_power(*case), 1e-6)
+
+
+def test_nor_does_it_under_a_slow_drive():
+    case = 8, [0], 1e-7, 0.6
+    assert_close(ring_power(*case), ring_power(*case, method="adiabatic"), 1e-6)
+
+
+def test_a_fourfold_term_that_is_no_polynomial_has_an_azimuth():
+    def gate(site, m):
+        return (np.abs(m[2]) + ((m[0] + 1j * m[1]) ** 4).real) * s0
+
+    syst = wire([gate], 0 * s0, 0 * s0)
+    assert_close(power(syst, 1e-8, 0.8), slow_power(syst, 0.8), 1e-6)
 
 
 @pytest.mark.parametrize("order", [2, 3, 4, 6, 8, 12])
