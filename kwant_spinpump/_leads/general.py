@@ -12,7 +12,8 @@ from .._arrays import Array, adjoint, bloch_matrices, chunks, largest, real_if_i
 from .._tolerances import EPSILON, RESIDUE
 from .edges import extrema_near, where_channels_change
 from .modes import Modes, bloch_metric, damped_selfenergy, modes
-from .series import by_series
+from .neighbourhoods import CLOSE, SHORTEST_RUN, Neighbourhood, Neighbourhoods
+from .series import Series
 from .surface import Cache, Surface
 from .touching import limit_at_touching
 from .transfer import Hopping
@@ -24,8 +25,7 @@ ACCURATE, _ROUGH = 1e-7, 1e-5
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _GENERIC_MOMENTA = np.array([0.731, 2.177])
 _NUMBERS_AT_ONCE = 2**18
-# A series serves so many energies, each this close to the next, if the hopping has this rank.
-_SHORTEST_RUN, _CLOSE, _LARGE_RANK = 4, 3e-4, 4
+_LARGE_RANK = 4  # Of the hopping. From this on a series pays.
 _SHARP = 1e-11  # The most error of the solution that it starts from.
 Found = dict[complex, Surface]  # By the energy, in units of the hopping.
 
@@ -48,6 +48,7 @@ class GeneralBlock:
         self._contact, self._overlap, self._by_mode = contact, overlap, by_mode
         self._metric = None if overlap is None else bloch_metric(*overlap)[None]
         self.surface = Cache(self._surfaces, 64 * (len(cell) if by_mode else contact) ** 2)
+        self._neighbourhoods = Neighbourhoods()
 
     @cached_property
     def _constant_factors(self) -> Hopping:
@@ -67,31 +68,57 @@ class GeneralBlock:
         return self._cell - energies * within, inward, outward
 
     def _surfaces(self, energies: Array) -> list[Surface]:
-        energies, found = energies / self._scale, Found()
-        runs, at_once = self._runs(energies), max(1, _NUMBERS_AT_ONCE // self._cell.size)
-        for part in chunks(len(runs), at_once):
-            found |= self._in_series(runs[part])
+        energies = energies / self._scale
+        found = self._by_series(np.sort(energies[energies.imag == 0].real))
         left = np.array([energy for energy in energies.tolist() if energy not in found])
-        for part in chunks(len(left), at_once):
+        for part in chunks(len(left), self._at_once):
             found |= self._solve(left[part])
         return [found.get(energy) or self._nearby(energy) for energy in energies.tolist()]
 
-    def _runs(self, energies: Array) -> list[Array]:
-        """Those of close real energies, where a series would pay."""
-        if self._by_mode or self._overlap is not None or self._constant_factors.rank < _LARGE_RANK:
-            return []
-        ordered = np.sort(energies[energies.imag == 0].real)
-        runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > _CLOSE) + 1)
-        return [run for run in runs if len(run) >= _SHORTEST_RUN]
+    @property
+    def _at_once(self) -> int:
+        return max(1, _NUMBERS_AT_ONCE // self._cell.size)
 
-    def _in_series(self, runs: list[Array]) -> Found:
+    @cached_property
+    def _has_series(self) -> bool:
+        is_plain = not self._by_mode and self._overlap is None
+        return is_plain and self._constant_factors.rank >= _LARGE_RANK
+
+    def _by_series(self, ordered: Array) -> Found:
+        """Some of these real energies, where a series pays."""
+        if not (self._has_series and len(ordered)):
+            return {}
+        if ordered[-1] - ordered[0] <= 2 * CLOSE:
+            return self._in_neighbourhood(ordered)
+        runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > CLOSE) + 1)
+        runs, found = [run for run in runs if len(run) >= SHORTEST_RUN], Found()
+        for part in chunks(len(runs), self._at_once):
+            found |= self._in_runs(runs[part])
+        return found
+
+    def _in_neighbourhood(self, ordered: Array) -> Found:
+        """Of an energy that was solved before, or else of the middle one."""
+        middle, found = ordered[[len(ordered) // 2]], Found()
+        if (near := self._neighbourhoods.around(middle.item())) is None:
+            if found := self._at_touching(middle):
+                return found
+            cells, hopping, _ = self._matrices(middle)
+            for _, solved in modes(cells, hopping).by_channels(_ROUGH):
+                found, ordered = self._found(middle, solved), ordered[ordered != middle]
+                if solved.error.item() < _SHARP:
+                    near = Neighbourhood(middle.item(), cells, hopping, solved)
+                    self._neighbourhoods.append(near)
+        reached = near and near.reach(ordered)
+        return found | self._found(*reached) if reached else found
+
+    def _in_runs(self, runs: list[Array]) -> Found:
         """The middle energy of each run, and those that the series about it reaches."""
         middles, found = np.array([run[len(run) // 2] for run in runs]), Found()
         cells, hopping, _ = self._matrices(middles)
         for items, solved in modes(cells, hopping).by_channels(_SHARP):
             others = [runs[n][runs[n] != middles[n]] for n in items]
             offsets = [own - middle for own, middle in zip(others, middles[items], strict=True)]
-            reached, nearby = by_series(cells[items], hopping, solved, offsets)
+            reached, nearby = Series(cells[items], hopping, solved).at(offsets)
             found |= self._found(middles[items], solved)
             found |= self._found(np.concatenate(others)[reached], nearby)
         return found

@@ -6,6 +6,8 @@ solves the same linear equation, and the series stays on the retarded branch.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack, schur
 
@@ -21,60 +23,84 @@ _TURN = np.exp(0.7j)  # Any phase that no mode is likely to have.
 _FAINTEST = 1e-4
 
 
-def by_series(
-    cells: Array, hopping: Hopping, solved: Modes, offsets: list[Array]
-) -> tuple[Array, Modes]:
-    """For each member of a batch, at its `offsets`. `cells` are H − E where it was `solved`.
+class Series:
+    """For each member of a batch. `cells` are H − E where it was `solved`."""
 
-    It returns the indices, among all offsets, at which the series reaches rounding, and Σ and W.
-    """
-    left, right, steps = hopping.left[0], hopping.right[0], np.array([*map(largest, offsets)])
-    terms = _terms(inverse_or_nan(-(cells + solved.selfenergy)), left, right, steps)
-    member = np.repeat(np.arange(len(cells)), [*map(len, offsets)])
-    powers = (np.concatenate(offsets) / steps[member])[:, None] ** np.arange(terms.shape[1])
-    sizes = np.abs(terms).max((2, 3))[member]
-    reached = np.flatnonzero((np.abs(powers) * sizes)[:, -2:].max(1) < 4 * EPSILON * sizes[:, 0])
-    member, powers = member[reached], powers[reached]
-    flat = [powers[member == n] @ own.reshape(len(own), -1) for n, own in enumerate(terms)]
-    values = np.concatenate(flat).reshape(-1, *terms.shape[2:])
+    def __init__(self, cells: Array, hopping: Hopping, solved: Modes) -> None:
+        self._hopping, self._solved = hopping, solved
+        self._terms = _Terms(inverse_or_nan(-(cells + solved.selfenergy)), hopping)
 
-    # Γ has one eigenvalue for each channel, and its eigenvectors turn little.
-    start = np.nan_to_num(terms[:, 0])
-    probes = np.linalg.eigh(_broadening(start))[1][:, :, hopping.rank - solved.incoming.shape[2] :]
-    images = _broadening(values) @ probes[member]
-    rates, mixing = np.linalg.eigh(adjoint(probes[member]) @ images)
-    clear = (rates > _FAINTEST * sizes[reached, :1]).all(1)
-    emitted = right @ (images[clear] @ mixing[clear] / np.sqrt(rates[clear, None]))
-    # Γ is made to equal WW† exactly, as it is for the modes.
-    shifts = right @ (values + adjoint(values))[clear] @ adjoint(right)
-    selfenergy = (shifts - 1j * emitted @ adjoint(emitted)) / 2
-    return reached[clear], Modes.without_waves(selfenergy, emitted, solved.error[member[clear]])
+    def at(self, offsets: list[Array]) -> tuple[Array, Modes]:
+        """The indices, among all `offsets`, at which the series reaches rounding, and Σ and W.
+
+        Only a batch of one may be asked again.
+        """
+        terms = self._terms.reaching(np.array([*map(largest, offsets)]))
+        member = np.repeat(np.arange(len(terms)), [*map(len, offsets)])
+        powers = np.concatenate(offsets)[:, None] ** np.arange(terms.shape[1])
+        sizes = np.abs(terms).max((2, 3))[member]
+        last = (np.abs(powers) * sizes)[:, -2:].max(1)
+        reached = np.flatnonzero(last < 4 * EPSILON * sizes[:, 0])
+        member, powers = member[reached], powers[reached]
+        flat = [powers[member == n] @ own.reshape(len(own), -1) for n, own in enumerate(terms)]
+        values = np.concatenate(flat).reshape(-1, *terms.shape[2:])
+
+        images = _broadening(values) @ (probes := self._probes[member])
+        rates, mixing = np.linalg.eigh(adjoint(probes) @ images)
+        clear, right = (rates > _FAINTEST * sizes[reached, :1]).all(1), self._hopping.right[0]
+        emitted = right @ (images[clear] @ mixing[clear] / np.sqrt(rates[clear, None]))
+        # Γ is made to equal WW† exactly, as it is for the modes.
+        shifts = right @ (values + adjoint(values))[clear] @ adjoint(right)
+        selfenergy = (shifts - 1j * emitted @ adjoint(emitted)) / 2
+        errors = self._solved.error[member[clear]]
+        return reached[clear], Modes.without_waves(selfenergy, emitted, errors)
+
+    @cached_property
+    def _probes(self) -> Array:
+        """Γ has one eigenvalue for each channel, and its eigenvectors turn little."""
+        closed = self._hopping.rank - self._solved.incoming.shape[2]
+        return np.linalg.eigh(_broadening(np.nan_to_num(self._terms.first)))[1][:, :, closed:]
 
 
 def _broadening(selfenergy: Array) -> Array:
     return 1j * (selfenergy - adjoint(selfenergy))
 
 
-def _terms(green: Array, left: Array, right: Array, steps: Array) -> Array:
-    """Those of X at the offsets `steps`: (member, order, …). They are 0 beyond two of rounding."""
-    green = _unless_large(green)
-    returning, wave = green @ right, green @ left
-    rank = left.shape[1]
-    terms, passed = np.zeros((2, len(green), _MOST_ORDERS + 1, rank, rank), complex)
-    terms[:, 0], passed[:, 0] = adjoint(left) @ wave, adjoint(right) @ wave
-    stein = _Stein(adjoint(left) @ returning, passed[:, 0])
-    live, rounding = np.arange(len(green)), EPSILON * np.abs(terms[:, 0]).max((1, 2))
-    for order in range(1, _MOST_ORDERS + 1):
+class _Terms:
+    """The coefficients of X: (member, order, …). Each order is found when it is first needed."""
+
+    def __init__(self, green: Array, hopping: Hopping) -> None:
+        self._green, left, right = _unless_large(green), hopping.left[0], hopping.right[0]
+        self._onto_left, self._onto_right = adjoint(left), adjoint(right)
+        self._returning, self._wave = self._green @ right, self._green @ left
+        shape = 2, len(green), _MOST_ORDERS + 1, hopping.rank, hopping.rank
+        self._terms, self._passed = np.zeros(shape, complex)
+        self.first = self._terms[:, 0] = self._onto_left @ self._wave
+        self._passed[:, 0] = self._onto_right @ self._wave
+        self._stein = _Stein(self._onto_left @ self._returning, self._passed[:, 0])
+        self._order, self._live = 0, np.arange(len(green))
+        self._add_order()
+
+    def reaching(self, steps: Array) -> Array:
+        """Up to two that are rounding at the offsets `steps`. Beyond those, a member's are 0."""
+        rounding = EPSILON * np.abs(self.first).max((1, 2))
+        while self._order < _MOST_ORDERS:
+            live, last = self._live, np.array([self._order - 1, self._order])
+            sizes = np.abs(self._terms[live[:, None], last]).max((2, 3)) * steps[live, None] ** last
+            if (is_done := sizes.max(1) <= rounding[live]).all():
+                break
+            self._live, self._wave = live[~is_done], self._wave[~is_done]
+            self._add_order()
+        return self._terms[:, : self._order + 1]
+
+    def _add_order(self) -> None:
+        self._order = order = self._order + 1
+        live, terms, passed = self._live, self._terms, self._passed
         known = (terms[live, 1:order] @ passed[live, order - 1 : 0 : -1]).sum(1)
-        wave = returning[live] @ known - steps[live, None, None] * (green[live] @ wave)
-        terms[live, order] = term = stein.solve(adjoint(left) @ wave, live)
-        wave += returning[live] @ (term @ passed[live, 0])
-        passed[live, order] = adjoint(right) @ wave
-        is_done = np.abs(terms[live, order - 1 : order + 1]).max((1, 2, 3)) <= rounding[live]
-        if not len(live := live[~is_done]):
-            return terms[:, : order + 1]
-        wave = wave[~is_done]
-    return terms
+        wave = self._returning[live] @ known - self._green[live] @ self._wave
+        terms[live, order] = term = self._stein.solve(self._onto_left @ wave, live)
+        self._wave = wave + self._returning[live] @ (term @ passed[live, 0])
+        passed[live, order] = self._onto_right @ self._wave
 
 
 def _unless_large(inverses: Array) -> Array:

@@ -178,7 +178,7 @@ class OpenSystem:
 
     def narrowest_panel(self, energy: float) -> float:
         """Where the modes of a lead drown in rounding, finer panels would only add noise."""
-        noisy = self.doubtful(energy + np.array([-_CLOSE_BY, _CLOSE_BY])).all()
+        noisy = all(self.doubtful(np.array([energy + step])) for step in (-_CLOSE_BY, _CLOSE_BY))
         return _NOISY_PANEL if noisy else ENERGY_RESOLUTION
 
     def conserved(self, energies: Array) -> Array:

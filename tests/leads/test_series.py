@@ -6,7 +6,7 @@ import kwant
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from systems import assert_close
+from systems import MESSY, assert_close, lat, s0, strip, sx, sy
 from test_modes import LEADS, on_the_axis, random_lead
 
 import kwant_spinpump as sp
@@ -43,6 +43,19 @@ def test_runs_with_different_channels_in_one_batch(seed, kind, decades):
         assert_close(selfenergy, on_the_axis(cell, hopping, energy), 1e-9)
 
 
+@settings(max_examples=30)
+@given(*LEADS)
+def test_close_energies_that_are_asked_for_one_by_one(seed, kind, decades):
+    cell, hopping, energies = random_lead(seed, kind, decades)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(general, "_LARGE_RANK", 1)
+        block = GeneralBlock(cell, hopping, len(cell))
+        for offset in (0, 1e-12, -1e-10, 1e-9, -1e-7, 1e-5, 2.9e-4, -1e-6, 4e-4):
+            for energy in energies[:2] + offset:
+                selfenergy = block.surface(np.array([energy])).selfenergy[0]
+                assert_close(selfenergy, on_the_axis(cell, hopping, energy), 1e-9)
+
+
 @pytest.fixture(scope="module")
 def ribbon():
     lead = sp.models.graphene_ribbon(2, 2, 12)[0].leads[1]
@@ -64,6 +77,19 @@ def test_the_series_does_not_cross_a_band_edge(ribbon, distance, monkeypatch):
         channels = kwant.physics.modes(shifted, hopping)[1].nmodes
         assert surface.incoming[n].any(0).sum() == channels
     assert (sum(solved) == 1) == (abs(distance) > 1e-4)
+
+
+def test_a_cold_current_solves_each_lead_twice(monkeypatch):
+    solved, modes = [], general.modes
+    monkeypatch.setattr(general, "modes", lambda *a: solved.append(len(a[0])) or modes(*a))
+    syst, magnet = strip(width=4, left_lead=True, **MESSY)
+    for lead in syst.leads:
+        lead.builder[kwant.HoppingKind((1, 0), lat)] = -s0 + 0.2j * sy
+        lead.builder[kwant.HoppingKind((0, 1), lat)] = -s0 - 0.2j * sx
+    pump, precession = sp.SpinPump(syst.finalized(), magnet), sp.Precession(1e-7, 0.1)
+    power = pump.current(-1, precession).absorbed_power
+    assert sum(solved) <= 4
+    assert_close(power, pump.current(-1, precession, method="adiabatic").absorbed_power, 1e-6)
 
 
 @pytest.mark.parametrize("steps", [STEPS, STEPS + 2])
