@@ -161,6 +161,9 @@ class SpinPump:
             f"{len(self.magnetic_sites)} site(s) and leads {list(self.magnetic_leads)} precess>"
         )
 
+    def _forget(self) -> None:
+        self._system.store.forget()
+
     def _counts(self) -> dict[str, int]:
         return {"sites": len(self.syst.sites), "leads": len(self.syst.leads)}
 

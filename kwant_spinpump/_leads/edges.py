@@ -9,8 +9,8 @@ import numpy as np
 
 from .._arrays import Array, adjoint
 from .._tolerances import RESIDUE, ROUNDING
+from .chain import Chain
 from .modes import modes
-from .transfer import Hopping
 
 _STEPS = 12
 _DEGENERATE = 1e-10  # Bands this close are one, and do not bend each other.
@@ -51,16 +51,16 @@ def where_channels_change(
     return edges
 
 
-def extrema_near(cell: Array, hopping: Array, factors: Hopping, energy: float, count: int) -> Array:
+def extrema_near(chain: Chain, energy: float, count: int) -> Array:
     """Where Newton's method takes the `count` slowest channels of `energy`."""
-    solved = modes((cell - energy * np.eye(len(cell)))[None], factors)
+    solved = modes(chain.transfer(np.array([energy])))
     if not np.isfinite(solved.error[0]):
         return np.empty(0)
     first, second = np.split(solved.outgoing_waves[0], 2)
     # All carry the same current, so the slowest have the largest waves.
     slowest = np.argsort(-np.linalg.norm(first, axis=0))[:count]
     momenta = np.angle((first.conj() * second).sum(0))[slowest]
-    return np.array([_extremum(cell, hopping, energy, momentum) for momentum in momenta])
+    return np.array([_extremum(chain.cell, chain.hopping, energy, k) for k in momenta])
 
 
 def _extremum(cell: Array, hopping: Array, energy: float, momentum: float) -> float:

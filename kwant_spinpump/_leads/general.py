@@ -10,13 +10,13 @@ from scipy.linalg import eigvalsh
 
 from .._arrays import Array, adjoint, bloch_matrices, chunks, largest, real_if_it_is
 from .._tolerances import EPSILON, RESIDUE
+from .chain import Chain, Overlap
 from .edges import extrema_near, where_channels_change
 from .modes import Modes, bloch_metric, damped_selfenergy, modes
-from .neighbourhoods import CLOSE, SHORTEST_RUN, Neighbourhood, Neighbourhoods
-from .series import Series
+from .nearby import Nearby
+from .recent import Recent
 from .surface import Cache, Surface
 from .touching import limit_at_touching
-from .transfer import Hopping
 
 # In units of the hopping: the steps by which an energy moves off a singular point.
 NUDGES = tuple(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1))
@@ -24,7 +24,6 @@ NUDGES = tuple(sign * 10.0**power for power in range(-13, -4) for sign in (-1, 1
 ACCURATE, _ROUGH = 1e-7, 1e-5
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _GENERIC_MOMENTA = np.array([0.731, 2.177])
-_NUMBERS_AT_ONCE = 2**18
 _LARGE_RANK = 4  # Of the hopping. From this on a series pays.
 _SHARP = 1e-11  # The most error of the solution that it starts from.
 Found = dict[complex, Surface]  # By the energy, in units of the hopping.
@@ -38,98 +37,58 @@ class GeneralBlock:
         cell: Array,
         hopping: Array,
         contact: int,
-        overlap: tuple[Array, Array] | None = None,
+        overlap: Overlap | None = None,
         *,
         by_mode: bool = False,
+        opposite: Chain | None = None,
     ) -> None:
         """With `by_mode` the channels are Bloch modes. Otherwise they are orthogonal."""
-        self._scale = largest(hopping) or 1.0
-        self._cell, self._hopping = cell / self._scale, hopping / self._scale
+        self.chain = chain = Chain(cell, hopping, contact, overlap, opposite)
+        self._scale, self._cell, self._hopping = chain.scale, chain.cell, chain.hopping
         self._contact, self._overlap, self._by_mode = contact, overlap, by_mode
         self._metric = None if overlap is None else bloch_metric(*overlap)[None]
-        self.surface = Cache(self._surfaces, 64 * (len(cell) if by_mode else contact) ** 2)
-        self._neighbourhoods = Neighbourhoods()
+        size = 64 * (len(cell) if by_mode else contact) ** 2
+        self.surface, self._nearby = Cache(self._surfaces, size), Nearby(chain)
+        # The last bits of a solution depend on its batch, which is therefore part of its key.
+        self._solutions = Recent[tuple[bytes, complex], Surface](self.surface.capacity)
 
-    @cached_property
-    def _constant_factors(self) -> Hopping:
-        return Hopping.of(self._hopping[None])
-
-    def _matrices(self, energies: Array) -> tuple[Array, Hopping, Hopping]:
-        """H − ES within a cell, from the previous cell, and from the next."""
-        energies = energies[:, None, None]
-        if self._overlap is None:
-            factors = self._constant_factors
-            return self._cell - energies * np.eye(len(self._cell)), factors, factors.reverse
-        within, between = self._overlap
-        inward = Hopping.of(self._hopping - energies * between, self._contact)
-        outward = inward.reverse
-        if energies.imag.any():
-            outward = Hopping.of(self._hopping - energies.conj() * between, self._contact).reverse
-        return self._cell - energies * within, inward, outward
+    def forget(self) -> None:
+        """Drop all whose last bits depend on the order of the calls."""
+        self.surface.forget()
+        self._nearby.forget()
 
     def _surfaces(self, energies: Array) -> list[Surface]:
-        energies = energies / self._scale
-        found = self._by_series(np.sort(energies[energies.imag == 0].real))
-        left = np.array([energy for energy in energies.tolist() if energy not in found])
-        for part in chunks(len(left), self._at_once):
-            found |= self._solve(left[part])
-        return [found.get(energy) or self._nearby(energy) for energy in energies.tolist()]
+        energies, found = energies / self._scale, Found()
 
-    @property
-    def _at_once(self) -> int:
-        return max(1, _NUMBERS_AT_ONCE // self._cell.size)
+        def exactly(some: Array) -> list[Surface]:
+            for part in chunks(len(some), self.chain.batch):
+                found.update(self._solved_once(some[part]))
+            return [found[energy] for energy in some.tolist()]
 
-    @cached_property
-    def _has_series(self) -> bool:
-        is_plain = not self._by_mode and self._overlap is None
-        return is_plain and self._constant_factors.rank >= _LARGE_RANK
+        if not self._by_mode and self._overlap is None and self.chain.factors.rank >= _LARGE_RANK:
+            for reached in self._nearby.reached(
+                np.sort(energies[energies.imag == 0].real), exactly
+            ):
+                found |= self._found(*reached)
+        exactly(np.array([energy for energy in energies.tolist() if energy not in found]))
+        return [found[energy] for energy in energies.tolist()]
 
-    def _by_series(self, ordered: Array) -> Found:
-        """Some of these real energies, where a series pays."""
-        if not (self._has_series and len(ordered)):
-            return {}
-        if ordered[-1] - ordered[0] <= 2 * CLOSE:
-            return self._in_neighbourhood(ordered)
-        runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > CLOSE) + 1)
-        runs, found = [run for run in runs if len(run) >= SHORTEST_RUN], Found()
-        for part in chunks(len(runs), self._at_once):
-            found |= self._in_runs(runs[part])
+    def _solved_once(self, energies: Array) -> Found:
+        batch, wanted = energies.astype(complex).tobytes(), energies.tolist()
+        found = {e: known for e in wanted if (known := self._solutions.pop((batch, e), None))}
+        if len(found) < len(wanted):
+            solved = self._solve(energies)
+            found = {energy: solved.get(energy) or self._stand_in(energy) for energy in wanted}
+        self._solutions.keep({(batch, energy): own for energy, own in found.items()})
         return found
 
-    def _in_neighbourhood(self, ordered: Array) -> Found:
-        """Of an energy that was solved before, or else of the middle one."""
-        middle, found = ordered[[len(ordered) // 2]], Found()
-        if (near := self._neighbourhoods.around(middle.item())) is None:
-            if found := self._at_touching(middle):
-                return found
-            cells, hopping, _ = self._matrices(middle)
-            for _, solved in modes(cells, hopping).by_channels(_ROUGH):
-                found, ordered = self._found(middle, solved), ordered[ordered != middle]
-                if solved.error.item() < _SHARP:
-                    near = Neighbourhood(middle.item(), cells, hopping, solved)
-                    self._neighbourhoods.append(near)
-        reached = near and near.reach(ordered)
-        return found | self._found(*reached) if reached else found
-
-    def _in_runs(self, runs: list[Array]) -> Found:
-        """The middle energy of each run, and those that the series about it reaches."""
-        middles, found = np.array([run[len(run) // 2] for run in runs]), Found()
-        cells, hopping, _ = self._matrices(middles)
-        for items, solved in modes(cells, hopping).by_channels(_SHARP):
-            others = [runs[n][runs[n] != middles[n]] for n in items]
-            offsets = [own - middle for own, middle in zip(others, middles[items], strict=True)]
-            reached, nearby = Series(cells[items], hopping, solved).at(offsets)
-            found |= self._found(middles[items], solved)
-            found |= self._found(np.concatenate(others)[reached], nearby)
-        return found
-
-    def _nearby(self, energy: complex) -> Surface:
+    def _stand_in(self, energy: complex) -> Surface:
         """What stands in for an energy at which the modes merge, or drown in rounding."""
         if energy.imag:  # Then it is too close to the real axis to tell the two apart.
-            return self.surface(np.array([energy.real * self._scale]))
+            return self._solved_once(np.array([energy.real]))[energy.real]
         for nudge in NUDGES:
             for surface in self._solve(np.array([energy + nudge])).values():
-                return replace(surface, doubtful=np.ones(1, bool))
+                return replace(surface, doubtful=np.ones(1, bool), is_sharp=np.zeros(1, bool))
         raise ValueError(
             "The modes of a lead cannot be found at or near this energy: it lies on a band that "
             "is flat to double precision. Move the energy off that band."
@@ -140,13 +99,13 @@ class GeneralBlock:
         found = self._at_touching(energies)
         left = np.array([energy for energy in energies.tolist() if energy not in found])
         if len(damped := left[left.imag != 0]):
-            values, errors = damped_selfenergy(*self._matrices(damped))
+            values, errors = damped_selfenergy(self.chain.transfer(damped))
             good = errors < _ROUGH
             none, no_waves = values[good, :, :0], np.zeros((good.sum(), 2 * values.shape[1], 0))
             closed = Modes(values[good], none, none, no_waves, no_waves, errors[good])
             found |= self._found(damped[good], closed)
         if len(real := left[left.imag == 0].real):
-            for items, own in modes(*self._matrices(real)[:2], self._metric).by_channels(_ROUGH):
+            for items, own in modes(self.chain.transfer(real), self._metric).by_channels(_ROUGH):
                 found |= self._found(real[items], own)
         return found
 
@@ -168,6 +127,7 @@ class GeneralBlock:
             solved.error > ACCURATE,
             waves / root if self._by_mode else None,
             solved.outgoing_waves / root if self._by_mode else None,
+            is_sharp=solved.error < _SHARP,
         )
         if self._overlap is None:
             return surface
@@ -207,7 +167,7 @@ class GeneralBlock:
             cell = self._cell - energy.real * np.eye(len(self._cell))
             if limit := limit_at_touching(cell, self._hopping):
                 selfenergy, channels, rough = (np.array([own]) for own in limit)
-                solved = Modes.without_waves(selfenergy, channels, _ROUGH * rough)
+                solved = Modes.without_waves(selfenergy, channels, _SHARP + _ROUGH * rough)
                 found |= self._found(energy[None], solved)
         return found
 
@@ -216,9 +176,7 @@ class GeneralBlock:
         if self._overlap is not None:
             return []
         start = (high if change > 0 else low) / self._scale
-        found = self._scale * extrema_near(
-            self._cell, self._hopping, self._constant_factors, start, abs(change)
-        )
+        found = self._scale * extrema_near(self.chain, start, abs(change))
         slack = RESIDUE * self._scale
         inside = found[(found >= low - slack) & (found <= high + slack)]
         return inside.tolist() if len(inside) == abs(change) else []

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from .._arrays import Array, adjoint
 from .._linalg.dense import inverse_or_nan
 from .._tolerances import EPSILON, ON_A_POLE
-from .transfer import Hopping, Transfer, currents
+from .transfer import Transfer, currents
 
 # Modes that grow or decay by less than this for each cell are examined for a current.
 _NEAR_THE_CIRCLE = 1e-4
@@ -60,10 +60,10 @@ def bloch_metric(within: Array, hopping: Array) -> Array:
     return np.block([[within, adjoint(hopping)], [hopping, 0 * within]])
 
 
-def damped_selfenergy(cell: Array, inward: Hopping, outward: Hopping) -> tuple[Array, Array]:
+def damped_selfenergy(transfer: Transfer) -> tuple[Array, Array]:
     """Σ and its error at complex energies, where every mode grows or decays."""
     with np.errstate(all="ignore"):
-        transfer, rank = Transfer(cell, inward, outward), inward.rank
+        inward, outward, rank = transfer.inward, transfer.outward, transfer.inward.rank
         decaying = transfer.growth < 0
         basis = transfer.basis_led_by(decaying)[:, :, :rank]
         ratio = basis[:, rank:] @ inverse_or_nan(basis[:, :rank])
@@ -73,13 +73,10 @@ def damped_selfenergy(cell: Array, inward: Hopping, outward: Hopping) -> tuple[A
         return outward.left @ ratio @ adjoint(inward.right), np.where(valid, error, np.inf)
 
 
-def modes(cell: Array, hopping: Hopping, metric: Array | None = None) -> Modes:
-    """At real energies. `cell` is H − ES, and `hopping` is the same from the previous cell.
-
-    `metric` is that of `bloch_metric`, if S is not 1.
-    """
+def modes(transfer: Transfer, metric: Array | None = None) -> Modes:
+    """At real energies. `metric` is that of `bloch_metric`, if S is not 1."""
     with np.errstate(all="ignore"):
-        transfer, rank = Transfer(cell, hopping, hopping.reverse), hopping.rank
+        hopping, rank = transfer.inward, transfer.inward.rank
         vectors, waves, speeds, is_channel, blur = _channels(transfer, metric)
         incoming, incoming_waves = _unit_current(vectors, waves, speeds < 0, -1)
         outgoing, outgoing_waves = _unit_current(vectors, waves, speeds > 0, 1)

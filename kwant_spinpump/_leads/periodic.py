@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from .._arrays import Array, adjoint, largest, put_block
 from .._device.lead_data import Contact, PeriodicLead
 from .._tolerances import ENERGY_RESOLUTION, EPSILON
+from .chain import Overlap
 from .general import GeneralBlock
 from .separable import SeparableBlock
 from .surface import Surface
@@ -34,14 +35,34 @@ class BlockStore:
         pair = (overlap[0], overlap[1]) if overlap else None
         if by_mode:  # It belongs to one motion.
             return GeneralBlock(cell, hopping, contact, pair, by_mode=True)
-        content = b" ".join(matrix.tobytes() for matrix in (cell, hopping, *overlap))
-        if (key := hashlib.sha1(b"%d %b" % (contact, content)).digest()) not in self._blocks:
-            self._blocks[key] = (
-                self._earlier.get(key)
-                or (None if overlap else SeparableBlock.attempt(cell, hopping))
-                or GeneralBlock(cell, hopping, contact, pair)
-            )
+        if (key := _digest(contact, cell, hopping, *overlap)) not in self._blocks:
+            self._blocks[key] = self._new(key, contact, cell, hopping, pair)
         return self._blocks[key]
+
+    def _new(
+        self, key: bytes, contact: int, cell: Array, hopping: Array, overlap: Overlap | None
+    ) -> Block:
+        """The two leads of a wire are often one chain, which is read in opposite directions."""
+        reverse = None if overlap else self._blocks.get(_digest(contact, cell, adjoint(hopping)))
+        opposite = reverse.chain if isinstance(reverse, GeneralBlock) else None
+        earlier = self._earlier.get(key)
+        if isinstance(earlier, GeneralBlock) and earlier.chain.opposite is not opposite:
+            earlier = None  # Its last bits would differ.
+        return (
+            earlier
+            or (None if overlap else SeparableBlock.attempt(cell, hopping))
+            or GeneralBlock(cell, hopping, contact, overlap, opposite=opposite)
+        )
+
+    def forget(self) -> None:
+        for block in (*self._earlier.values(), *self._blocks.values()):
+            if isinstance(block, GeneralBlock):
+                block.forget()
+
+
+def _digest(contact: int, *matrices: Array) -> bytes:
+    content = b" ".join((matrix + 0).tobytes() for matrix in matrices)  # A sum has no −0.
+    return hashlib.sha1(b"%d %b" % (contact, content)).digest()
 
 
 @lru_cache(16)

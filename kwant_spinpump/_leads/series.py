@@ -24,11 +24,11 @@ _FAINTEST = 1e-4
 
 
 class Series:
-    """For each member of a batch. `cells` are H − E where it was `solved`."""
+    """For each member of a batch. `cells` are E − H − Σ at its start."""
 
-    def __init__(self, cells: Array, hopping: Hopping, solved: Modes) -> None:
-        self._hopping, self._solved = hopping, solved
-        self._terms = _Terms(inverse_or_nan(-(cells + solved.selfenergy)), hopping)
+    def __init__(self, cells: Array, hopping: Hopping, channels: int) -> None:
+        self._hopping, self._channels = hopping, channels
+        self._terms = _Terms(inverse_or_nan(cells), hopping)
 
     def at(self, offsets: list[Array]) -> tuple[Array, Modes]:
         """The indices, among all `offsets`, at which the series reaches rounding, and Σ and W.
@@ -52,13 +52,12 @@ class Series:
         # Γ is made to equal WW† exactly, as it is for the modes.
         shifts = right @ (values + adjoint(values))[clear] @ adjoint(right)
         selfenergy = (shifts - 1j * emitted @ adjoint(emitted)) / 2
-        errors = self._solved.error[member[clear]]
-        return reached[clear], Modes.without_waves(selfenergy, emitted, errors)
+        return reached[clear], Modes.without_waves(selfenergy, emitted, np.zeros(len(emitted)))
 
     @cached_property
     def _probes(self) -> Array:
         """Γ has one eigenvalue for each channel, and its eigenvectors turn little."""
-        closed = self._hopping.rank - self._solved.incoming.shape[2]
+        closed = self._hopping.rank - self._channels
         return np.linalg.eigh(_broadening(np.nan_to_num(self._terms.first)))[1][:, :, closed:]
 
 
@@ -79,19 +78,19 @@ class _Terms:
         self._passed[:, 0] = self._onto_right @ self._wave
         self._stein = _Stein(self._onto_left @ self._returning, self._passed[:, 0])
         self._order, self._live = 0, np.arange(len(green))
-        self._add_order()
 
     def reaching(self, steps: Array) -> Array:
         """Up to two that are rounding at the offsets `steps`. Beyond those, a member's are 0."""
         rounding = EPSILON * np.abs(self.first).max((1, 2))
-        while self._order < _MOST_ORDERS:
-            live, last = self._live, np.array([self._order - 1, self._order])
+        for order in range(1, _MOST_ORDERS + 1):
+            if order > self._order:
+                self._add_order()
+            live, last = self._live, np.array([order - 1, order])
             sizes = np.abs(self._terms[live[:, None], last]).max((2, 3)) * steps[live, None] ** last
             if (is_done := sizes.max(1) <= rounding[live]).all():
                 break
             self._live, self._wave = live[~is_done], self._wave[~is_done]
-            self._add_order()
-        return self._terms[:, : self._order + 1]
+        return self._terms[:, : order + 1]
 
     def _add_order(self) -> None:
         self._order = order = self._order + 1

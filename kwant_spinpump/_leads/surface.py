@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, Sparse, adjoint, times
+from .recent import Recent
 
 _CACHE_BYTES = 2**26
 
@@ -33,6 +33,7 @@ class Surface:
     left_overlap: Array | None = None
     right_overlap: Array | None = None
     incoming_overlap: Array | None = None
+    is_sharp: Array | None = None  # Of one block: whether a series may start from it.
 
     def sharing(self, *, mirrored: bool = False) -> Surface:
         """The surface whose inflow is the contact's half of its overlap population with the lead.
@@ -99,18 +100,16 @@ class Cache:
 
     def __init__(self, solve: Callable[[Array], list[Surface]], bytes_each: int) -> None:
         """`solve` returns one surface for each energy."""
-        self._solve, self._capacity = solve, max(4, _CACHE_BYTES // (bytes_each + 1000))
-        self._known: OrderedDict[complex, Surface] = OrderedDict()
+        self._solve, self.capacity = solve, max(4, _CACHE_BYTES // (bytes_each + 1000))
+        self._known = Recent[complex, Surface](self.capacity)
 
     def __call__(self, energies: Array) -> Surface:
         wanted = {energy: self._known.pop(energy, None) for energy in set(energies.tolist())}
         found = {energy: surface for energy, surface in wanted.items() if surface is not None}
         if missing := [energy for energy in wanted if energy not in found]:
             found.update(zip(missing, self._solve(np.array(missing)), strict=True))
-        self._known.update(found)
-        while len(self._known) > self._capacity:
-            self._known.popitem(last=False)
+        self._known.keep(found)
         return Surface.joined([found[energy] for energy in energies.tolist()])
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_known": OrderedDict()}
+    def forget(self) -> None:
+        self._known.clear()

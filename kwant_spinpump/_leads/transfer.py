@@ -6,13 +6,14 @@ variables the current is i(u†f − f†u) for z = (u, f), however weak or sing
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._arrays import Array, adjoint, real_if_it_is
 from .._linalg.dense import solve_or_nan
+from .._linalg.schur import led_by, schur_form
 from .._tolerances import EPSILON
 
 # Near the unit circle, where weak hoppings amplify nothing, but off it, where the channels are.
@@ -56,31 +57,30 @@ class Transfer:
     Modes ψ_x = λ^x ψ₀ have the eigenvalues 1/(λ − shift), so λ = 0 and ∞ need no care.
     """
 
-    def __init__(self, cell: Array, inward: Hopping, outward: Hopping) -> None:
-        """`cell` is H − E. `inward` comes from the previous cell, and `outward` from the next."""
-        cell = real_if_it_is(cell)
-        is_real = np.result_type(cell, inward.left, outward.left).kind == "f"
-        first, *others = [_REAL_SHIFT] * (is_real and inward.rank >= _LARGE_RANK) + [*_SHIFTS]
-        self.shift = np.full(len(cell), first, complex)
-        *arrays, self.norm = _shift_and_invert(cell, inward, outward, first)
-        matrices, self._to_cell = (array.astype(complex, copy=False) for array in arrays)
-        for shift in others:
-            if not len(poor := np.flatnonzero(self.norm > _GOOD_NORM)):
-                break
-            *tried, norm = _shift_and_invert(cell[poor], inward[poor], outward[poor], shift)
-            better = norm < self.norm[poor]
-            matrices[poor[better]], self._to_cell[poor[better]] = (a[better] for a in tried)
-            self.norm[poor[better]], self.shift[poor[better]] = norm[better], shift
-        singular = np.isinf(self.norm)
-        matrices[singular] = self._to_cell[singular] = 0
+    def __init__(self, cell: Array, inward: Hopping, outward: Hopping | None = None) -> None:
+        """`cell` is H − ES. `inward` comes from the previous cell, and `outward` from the next."""
+        self.cell = cell = real_if_it_is(cell)
+        self.inward, self.outward = inward, (outward := outward or inward.reverse)
+        self._direction = 1
+        with np.errstate(all="ignore"):
+            self.shift, matrices, self._to_cell, self.norm = _well_shifted(cell, inward, outward)
         self._triangle, self._basis = matrices, np.empty_like(matrices)
         for item, matrix in enumerate(matrices):
-            matrix[...], self._basis[item], failed = _schur(matrix)
+            matrix[...], self._basis[item], failed = schur_form(matrix)
             if failed:
                 self.norm[item] = np.inf
         self.eigenvalues = np.einsum("bii->bi", matrices)
         steps = np.abs(1 + self.shift[:, None] * self.eigenvalues), np.abs(self.eigenvalues)
         self.growth = (steps[0] - steps[1]) / (steps[0] + steps[1])  # (|λ| − 1) / (|λ| + 1)
+
+    def mirrored(self) -> Transfer:
+        """That of the opposite direction, in which the two halves of z change places."""
+        other, rank = copy(self), self.inward.rank
+        other.inward, other.outward = self.outward, self.inward
+        other.growth, other._direction = -self.growth, -self._direction
+        other._basis = np.roll(self._basis, rank, axis=1)
+        other._to_cell = np.roll(self._to_cell, rank, axis=2)
+        return other
 
     def eigenvectors(self, chosen: Array) -> Array:
         """Unit vectors z for the eigenvalues with the indices `chosen`: (batch, 2 rank, mode)."""
@@ -98,18 +98,12 @@ class Transfer:
         """ψ₀ followed by ψ₁, on whole cells, for eigenvectors near the unit circle."""
         values = np.take_along_axis(self.eigenvalues, chosen, 1)[:, None]
         waves = self._to_cell @ vectors
-        return np.concatenate([waves / (1 + self.shift[:, None, None] * values), waves / values], 1)
+        cells = waves / (1 + self.shift[:, None, None] * values), waves / values
+        return np.concatenate(cells[:: self._direction], 1)
 
     def basis_led_by(self, selected: Array) -> Array:
         """Orthonormal columns, whose first ones span the modes of the mask `selected`."""
-        return np.array(
-            [
-                lapack.ztrsen(mask, triangle, basis, job="N")[1]
-                for mask, triangle, basis in zip(
-                    selected.astype(np.intc), self._triangle, self._basis, strict=True
-                )
-            ]
-        )
+        return np.array([*map(led_by, selected.astype(np.intc), self._triangle, self._basis)])
 
 
 def currents(left: Array, right: Array) -> Array:
@@ -118,22 +112,25 @@ def currents(left: Array, right: Array) -> Array:
     return 1j * adjoint(left) @ np.concatenate([right[..., rank:, :], -right[..., :rank, :]], -2)
 
 
-def _schur(matrix: Array) -> tuple[Array, Array, int]:
-    """The triangle, the basis and LAPACK's status. Real arithmetic is three times as fast."""
-    if matrix.imag.any():
-        triangle, _, _, basis, _, status = lapack.zgees(bool, matrix, lwork=64 * len(matrix))
-        return triangle, basis, status
-    triangle, _, _, imaginary, basis, _, status = lapack.dgees(
-        lambda real, imaginary: False, matrix.real, lwork=64 * len(matrix)
-    )
-    # A complex pair has the block [[a, b], [c, a]], with the eigenvector (b, i√(−bc)).
-    first = np.flatnonzero(imaginary > 0)
-    vectors = np.array([triangle[first, first + 1], 1j * imaginary[first]])
-    turn = np.eye(len(matrix), dtype=complex)
-    cos, sin = vectors / np.hypot(*np.abs(vectors))
-    turn[first, first] = turn[first + 1, first + 1] = cos
-    turn[first, first + 1] = turn[first + 1, first] = sin
-    return np.triu(adjoint(turn) @ triangle @ turn), basis @ turn, status
+def _well_shifted(
+    cell: Array, inward: Hopping, outward: Hopping
+) -> tuple[Array, Array, Array, Array]:
+    """For each member a shift that is far from its modes, and what `_shift_and_invert` gives."""
+    is_real = np.result_type(cell, inward.left, outward.left).kind == "f"
+    first, *others = [_REAL_SHIFT] * (is_real and inward.rank >= _LARGE_RANK) + [*_SHIFTS]
+    shifts = np.full(len(cell), first, complex)
+    *arrays, norm = _shift_and_invert(cell, inward, outward, first)
+    matrices, to_cell = (array.astype(complex, copy=False) for array in arrays)
+    for shift in others:
+        if not len(poor := np.flatnonzero(norm > _GOOD_NORM)):
+            break
+        *tried, size = _shift_and_invert(cell[poor], inward[poor], outward[poor], shift)
+        better = size < norm[poor]
+        matrices[poor[better]], to_cell[poor[better]] = (a[better] for a in tried)
+        norm[poor[better]], shifts[poor[better]] = size[better], shift
+    singular = np.isinf(norm)
+    matrices[singular] = to_cell[singular] = 0
+    return shifts, matrices, to_cell, norm
 
 
 def _shift_and_invert(

@@ -30,6 +30,9 @@ class Subject(Protocol):
 
     def with_params(self, params: Mapping[str, Any]) -> Self: ...
 
+    def _forget(self) -> None:
+        """Drop all whose last bits depend on which points came before."""
+
     def _counts(self) -> dict[str, int]: ...
 
     def _fingerprint(self, params: Mapping[str, Any]) -> Array: ...
@@ -63,6 +66,7 @@ class Task:
             params = {name: point[name] for name in point.keys() & self._pump.parameters}
             if params != self._latest[0]:
                 self._latest = params, self._pump.with_params(params)
+            self._latest[1]._forget()
             arguments = {name: point[name] for name in point.keys() & self._arguments}
             with progress_bar(None, enabled=False):  # The study has the only bar.
                 result = self._observable(self._latest[1], **arguments, **self._whole)

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Array, adjoint
 from .._leads.general import ACCURATE, NUDGES
 from .._leads.modes import bloch_metric, modes
-from .._leads.transfer import Hopping
+from .._leads.transfer import Hopping, Transfer
 from .._linalg.dense import generalized_inverse
 from ._bloch import BlochPencil
 from ._layout import End, Layout
@@ -75,7 +75,7 @@ class EndSolver:
             at, metric = (momenta[todo], energies[todo] + nudge), None
             if not self._is_orthogonal:
                 metric = bloch_metric(within.overlap.dense(at[0]), hopping.overlap.dense(at[0]))
-            solved = modes(within.dense(*at), Hopping.of(hopping.dense(*at)), metric)
+            solved = modes(Transfer(within.dense(*at), Hopping.of(hopping.dense(*at))), metric)
             better = solved.error < errors[todo]
             selfenergy[todo[better]], errors[todo[better]] = (
                 solved.selfenergy[better],

@@ -130,6 +130,9 @@ class Stack(Tabular):
         stack._reseed(params.get("salt", self._salt))
         return stack
 
+    def _forget(self) -> None:
+        """A stack solves its leads anew at each momentum."""
+
     def _counts(self) -> dict[str, int]:
         return {"sites": len(self._solver(0).layout.atoms.norbs), "leads": 2}
 

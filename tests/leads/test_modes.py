@@ -15,7 +15,8 @@ from kwant_spinpump._leads import modes as modes_module
 from kwant_spinpump._leads import transfer
 from kwant_spinpump._leads.general import GeneralBlock
 from kwant_spinpump._leads.modes import modes
-from kwant_spinpump._leads.transfer import Hopping
+from kwant_spinpump._leads.periodic import BlockStore
+from kwant_spinpump._leads.transfer import Hopping, Transfer
 
 
 def decimated(cell, hopping, energy):
@@ -83,6 +84,19 @@ def test_selfenergy_against_decimation(seed, kind, decades):
         assert_close(surface.selfenergy[3 + n], decimated(cell, hopping, energy + 0.01j), 1e-10)
 
 
+@settings(max_examples=30)
+@given(*LEADS)
+def test_a_lead_and_its_reverse_share_their_schur_forms(seed, kind, decades):
+    (cell, hopping, energies), store = random_lead(seed, kind, decades), BlockStore()
+    blocks = [(own, store.get(len(cell), cell, own)) for own in (hopping, hopping.conj().T)]
+    with patch.object(transfer, "schur_form", wraps=transfer.schur_form) as schur:
+        for own, block in blocks:
+            real, damped = block.surface(np.r_[energies[0], energies[0] + 0.01j]).selfenergy
+            assert_close(real, on_the_axis(cell, own, energies[0]), 1e-10)
+            assert_close(damped, decimated(cell, own, energies[0] + 0.01j), 1e-10)
+    assert schur.call_count <= 2
+
+
 @pytest.mark.slow
 @given(*LEADS)
 def test_every_band_at_the_energy_is_a_channel(seed, kind, decades):
@@ -107,7 +121,7 @@ def test_a_mode_on_the_real_shift(distance):
     levels, basis = np.r_[-factor - 1 / factor, rng.uniform(-3, 3, 11)], ortho_group.rvs(12, 1, rng)
     offsets = np.array([-0.1, 0, 0.1])[:, None] - levels + 0j
     chains = 2 / (offsets + np.sqrt(offsets - 2) * np.sqrt(offsets + 2))
-    solved = modes(basis * -offsets[:, None] @ basis.T, Hopping.of(np.eye(12)[None]))
+    solved = modes(Transfer(basis * -offsets[:, None] @ basis.T, Hopping.of(np.eye(12)[None])))
     assert solved.error.max() < 1e-11
     assert_close(solved.selfenergy, basis * chains[:, None] @ basis.T, 1e-12)
 
@@ -118,7 +132,7 @@ def test_a_batch_of_momenta():
     phases = np.exp(1j * np.linspace(0, 6, 9))[:, None, None]
     cells = cell + sideways * phases
     cells, hoppings = cells + cells.conj().swapaxes(1, 2), straight + oblique * phases
-    solved = modes(cells, Hopping.of(hoppings))
+    solved = modes(Transfer(cells, Hopping.of(hoppings)))
     assert_close(solved.selfenergy, list(map(on_the_axis, cells, hoppings, [0] * 9)), 1e-8)
 
 
@@ -127,9 +141,9 @@ def test_a_lost_channel_fails_the_checks(far, monkeypatch):
     """With a loss too small to see in λ, and no search for currents, a channel seems to decay."""
     cell = np.array([[[-0.3 - 1e-13j, -1], [-1, -0.3 - 1e-13j]]])
     hopping = Hopping.of(np.array([[[far, -1], [0, far]]]))
-    assert modes(cell, hopping).error < 1e-11
+    assert modes(Transfer(cell, hopping)).error < 1e-11
     monkeypatch.setattr(modes_module, "_NEAR_THE_CIRCLE", 0)
-    assert modes(cell, hopping).error > 0.1
+    assert modes(Transfer(cell, hopping)).error > 0.1
 
 
 def in_another_basis(*matrices):

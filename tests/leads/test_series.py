@@ -10,7 +10,7 @@ from systems import MESSY, assert_close, lat, s0, strip, sx, sy
 from test_modes import LEADS, on_the_axis, random_lead
 
 import kwant_spinpump as sp
-from kwant_spinpump._leads import general
+from kwant_spinpump._leads import general, transfer
 from kwant_spinpump._leads.general import GeneralBlock
 
 STEPS = np.arange(-3, 4)
@@ -69,7 +69,7 @@ def test_the_series_does_not_cross_a_band_edge(ribbon, distance, monkeypatch):
     block = GeneralBlock(cell, hopping, len(cell))
     energies = min(block.band_edges(0.1, 0.6)) + distance + 1e-5 * STEPS
     solved, modes = [], general.modes
-    monkeypatch.setattr(general, "modes", lambda *a: solved.append(len(a[0])) or modes(*a))
+    monkeypatch.setattr(general, "modes", lambda *a: solved.append(len(a[0].cell)) or modes(*a))
     surface = block.surface(energies)
     for n, energy in enumerate(energies):
         shifted = cell - energy * np.eye(len(cell))
@@ -79,17 +79,37 @@ def test_the_series_does_not_cross_a_band_edge(ribbon, distance, monkeypatch):
     assert (sum(solved) == 1) == (abs(distance) > 1e-4)
 
 
-def test_a_cold_current_solves_each_lead_twice(monkeypatch):
-    solved, modes = [], general.modes
-    monkeypatch.setattr(general, "modes", lambda *a: solved.append(len(a[0])) or modes(*a))
-    syst, magnet = strip(width=4, left_lead=True, **MESSY)
+def with_rashba_leads():
+    syst, magnet = strip(width=6, left_lead=True, **MESSY)
     for lead in syst.leads:
         lead.builder[kwant.HoppingKind((1, 0), lat)] = -s0 + 0.2j * sy
         lead.builder[kwant.HoppingKind((0, 1), lat)] = -s0 - 0.2j * sx
-    pump, precession = sp.SpinPump(syst.finalized(), magnet), sp.Precession(1e-7, 0.1)
+    return sp.SpinPump(syst.finalized(), magnet)
+
+
+def test_a_cold_current_takes_two_schur_forms_for_both_leads(monkeypatch):
+    solved, schur = [], transfer.schur_form
+    monkeypatch.setattr(
+        transfer, "schur_form", lambda matrix: solved.append(matrix) or schur(matrix)
+    )
+    pump, precession = with_rashba_leads(), sp.Precession(1e-7, 0.1)
     power = pump.current(-1, precession).absorbed_power
-    assert sum(solved) <= 4
+    assert len(solved) == 2
     assert_close(power, pump.current(-1, precession, method="adiabatic").absorbed_power, 1e-6)
+
+
+@pytest.mark.parametrize("temperature", [0, 0.003])
+def test_the_order_of_a_study_does_not_change_a_bit(temperature):
+    def observable(pump, energy):
+        current = pump.current(energy, sp.Precession(1e-5, 0.3), temperature=temperature)
+        return [current.spin(1), *pump.damping(energy, temperature=temperature).ravel()]
+
+    energies = -1.1 + np.array([0, 1e-5, 2e-4, 3.5e-4])
+    forward, backward = (
+        sp.sweep(with_rashba_leads(), observable, {"energy": own})["value"].values
+        for own in (energies, energies[::-1])
+    )
+    assert np.array_equal(forward, backward[::-1])
 
 
 @pytest.mark.parametrize("steps", [STEPS, STEPS + 2])
