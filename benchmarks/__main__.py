@@ -25,6 +25,7 @@ ROWS = {
         laboratory.warm_map,
         laboratory.film_stiffness,
         laboratory.edge,
+        laboratory.wide_leads,
         laboratory.sweep,
         laboratory.warm_sweep,
         laboratory.zone,

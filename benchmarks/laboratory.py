@@ -105,6 +105,23 @@ def edge():
         report_cost(f"current at a band edge, {name}", time, nearby, "nearby", 10, 10, deviation)
 
 
+def wide_leads(energy=0.45):
+    syst, magnet = systems.insulator_wire(8, 6)
+
+    def pump():
+        return sp.SpinPump(syst, sp.Magnet(sites=magnet), spin="last")
+
+    (damping, time), (power, longer), (_, peer) = in_turns(
+        lambda: pump().damping(energy),
+        lambda: pump().current(energy, PRECESSION).absorbed_power,
+        lambda: kwant.smatrix(syst, energy),
+    )
+    speed = PRECESSION.frequency * np.sin(PRECESSION.cone_angle)
+    deviation = check(power, speed**2 * np.trace(damping) / 2, 2e-2)
+    report("damping, topological wire", time, peer, 1, 2, deviation)
+    report_cost("current, topological wire", longer, peer, "smatrix", 15, 5, deviation)
+
+
 def sweep():
     energies = ENERGY + np.linspace(-0.1, 0.1, 300)
     g, time, peer = _timed("sheet", lambda pump, _, lead: pump.mixing_conductance(energies, lead))

@@ -117,6 +117,22 @@ def cubic_wire(length, width):
     return syst.finalized()
 
 
+def insulator_wire(length, width):
+    """A topological insulator with a magnet on its top. Its leads conserve no spin."""
+    cubic = kwant.lattice.cubic(norbs=4)
+    syst, layers = kwant.Builder(), kwant.Builder(kwant.TranslationalSymmetry((1, 0, 0)))
+    mass, sites = np.kron(sz, s0), [cubic(*tag) for tag in np.ndindex(length, width, width)]
+    for builder in (syst, layers):
+        builder[sites] = 5 * mass
+        for step, sigma in zip(np.eye(3, dtype=int), (sx, sy, sz), strict=True):
+            builder[kwant.HoppingKind(step, cubic)] = -mass + 0.35j * np.kron(sx, sigma)
+    magnet = [site for site in sites if site.tag[2] == width - 1 and 1 < site.tag[0] < length - 2]
+    syst[magnet] = 5 * mass - 0.1 * np.kron(s0, sz)
+    syst.attach_lead(layers)
+    syst.attach_lead(layers.reversed())
+    return syst.finalized(), magnet
+
+
 def reference_chain():
     cases = json.loads((Path(__file__).parents[1] / "tests" / "cases.json").read_text())
     case, syst = next(case for case in cases if case["kind"] == "bond"), kwant.Builder()
