@@ -42,7 +42,7 @@ class Snapshots:
         if len(phases) > 1:
             steep = phases.conj() / count @ _mixed(phases, steep)
         returning = adjoint(waves) @ spread[:, : len(waves)]
-        loop = np.einsum("jakb,kbc->jakc", steep, np.broadcast_to(returning, (count, few, few)))
+        loop = (steep.swapaxes(1, 2) @ returning).swapaxes(1, 2)
         square = count * few, count * few
         repeated = solve_or_nan(np.eye(count * few) - loop.reshape(square), steep.reshape(square))
 
