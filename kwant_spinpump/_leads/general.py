@@ -25,7 +25,7 @@ ACCURATE, _ROUGH = 1e-7, 1e-5
 _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _GENERIC_MOMENTA = np.array([0.731, 2.177])
 _LARGE_RANK = 4  # Of the hopping. From this on a series pays.
-_SHARP = 1e-11  # The most error of the solution that it starts from.
+_SHARP = 1e-11  # The most error of a solution that a series starts from.
 Found = dict[complex, Surface]  # By the energy, in units of the hopping.
 
 
@@ -53,7 +53,7 @@ class GeneralBlock:
         self._solutions = Recent[tuple[bytes, complex], Surface](self.surface.capacity)
 
     def forget(self) -> None:
-        """Drop all whose last bits depend on the order of the calls."""
+        """Drop the results whose last bits depend on the order of the calls."""
         self.surface.forget()
         self._nearby.forget()
 
@@ -66,9 +66,8 @@ class GeneralBlock:
             return [found[energy] for energy in some.tolist()]
 
         if not self._by_mode and self._overlap is None and self.chain.factors.rank >= _LARGE_RANK:
-            for reached in self._nearby.reached(
-                np.sort(energies[energies.imag == 0].real), exactly
-            ):
+            ordered = np.sort(energies[energies.imag == 0].real)
+            for reached in self._nearby.reached(ordered, exactly):
                 found |= self._found(*reached)
         exactly(np.array([energy for energy in energies.tolist() if energy not in found]))
         return [found[energy] for energy in energies.tolist()]
@@ -83,7 +82,7 @@ class GeneralBlock:
         return found
 
     def _stand_in(self, energy: complex) -> Surface:
-        """What stands in for an energy at which the modes merge, or drown in rounding."""
+        """For an energy at which the modes merge, or drown in rounding."""
         if energy.imag:  # Then it is too close to the real axis to tell the two apart.
             return self._solved_once(np.array([energy.real]))[energy.real]
         for nudge in NUDGES:
@@ -167,7 +166,8 @@ class GeneralBlock:
             cell = self._cell - energy.real * np.eye(len(self._cell))
             if limit := limit_at_touching(cell, self._hopping):
                 selfenergy, channels, rough = (np.array([own]) for own in limit)
-                solved = Modes.without_waves(selfenergy, channels, _SHARP + _ROUGH * rough)
+                error = _SHARP + _ROUGH * rough  # No series may start at a branch point.
+                solved = Modes.without_waves(selfenergy, channels, error)
                 found |= self._found(energy[None], solved)
         return found
 

@@ -61,7 +61,7 @@ class BlockStore:
 
 
 def _digest(contact: int, *matrices: Array) -> bytes:
-    content = b" ".join((matrix + 0).tobytes() for matrix in matrices)  # A sum has no −0.
+    content = b" ".join((matrix + 0).tobytes() for matrix in matrices)  # Adding 0 makes −0 a 0.
     return hashlib.sha1(b"%d %b" % (contact, content)).digest()
 
 

@@ -26,7 +26,7 @@ from .window import FermiWindow
 _CUTOFF_SHARE = 0.4  # Of rtol, for what the next sidebands add.
 _FURTHER_SIDEBANDS = 1.25  # Those beyond them would add a little more.
 _PAST_SELECTION_RULES = 8  # In a gap no wave shows that a symmetry forbids the first quanta.
-_UNSEEN_SHARE = 0.01  # Of the flow into the leads, which may be missing of the waves on the magnet.
+_UNSEEN_SHARE = 0.01  # Of the flow. Further sidebands may add so much to |ψ|² on the magnet.
 
 
 class Converged(NamedTuple):

@@ -31,7 +31,7 @@ class Subject(Protocol):
     def with_params(self, params: Mapping[str, Any]) -> Self: ...
 
     def _forget(self) -> None:
-        """Drop all whose last bits depend on which points came before."""
+        """Drop the results whose last bits depend on which points came before."""
 
     def _counts(self) -> dict[str, int]: ...
 
