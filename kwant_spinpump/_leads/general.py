@@ -43,12 +43,10 @@ class GeneralBlock:
         opposite: Chain | None = None,
     ) -> None:
         """With `by_mode` the channels are Bloch modes. Otherwise they are orthogonal."""
-        self.chain = chain = Chain(cell, hopping, contact, overlap, opposite)
-        self._scale, self._cell, self._hopping = chain.scale, chain.cell, chain.hopping
-        self._contact, self._overlap, self._by_mode = contact, overlap, by_mode
+        self.chain, self._by_mode = Chain(cell, hopping, contact, overlap, opposite), by_mode
         self._metric = None if overlap is None else bloch_metric(*overlap)[None]
         size = 64 * (len(cell) if by_mode else contact) ** 2
-        self.surface, self._nearby = Cache(self._surfaces, size), Nearby(chain)
+        self.surface, self._nearby = Cache(self._surfaces, size), Nearby(self.chain)
         # The last bits of a solution depend on its batch, which is therefore part of its key.
         self._solutions = Recent[tuple[bytes, complex], Surface](self.surface.capacity)
 
@@ -58,14 +56,15 @@ class GeneralBlock:
         self._nearby.forget()
 
     def _surfaces(self, energies: Array) -> list[Surface]:
-        energies, found = energies / self._scale, Found()
+        chain = self.chain
+        energies, found = energies / chain.scale, Found()
 
         def exactly(some: Array) -> list[Surface]:
-            for part in chunks(len(some), self.chain.batch):
+            for part in chunks(len(some), chain.batch):
                 found.update(self._solved_once(some[part]))
             return [found[energy] for energy in some.tolist()]
 
-        if not self._by_mode and self._overlap is None and self.chain.factors.rank >= _LARGE_RANK:
+        if not self._by_mode and chain.overlap is None and chain.factors.rank >= _LARGE_RANK:
             ordered = np.sort(energies[energies.imag == 0].real)
             for reached in self._nearby.reached(ordered, exactly):
                 found |= self._found(*reached)
@@ -113,14 +112,15 @@ class GeneralBlock:
 
     def _surface(self, energies: Array, solved: Modes) -> Surface:
         """From open modes on the whole cell, in units of the hopping."""
-        facing, root = slice(self._contact), np.sqrt(self._scale)
+        chain = self.chain
+        facing, root = slice(chain.contact), np.sqrt(chain.scale)
         incoming, outgoing = solved.incoming[:, facing], solved.outgoing[:, facing]
         waves = solved.incoming_waves
         if incoming.shape[2] > 1 and not self._by_mode:
             mixing = adjoint(np.linalg.svd(incoming, full_matrices=False)[2])
             incoming, waves = incoming @ mixing, waves @ mixing
         surface = Surface(
-            self._scale * solved.selfenergy[:, facing, facing],
+            chain.scale * solved.selfenergy[:, facing, facing],
             root * incoming,
             root * (outgoing if self._by_mode else incoming),
             solved.error > ACCURATE,
@@ -128,12 +128,12 @@ class GeneralBlock:
             solved.outgoing_waves / root if self._by_mode else None,
             is_sharp=solved.error < _SHARP,
         )
-        if self._overlap is None:
+        if chain.overlap is None:
             return surface
-        (within, between), size, energies = self._overlap, len(self._cell), energies[:, None, None]
-        green = np.linalg.inv(energies * within - self._cell - solved.selfenergy)
-        step = green @ (self._hopping - energies * between)
-        back = (adjoint(self._hopping) - energies * adjoint(between)) @ green
+        (within, between), size, energies = chain.overlap, len(chain.cell), energies[:, None, None]
+        green = np.linalg.inv(energies * within - chain.cell - solved.selfenergy)
+        step = green @ (chain.hopping - energies * between)
+        back = (adjoint(chain.hopping) - energies * adjoint(between)) @ green
         arriving = adjoint(between) @ (waves[:, size:] - step @ waves[:, :size])
         return replace(
             surface,
@@ -145,26 +145,28 @@ class GeneralBlock:
     @cached_property
     def _levels_at_rest(self) -> Array:
         """The bands at k = 0 and π, where they may touch."""
-        if self._overlap is not None:
+        chain = self.chain
+        if chain.overlap is not None:
             return np.empty(0)
-        hops = self._hopping + adjoint(self._hopping)
-        return np.linalg.eigvalsh(real_if_it_is(np.array([self._cell + hops, self._cell - hops])))
+        hops = chain.hopping + adjoint(chain.hopping)
+        return np.linalg.eigvalsh(real_if_it_is(np.array([chain.cell + hops, chain.cell - hops])))
 
     @cached_property
     def _in_bands(self) -> list[float]:
         """An energy inside each band that is not flat."""
-        matrices = [bloch_matrices(self._cell, self._hopping, _GENERIC_MOMENTA)]
-        if self._overlap is not None:
-            matrices.append(bloch_matrices(*self._overlap, _GENERIC_MOMENTA))
+        chain = self.chain
+        matrices = [bloch_matrices(chain.cell, chain.hopping, _GENERIC_MOMENTA)]
+        if chain.overlap is not None:
+            matrices.append(bloch_matrices(*chain.overlap, _GENERIC_MOMENTA))
         first, second = map(eigvalsh, *matrices)
-        return (self._scale * (first + second) / 2)[np.abs(first - second) > RESIDUE].tolist()
+        return (chain.scale * (first + second) / 2)[np.abs(first - second) > RESIDUE].tolist()
 
     def _at_touching(self, energies: Array) -> Found:
         levels, found = self._levels_at_rest.ravel(), Found()
         is_near = (np.abs(energies[:, None] - levels) <= 9 * EPSILON * largest(levels)).any(1)
         for energy in energies[is_near & (not self._by_mode)]:
-            cell = self._cell - energy.real * np.eye(len(self._cell))
-            if limit := limit_at_touching(cell, self._hopping):
+            cell = self.chain.cell - energy.real * np.eye(len(self.chain.cell))
+            if limit := limit_at_touching(cell, self.chain.hopping):
                 selfenergy, channels, rough = (np.array([own]) for own in limit)
                 error = _SHARP + _ROUGH * rough  # No series may start at a branch point.
                 solved = Modes.without_waves(selfenergy, channels, error)
@@ -173,30 +175,34 @@ class GeneralBlock:
 
     def _extrema(self, low: float, high: float, change: int) -> list[float]:
         """The edges between two energies that open `change` channels, or none if one is missed."""
-        if self._overlap is not None:
+        chain = self.chain
+        if chain.overlap is not None:
             return []
-        start = (high if change > 0 else low) / self._scale
-        found = self._scale * extrema_near(self.chain, start, abs(change))
-        slack = RESIDUE * self._scale
+        start = (high if change > 0 else low) / chain.scale
+        found = chain.scale * extrema_near(chain, start, abs(change))
+        slack = RESIDUE * chain.scale
         inside = found[(found >= low - slack) & (found <= high + slack)]
         return inside.tolist() if len(inside) == abs(change) else []
 
     def edge_waves(self, low: float, high: float) -> Array:
         """Its modes change shape with the energy, so an edge involves the whole contact."""
-        return np.eye(self._contact, self._contact * bool(len(self.band_edges(low, high))))
+        size = self.chain.contact
+        return np.eye(size, size * bool(len(self.band_edges(low, high))))
 
     def band_edges(self, low: float, high: float) -> Array:
+        chain = self.chain
+
         def counts(energies: Array) -> Array:
             return self.surface(energies).incoming.any(1).sum(1)
 
-        bound = self._scale * (np.abs(self._cell) + 2 * np.abs(self._hopping)).sum(1).max()
-        if self._overlap is None:
+        bound = chain.scale * (np.abs(chain.cell) + 2 * np.abs(chain.hopping)).sum(1).max()
+        if chain.overlap is None:
             low, high = np.clip([low, high], -2 * bound, 2 * bound)
-        edges = where_channels_change(counts, low, high, self._scale, self._extrema, self._in_bands)
+        edges = where_channels_change(counts, low, high, chain.scale, self._extrema, self._in_bands)
         # Bands may also touch without changing the number of channels.
-        for level in self._scale * self._levels_at_rest.ravel():
+        for level in chain.scale * self._levels_at_rest.ravel():
             if low <= level <= high and all(
-                abs(level - e) > _SAME_EDGE * self._scale for e in edges
+                abs(level - e) > _SAME_EDGE * chain.scale for e in edges
             ):
                 edges.append(level)
         return np.array(edges)

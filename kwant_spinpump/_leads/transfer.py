@@ -59,7 +59,7 @@ class Transfer:
 
     def __init__(self, cell: Array, inward: Hopping, outward: Hopping | None = None) -> None:
         """`cell` is H − ES. `inward` comes from the previous cell, and `outward` from the next."""
-        self.cell = cell = real_if_it_is(cell)
+        cell = real_if_it_is(cell)
         self.inward, self.outward = inward, (outward := outward or inward.reverse)
         self._direction = 1
         with np.errstate(all="ignore"):

@@ -40,10 +40,8 @@ def led_by(mask: Array, triangle: Array, basis: Array) -> Array:
         stop = int(group[-1]) + 1
         while stop > placed + len(group):
             own = slice(start := max(placed, stop - _WINDOW), stop)
-            identity = np.eye(stop - start, dtype=complex)
-            triangle[own, own], turn = lapack.ztrsen(mask[own], triangle[own, own], identity, "N")[
-                :2
-            ]
+            window, identity = triangle[own, own], np.eye(stop - start, dtype=complex)
+            window[...], turn, *_ = lapack.ztrsen(mask[own], window, identity, job="N")
             triangle[own, stop:] = adjoint(turn) @ triangle[own, stop:]
             triangle[placed:start, own] = triangle[placed:start, own] @ turn
             basis[:, own] = basis[:, own] @ turn

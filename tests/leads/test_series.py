@@ -69,7 +69,7 @@ def test_the_series_does_not_cross_a_band_edge(ribbon, distance, monkeypatch):
     block = GeneralBlock(cell, hopping, len(cell))
     energies = min(block.band_edges(0.1, 0.6)) + distance + 1e-5 * STEPS
     solved, modes = [], general.modes
-    monkeypatch.setattr(general, "modes", lambda *a: solved.append(len(a[0].cell)) or modes(*a))
+    monkeypatch.setattr(general, "modes", lambda *a: solved.append(len(a[0].norm)) or modes(*a))
     surface = block.surface(energies)
     for n, energy in enumerate(energies):
         shifted = cell - energy * np.eye(len(cell))
