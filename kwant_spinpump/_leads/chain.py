@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._arrays import Array, largest
+from .decimation import Decimated
 from .recent import Recent
 from .transfer import Hopping, Transfer
 
 _NUMBERS_AT_ONCE = 2**18
-_SHARED = 3  # One request for a surface takes about so many batches.
+_SHARED = 6  # One request for a surface takes about so many batches.
+Solved = TypeVar("Solved", Transfer, Decimated)
 Overlap = tuple[Array, Array]  # Within a cell, and from the previous one.
 
 
@@ -31,7 +35,7 @@ class Chain:
         self.cell, self.hopping = cell / self.scale, hopping / self.scale
         self.contact, self.overlap, self.opposite = contact, overlap, opposite
         self.batch = max(1, _NUMBERS_AT_ONCE // cell.size)
-        self._unclaimed = Recent[tuple[str, bytes], Transfer](0)
+        self._unclaimed = Recent[tuple[object, str, bytes], Any](0)
         if opposite:
             opposite._unclaimed = Recent(_SHARED)
 
@@ -40,20 +44,30 @@ class Chain:
         return self.opposite.factors.reverse if self.opposite else Hopping.of(self.hopping[None])
 
     def transfer(self, energies: Array) -> Transfer:
-        if self.opposite:
-            return self.opposite.transfer(energies).mirrored()
-        key = energies.dtype.char, energies.tobytes()
-        if (transfer := self._unclaimed.pop(key, None)) is None:
-            transfer = Transfer(*self._matrices(energies[:, None, None]))
-            self._unclaimed.keep({key: transfer})
-        return transfer
+        return self._shared(Chain._transfer, energies)
 
-    def _matrices(self, energies: Array) -> tuple[Array, Hopping, Hopping | None]:
-        """H − ES within a cell, from the previous cell, and from the next unless that is V†."""
+    def decimated(self, energies: Array) -> Decimated:
+        """Of a chain without overlap."""
+        return self._shared(Chain._decimated, energies)
+
+    def _shared(self, solve: Callable[[Chain, Array], Solved], energies: Array) -> Solved:
+        if self.opposite:
+            return self.opposite._shared(solve, energies).mirrored()
+        key = solve, energies.dtype.char, energies.tobytes()
+        solved: Solved | None = self._unclaimed.pop(key, None)
+        if solved is None:
+            solved = solve(self, energies[:, None, None])
+            self._unclaimed.keep({key: solved})
+        return solved
+
+    def _decimated(self, energies: Array) -> Decimated:
+        return Decimated.of(self.cell - energies * np.eye(len(self.cell)), self.hopping)
+
+    def _transfer(self, energies: Array) -> Transfer:
         if self.overlap is None:
-            return self.cell - energies * np.eye(len(self.cell)), self.factors, None
+            return Transfer(self.cell - energies * np.eye(len(self.cell)), self.factors)
         within, between = self.overlap
         inward, outward = Hopping.of(self.hopping - energies * between, self.contact), None
         if energies.imag.any():
             outward = Hopping.of(self.hopping - energies.conj() * between, self.contact).reverse
-        return self.cell - energies * within, inward, outward
+        return Transfer(self.cell - energies * within, inward, outward)

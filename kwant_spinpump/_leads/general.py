@@ -12,7 +12,7 @@ from .._arrays import Array, adjoint, bloch_matrices, chunks, largest, real_if_i
 from .._tolerances import EPSILON, RESIDUE
 from .chain import Chain, Overlap
 from .edges import extrema_near, where_channels_change
-from .modes import Modes, bloch_metric, damped_selfenergy, modes
+from .modes import Modes, bloch_metric, damped_modes, modes
 from .nearby import Nearby
 from .recent import Recent
 from .surface import Cache, Surface
@@ -26,6 +26,9 @@ _SAME_EDGE = 1e-7  # Levels this close to a band edge are that edge.
 _GENERIC_MOMENTA = np.array([0.731, 2.177])
 _LARGE_RANK = 4  # Of the hopping. From this on a series pays.
 _SHARP = 1e-11  # The most error of a solution that a series starts from.
+# Decimation pays from this rank on, if that is such a share of the cell. Fewer than the next share
+# of the modes must be channels, or else Im E must damp them.
+_WIDE, _FULL_RANK, _FEW_CHANNELS, _DAMPED = 32, 0.8, 0.35, 1
 Found = dict[complex, Surface]  # By the energy, in units of the hopping.
 
 
@@ -44,6 +47,7 @@ class GeneralBlock:
     ) -> None:
         """With `by_mode` the channels are Bloch modes. Otherwise they are orthogonal."""
         self.chain, self._by_mode = Chain(cell, hopping, contact, overlap, opposite), by_mode
+        self._is_plain = not by_mode and overlap is None  # Then it needs no waves.
         self._metric = None if overlap is None else bloch_metric(*overlap)[None]
         size = 64 * (len(cell) if by_mode else contact) ** 2
         self.surface, self._nearby = Cache(self._surfaces, size), Nearby(self.chain)
@@ -64,11 +68,11 @@ class GeneralBlock:
                 found.update(self._solved_once(some[part]))
             return [found[energy] for energy in some.tolist()]
 
-        if not self._by_mode and chain.overlap is None and chain.factors.rank >= _LARGE_RANK:
+        if self._is_plain and chain.factors.rank >= _LARGE_RANK:
             ordered = np.sort(energies[energies.imag == 0].real)
             for reached in self._nearby.reached(ordered, exactly):
                 found |= self._found(*reached)
-        exactly(np.array([energy for energy in energies.tolist() if energy not in found]))
+        exactly(_unknown(energies, found))
         return [found[energy] for energy in energies.tolist()]
 
     def _solved_once(self, energies: Array) -> Found:
@@ -95,17 +99,29 @@ class GeneralBlock:
     def _solve(self, energies: Array) -> Found:
         """Singular points are left out."""
         found = self._at_touching(energies)
-        left = np.array([energy for energy in energies.tolist() if energy not in found])
-        if len(damped := left[left.imag != 0]):
-            values, errors = damped_selfenergy(self.chain.transfer(damped))
-            good = errors < _ROUGH
-            none, no_waves = values[good, :, :0], np.zeros((good.sum(), 2 * values.shape[1], 0))
-            closed = Modes(values[good], none, none, no_waves, no_waves, errors[good])
-            found |= self._found(damped[good], closed)
-        if len(real := left[left.imag == 0].real):
-            for items, own in modes(self.chain.transfer(real), self._metric).by_channels(_ROUGH):
-                found |= self._found(real[items], own)
+        for group in (energies[energies.imag != 0], energies[energies.imag == 0].real):
+            if len(few := self._worth_decimating(_unknown(group, found))):
+                found |= self._accepted(few, self.chain.decimated(few).modes(), _SHARP)
+            if len(left := _unknown(group, found)):
+                transfer = self.chain.transfer(left)
+                solved = (
+                    damped_modes(transfer) if left.imag.any() else modes(transfer, self._metric)
+                )
+                found |= self._accepted(left, solved, _ROUGH)
         return found
+
+    def _worth_decimating(self, energies: Array) -> Array:
+        """Those of a wide lead at which few bands lie between k = 0 and π."""
+        size = len(self.chain.cell)
+        if not self._is_plain or self.chain.factors.rank < max(_WIDE, _FULL_RANK * size):
+            return energies[:0]
+        below = [np.searchsorted(levels, energies.real) for levels in self._levels_at_rest]
+        is_few = np.abs(below[0] - below[1]) < _FEW_CHANNELS * size
+        return energies[is_few | (np.abs(energies.imag) > _DAMPED)]
+
+    def _accepted(self, energies: Array, solved: Modes, most_error: float) -> Found:
+        groups = (self._found(energies[n], own) for n, own in solved.by_channels(most_error))
+        return {energy: surface for group in groups for energy, surface in group.items()}
 
     def _found(self, energies: Array, solved: Modes) -> Found:
         return dict(zip(energies.tolist(), self._surface(energies, solved).apart(), strict=True))
@@ -206,3 +222,7 @@ class GeneralBlock:
             ):
                 edges.append(level)
         return np.array(edges)
+
+
+def _unknown(energies: Array, found: Found) -> Array:
+    return energies[[energy not in found for energy in energies.tolist()]]

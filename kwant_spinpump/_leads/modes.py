@@ -60,8 +60,8 @@ def bloch_metric(within: Array, hopping: Array) -> Array:
     return np.block([[within, adjoint(hopping)], [hopping, 0 * within]])
 
 
-def damped_selfenergy(transfer: Transfer) -> tuple[Array, Array]:
-    """Σ and its error at complex energies, where every mode grows or decays."""
+def damped_modes(transfer: Transfer) -> Modes:
+    """At complex energies, where every mode grows or decays."""
     with np.errstate(all="ignore"):
         inward, outward, rank = transfer.inward, transfer.outward, transfer.inward.rank
         decaying = transfer.growth < 0
@@ -70,7 +70,9 @@ def damped_selfenergy(transfer: Transfer) -> tuple[Array, Array]:
         error = EPSILON * transfer.norm * np.maximum(_sizes(ratio), 1)
         resolved = np.abs(transfer.growth).min(1) > _UNRESOLVED_GAP * transfer.norm
         valid = (decaying.sum(1) == rank) & resolved & np.isfinite(error)
-        return outward.left @ ratio @ adjoint(inward.right), np.where(valid, error, np.inf)
+        selfenergy = outward.left @ ratio @ adjoint(inward.right)
+    none, no_waves = selfenergy[..., :0], np.zeros((len(error), 2 * selfenergy.shape[1], 0))
+    return Modes(selfenergy, none, none, no_waves, no_waves, np.where(valid, error, np.inf))
 
 
 def modes(transfer: Transfer, metric: Array | None = None) -> Modes:
