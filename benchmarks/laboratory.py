@@ -118,7 +118,7 @@ def wide_leads(energy=0.45):
     )
     speed = PRECESSION.frequency * np.sin(PRECESSION.cone_angle)
     deviation = check(power, speed**2 * np.trace(damping) / 2, 2e-2)
-    report("damping, topological wire", time, peer, 1, 2, deviation)
+    report("damping, topological wire", time, peer, 2, 5, deviation)
     report_cost("current, topological wire", longer, peer, "smatrix", 15, 5, deviation)
 
 
