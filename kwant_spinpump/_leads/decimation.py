@@ -7,6 +7,7 @@ have levels of their own, which amplify rounding. So each result is checked, and
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
@@ -21,6 +22,12 @@ _HALVINGS = 5
 _CUT = 20 * EPSILON  # A weaker hopping is rounding.
 # As a share of Im E. A fault as large as that could make the solution the advanced one.
 _OF_DAMPING = 1e-4
+
+
+class _Bloch(NamedTuple):
+    waves: Array
+    steps: Array  # λ, and NaN for a closed channel.
+    fault: Array
 
 
 @dataclass(frozen=True)
@@ -63,17 +70,15 @@ class Decimated:
         return Decimated(self.cell, adjoint(self.hopping), self.behind, self.ahead, transfer)
 
     def modes(self) -> Modes:
-        """The second cell of their waves is the next one that is left."""
         damping = np.abs(self.cell.diagonal(0, 1, 2).imag.mean(1))
         own = damped_modes(self.transfer) if damping.any() else modes(self.transfer)
         with np.errstate(all="ignore"):
             own = replace(own, selfenergy=own.selfenergy + self.ahead)
             fault = self._fault(own.selfenergy)
             if damping.any():
-                error = np.where(fault < _OF_DAMPING * damping, fault, np.inf)
-            else:
-                error = fault * self._sensitivity(own)
-        return replace(own, error=np.nan_to_num(own.error + error, nan=np.inf))
+                error = own.error + np.where(fault < _OF_DAMPING * damping, fault, np.inf)
+                return replace(own, error=error)
+            return self._with_waves(own, fault)
 
     def _fault(self, selfenergy: Array) -> Array:
         """By how much an element fails Dyson's equation for one cell."""
@@ -83,23 +88,30 @@ class Decimated:
         fault = np.abs(selfenergy @ probes + adjoint(self.hopping) @ waves).max((1, 2))
         return np.asarray(EPSILON + fault)
 
-    def _sensitivity(self, own: Modes) -> Array:
-        """Of Σ to such a fault: a mode may be slow, or close to one of the other direction."""
-        size = len(self.hopping)
-        incoming, outgoing = own.incoming_waves[:, :size], own.outgoing_waves[:, :size]
-        arriving = self._steps(incoming, adjoint(own.selfenergy))
-        leaving = self._steps(outgoing, own.selfenergy)
-        gap = np.fmin.reduce(np.abs(arriving[:, None] - leaving[..., None]), (1, 2), initial=1)
+    def _with_waves(self, own: Modes, fault: Array) -> Modes:
+        """On two cells that are neighbours. Σ errs the more, the closer two opposite modes are."""
+        arriving = self._bloch(own.incoming_waves, adjoint(own.selfenergy))
+        leaving = self._bloch(own.outgoing_waves, own.selfenergy)
+        distances = np.abs(arriving.steps[:, None] - leaving.steps[..., None])
+        gap = np.fmin.reduce(distances, (1, 2), initial=1)
         # The channels come first, and then the mode that decays most slowly.
         growth = np.sort(np.abs(np.c_[self.transfer.growth, np.ones(len(gap))]), axis=1)
-        slowest = growth[np.arange(len(gap)), 2 * outgoing.any(1).sum(1)]
+        slowest = growth[np.arange(len(gap)), 2 * own.outgoing_waves.any(1).sum(1)]
         gap = np.minimum(gap, 4 * slowest / 2**_HALVINGS)
-        return np.maximum(1 / gap, squared_norms(np.dstack([incoming, outgoing])).max(1, initial=0))
+        slowness = squared_norms(np.dstack([arriving.waves, leaving.waves])).max(1, initial=0) / 2
+        error = own.error + fault * np.maximum(1 / gap, slowness) + arriving.fault + leaving.fault
+        return replace(
+            own, incoming_waves=arriving.waves, outgoing_waves=leaving.waves, error=error
+        )
 
-    def _steps(self, waves: Array, selfenergy: Array) -> Array:
-        """λ for each mode, from Σψ = λV†ψ, and NaN for a closed one."""
-        hopped = adjoint(self.hopping) @ waves
-        return np.asarray((hopped.conj() * (selfenergy @ waves)).sum(1) / squared_norms(hopped))
+    def _bloch(self, waves: Array, selfenergy: Array) -> _Bloch:
+        """From Σψ = λV†ψ. That fails for a mixture of modes that look alike from 32 cells away."""
+        first = waves[:, : len(self.hopping)]
+        hopped, returned = adjoint(self.hopping) @ first, selfenergy @ first
+        steps = (hopped.conj() * returned).sum(1) / squared_norms(hopped)
+        factors = np.nan_to_num(steps)[:, None]
+        fault = np.abs(returned - factors * hopped).max((1, 2), initial=0)
+        return _Bloch(np.hstack([first, factors * first]), steps, fault)
 
 
 def _finite(matrices: Array) -> Array:

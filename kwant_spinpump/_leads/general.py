@@ -47,7 +47,6 @@ class GeneralBlock:
     ) -> None:
         """With `by_mode` the channels are Bloch modes. Otherwise they are orthogonal."""
         self.chain, self._by_mode = Chain(cell, hopping, contact, overlap, opposite), by_mode
-        self._is_plain = not by_mode and overlap is None  # Then it needs no waves.
         self._metric = None if overlap is None else bloch_metric(*overlap)[None]
         size = 64 * (len(cell) if by_mode else contact) ** 2
         self.surface, self._nearby = Cache(self._surfaces, size), Nearby(self.chain)
@@ -68,7 +67,7 @@ class GeneralBlock:
                 found.update(self._solved_once(some[part]))
             return [found[energy] for energy in some.tolist()]
 
-        if self._is_plain and chain.factors.rank >= _LARGE_RANK:
+        if not self._by_mode and chain.overlap is None and chain.factors.rank >= _LARGE_RANK:
             ordered = np.sort(energies[energies.imag == 0].real)
             for reached in self._nearby.reached(ordered, exactly):
                 found |= self._found(*reached)
@@ -112,8 +111,8 @@ class GeneralBlock:
 
     def _worth_decimating(self, energies: Array) -> Array:
         """Those of a wide lead at which few bands lie between k = 0 and π."""
-        size = len(self.chain.cell)
-        if not self._is_plain or self.chain.factors.rank < max(_WIDE, _FULL_RANK * size):
+        chain, size = self.chain, len(self.chain.cell)
+        if chain.overlap is not None or chain.factors.rank < max(_WIDE, _FULL_RANK * size):
             return energies[:0]
         below = [np.searchsorted(levels, energies.real) for levels in self._levels_at_rest]
         is_few = np.abs(below[0] - below[1]) < _FEW_CHANNELS * size

@@ -112,3 +112,18 @@ def test_an_energy_on_a_level_of_the_cell_leaves_its_batch_alone():
     for energy, selfenergy in zip(energies, surface.selfenergy, strict=True):
         expected = kwant.physics.selfenergy(cell - energy * np.eye(WIDTH), hopping)
         assert_close(selfenergy, expected, 1e-10)
+
+
+@pytest.mark.parametrize("gap", [0.05, 2 * np.pi / 32])
+def test_modes_are_those_of_single_cells(gap):
+    """Two momenta may look alike from one cell that is left to the next."""
+    momenta = np.array([0.45, 0.45 + gap])
+    closed = [(level, -1) for level in np.linspace(2.1, 7, WIDTH - 2)]
+    levels, hoppings = np.transpose(of_momenta(*momenta) + closed)
+    cell, hopping = in_another_basis(np.diag(levels), np.diag(hoppings))
+    surface = GeneralBlock(cell, hopping, WIDTH, by_mode=True).surface(np.zeros(1))
+    for sign, waves in ((-1, surface.incoming_waves[0]), (1, surface.outgoing_waves[0])):
+        # The weight of a mode with a unit current is 1/v, which tells its momentum.
+        first, second = np.split(waves[:, np.argsort(-np.linalg.norm(waves, axis=0))], 2)
+        assert_close(np.linalg.norm(first, axis=0) ** -2, 2 * np.sin(momenta), 1e-10)
+        assert_close(second, first * np.exp(1j * sign * momenta), 1e-10)
