@@ -134,6 +134,13 @@ class PrecessingLead:
             other.append(found - shifts[1])
         return np.concatenate(main + other)  # Those of the main part of each mode come first.
 
+    def minority_weights(self, energies: Array) -> Array:
+        """The share of the rarer of ↑ and ↓ in each mode that is open at one of the energies."""
+        surface = self._lead.surface(energies)
+        if surface.incoming_waves is None:
+            return np.full(surface.incoming.shape[2], np.sin(self._tilt / 2) ** 2)
+        return self._spin_weights(surface.incoming_waves).min(0)[surface.incoming.any(1)]
+
     def _by_rows(self, stack: Array) -> tuple[Array, Array]:
         """Its parts with ↑ and with ↓ on the left."""
         half = stack / 2

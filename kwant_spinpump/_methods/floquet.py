@@ -15,11 +15,12 @@ from .._motion.motion import Motion
 from .._observables.records import Response
 from .._quadrature.centres import WIDE, Centres
 from .far_bands import is_cut_off
+from .lagging import check_rotating_frames
 from .method import Method
 from .projected import WIDEST_GROUP, may_project
 from .sidebands import converge
 from .terms import Term
-from .validity import check_narrow_levels, check_rotating_frames
+from .validity import check_narrow_levels
 from .window import FermiWindow, Finished, FoldingPays
 
 
@@ -29,7 +30,7 @@ class Floquet(Method):
     is_exact = True
 
     def pumped(self, energies: Array) -> list[Response]:
-        check_rotating_frames(self.motion)
+        check_rotating_frames(self.motion.system)
         widest = WIDEST_GROUP if may_project(self.motion, self.request) else WIDE
         return self._by_window(self._at, energies, widest)
 

@@ -25,6 +25,7 @@ from .._static.resting import RestingStates
 from .._static.scattering import ScatteringStates
 from .._tolerances import NEGLIGIBLE, ROUNDING
 from .accuracy import hidden_weight, indicator_rtol
+from .lagging import check_unsplit_bands
 
 _ONE_CHANNEL = Linear(
     mixing=np.array(1),
@@ -166,4 +167,5 @@ def _averaged(
         reduction, resting.expect, evaluate, tolerance, request.rtol, batch, _ONE_CHANNEL, size
     )
     values = average.at(energies, request.temperature).values
+    check_unsplit_bands(system, energies, request.temperature, request.rtol)
     return values.map(lambda array: system.device.weight * array[:, 0])

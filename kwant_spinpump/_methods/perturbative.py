@@ -9,9 +9,11 @@ import numpy as np
 from .._arrays import Array
 from .._observables.records import Pumped, Response
 from .._quadrature.centres import Centres
+from .._tolerances import ROUNDING
+from .lagging import check_rotating_frames
 from .method import Method
 from .terms import Term
-from .validity import check_perturbative, check_rotating_frames
+from .validity import check_perturbative
 from .window import FermiWindow
 
 # Amplitudes of m at which higher orders and rounding are both negligible: in the Born series,
@@ -22,13 +24,14 @@ _TINY_AMPLITUDE, _SMALL_AMPLITUDE = 1e-6, 1e-3
 _AMPLITUDE_OF_LEADS = 1e-5
 # A narrow level may bear little more than the true amplitude, so exact results take this share.
 _SHARE = 0.1
+_OF_RTOL = 0.1  # What the rounding of a lead's modes may take, and what higher orders then may.
 
 
 class Perturbative(Method):
     """The Born series at a tiny amplitude holds the leading orders alone. They are scaled back."""
 
     def pumped(self, energies: Array) -> list[Response]:
-        check_rotating_frames(self.motion)
+        check_rotating_frames(self.motion.system)
         return self._by_window(self._at, energies)
 
     def exact_terms(self) -> list[Term]:
@@ -65,6 +68,16 @@ class Perturbative(Method):
         highest = min(self.request.computed_harmonics, self.request.harmonics + 2)
         return max(1, highest * by_order)
 
+    def _born_amplitude(self, order: int) -> float:
+        motion, leads = self.motion, len(self.motion.leads)
+        tiny = _AMPLITUDE_OF_LEADS if leads > 1 or (leads and order > 1) else _TINY_AMPLITUDE
+        if not motion.is_by_mode:
+            return tiny
+        # Rounding tilts such modes by itself, and the more so the less their spins are split.
+        splitting = max(min(motion.system.weakest_splittings.values()), abs(motion.frequency))
+        stray, allowed = ROUNDING / 10 / splitting, _OF_RTOL * self.request.rtol
+        return max(tiny, min(stray / allowed, allowed**0.5))
+
     def _at(self, centres: Centres) -> list[Response]:
         parts = (self._expanded(centres, *expansion) for expansion in self._expansions())
         return [
@@ -73,9 +86,8 @@ class Perturbative(Method):
         ]
 
     def _expanded(self, centres: Centres, by_order: bool, chosen: Array) -> list[Response]:
-        order, leads = self._order(by_order), len(self.motion.leads)
-        is_noisy = leads > 1 or (leads and order > 1)
-        factor = (_AMPLITUDE_OF_LEADS if is_noisy else _TINY_AMPLITUDE) / self.motion.amplitude
+        order = self._order(by_order)
+        factor = self._born_amplitude(order) / self.motion.amplitude
         tiny, scales = self.motion.scaled(factor, by_order=by_order), self._scales(factor, by_order)
         cutoff = order if by_order else self.motion.highest_linear
         window, responses = FermiWindow(tiny, self.request, centres, order, scales), []

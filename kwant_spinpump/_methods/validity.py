@@ -15,7 +15,7 @@ from .accuracy import one_channel
 from .far_bands import bridged_edges, is_cut_off, level_passes
 
 # The share by which a neglected order may change the waves.
-_SMALL = 0.2
+SMALL = 0.2
 ROUGH = 1e-2  # The rtol of a result that is wanted only for such an estimate.
 # Below this share of G, its anti-Hermitian part is the rounding of a closed system.
 _CLOSED = 1e-10
@@ -28,7 +28,7 @@ _GAPS = 4.0 ** np.arange(-10, 3)
 
 def check_perturbative(motion: Motion, moved: float) -> None:
     """`moved` is the share of the waves on the magnet that changes sideband: θ²/4 for a tilt."""
-    if max(4 * moved, 2 * (1 - motion.lowest_height), _overtones(motion)) > _SMALL:
+    if max(4 * moved, 2 * (1 - motion.lowest_height), _overtones(motion)) > SMALL:
         warn(
             'The "perturbative" method is out of its range: the cone angle is large, a resonance '
             'amplifies the drive, or H is far from linear in m. Use method="floquet".',
@@ -114,21 +114,17 @@ def check_narrow_levels(motion: Motion, energies: Array, unresolved: Array) -> N
 def check_adiabatic(
     motion: Motion, reduction: Reduction, energies: Array, batch: int, values: Pumped
 ) -> None:
-    """Warn if one quantum changes the scattering, or rivals the exchange of a lead.
+    """Warn if one quantum changes the scattering.
 
     The `values` also know of the levels that heat or the motion brings to the Fermi energy.
     """
     estimates = [slowness(reduction, energies, motion.frequency, batch, open_only=True)]
-    # A lead's spins follow a cone of θ/(1 + Ω/J), and dc goes with its square.
-    splittings = _splittings(motion).values()
-    estimates += [2 * abs(motion.frequency) / split for split in splittings if split]
     noise = NEGLIGIBLE * one_channel(motion).dc
     estimates.append(largest(values.hurried / (values.flow + noise + TINY)))
-    if max(estimates) > _SMALL:
+    if max(estimates) > SMALL:
         warn(
             'The "adiabatic" method is out of its range: the frequency is not small beside the '
-            "scale on which scattering changes with energy, or beside a lead's spin splitting. "
-            'Use method="floquet".',
+            'scale on which scattering changes with energy. Use method="floquet".',
             ConvergenceWarning,
         )
 
@@ -150,23 +146,3 @@ def check_gaps(motion: Motion, energies: Array, powers: Array) -> None:
                 ConvergenceWarning,
             )
             return
-
-
-def check_rotating_frames(motion: Motion) -> None:
-    """Warn of a lead whose modes do not follow m, however slow it is."""
-    for number in (number for number, split in _splittings(motion).items() if not split):
-        warn(
-            f"Lead {number} has no net exchange, so its modes need not follow m. This method fills "
-            "them by their laboratory energy, and its slow limit may differ from the linear "
-            "response. Model an antiferromagnet as a slab, with Magnet(sites=...)."
-        )
-
-
-def _splittings(motion: Motion) -> dict[int, float]:
-    """The mean spin splitting of each precessing lead, which is 0 if it is compensated."""
-    splittings = {}
-    for number, lead in motion.system.device.precessing.items():
-        assert lead.exchange is not None
-        mean = abs(lead.exchange.within.diagonal().mean()) + 2 * largest(lead.exchange.hopping)
-        splittings[number] = 2 * mean * (mean > MISMATCH * lead.exchange.size)
-    return splittings

@@ -12,6 +12,7 @@ from scipy import sparse
 from .._arrays import Array, Sparse, distinct, largest
 from .._checks import check_memory
 from .._device.device import Device
+from .._leads.following import weakest_splitting
 from .._leads.periodic import BlockStore
 from .._leads.static import StaticLead
 from .._linalg.dissection import Graph
@@ -70,6 +71,12 @@ class OpenSystem:
         ]
         faults = [charge @ matrix - matrix @ charge for matrix in (device.hamiltonian, *moving)]
         return max(map(largest, faults)) <= RESIDUE * max(1, largest(device.hamiltonian))
+
+    @cached_property
+    def weakest_splittings(self) -> dict[int, float]:
+        """Of each precessing lead."""
+        rest = self.device.frame[2]
+        return {n: weakest_splitting(lead, rest) for n, lead in self.device.precessing.items()}
 
     @cached_property
     def on_magnet(self) -> Array:

@@ -1,0 +1,69 @@
+"""Warnings of precessing leads whose modes do not follow m."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import Array, largest
+from .._device.lead_data import PeriodicLead
+from .._leads.following import lag
+from .._static.open_system import OpenSystem
+from .._tolerances import MISMATCH
+from .._warnings import ConvergenceWarning, warn
+from .validity import ROUGH, SMALL
+
+_IN_THE_WINDOW = np.linspace(-1, 1, 5)
+
+
+def check_rotating_frames(system: OpenSystem) -> None:
+    """For the methods that solve a lead in its rotating frame."""
+    for number, lead in system.device.precessing.items():
+        if _is_compensated(lead):
+            warn(
+                f"Lead {number} has no net exchange, so its modes need not follow m. This method "
+                "fills them by their laboratory energy, and its slow limit may differ from the "
+                "linear response. Model an antiferromagnet as a slab, with Magnet(sites=...)."
+            )
+
+
+def check_slow_leads(
+    system: OpenSystem, frequency: float, energies: Array, temperature: float
+) -> None:
+    for number in _lagging(system, frequency, energies, temperature * np.log(ROUGH)):
+        warn(
+            'The "adiabatic" method is out of its range: the frequency is not small beside the '
+            f'spin splitting of a band of lead {number}. Use method="floquet".',
+            ConvergenceWarning,
+        )
+
+
+def check_unsplit_bands(
+    system: OpenSystem, energies: Array, temperature: float, rtol: float
+) -> None:
+    """For the linear response, which has no frequency."""
+    for number in _lagging(system, MISMATCH, energies, temperature * np.log(rtol)):
+        warn(
+            f"Lead {number} has an open band without exchange, which does not follow m. This "
+            "result treats it as if it did. Attach its orbitals as a lead of their own, or use "
+            'current(method="floquet").'
+        )
+
+
+def _lagging(system: OpenSystem, frequency: float, energies: Array, reach: float) -> Iterator[int]:
+    device = system.device
+    for number, splitting in system.weakest_splittings.items():
+        lead = device.precessing[number]
+        # The spins follow a cone of θ/(1 + Ω/J), and dc goes with its square.
+        if 2 * abs(frequency) > SMALL * splitting and not _is_compensated(lead):
+            probed = np.unique(energies[:, None] + reach * _IN_THE_WINDOW)
+            # At Ω = −2J that cone is as wide as m's, so both senses are tried.
+            if any(lag(lead, device.frame, s * frequency, probed) > SMALL for s in (1, -1)):
+                yield number
+
+
+def _is_compensated(lead: PeriodicLead) -> bool:
+    assert lead.exchange is not None
+    mean = abs(lead.exchange.within.diagonal().mean()) + 2 * largest(lead.exchange.hopping)
+    return bool(mean <= MISMATCH * lead.exchange.size)
