@@ -12,9 +12,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import schur
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import Array, adjoint
+from .._arrays import Array, adjoint, largest
 from .._linalg.dense import inverse_or_nan
 from .._tolerances import EPSILON, ON_A_POLE
 from .transfer import Transfer, currents
@@ -166,12 +167,20 @@ def _by_velocity(vectors: Array, gram: Array, values: Array, noise: float) -> Ar
         whitening = np.linalg.inv(adjoint(np.linalg.cholesky(gram)))
         speeds, mixing = np.linalg.eigh(currents(vectors @ whitening, vectors @ whitening))
         mixing = whitening @ mixing
-        mixing /= np.linalg.norm(vectors @ mixing, axis=0)
+        norms = np.linalg.norm(vectors @ mixing, axis=0)
+        mixing, speeds = mixing / norms, speeds / norms**2
         coupling = np.linalg.solve(mixing, (values - values[0])[:, None] * mixing)
     except np.linalg.LinAlgError:
         return identity
-    opposed = np.outer(speeds, speeds) <= 0
-    return mixing if np.all(np.abs(coupling[opposed]) < noise) else identity
+    if not np.all(np.abs(coupling[np.outer(speeds, speeds) <= 0]) < noise):
+        return identity
+    # Coupled modes of one direction get their own momenta back. Their fillings depend on that.
+    for own in (speeds < 0, speeds > 0):
+        block, roots = coupling[np.ix_(own, own)], np.sqrt(np.abs(speeds[own]))
+        if largest(np.triu(block, 1)) > noise:
+            unitary = schur(roots[:, None] * block / roots, "complex")[1]
+            mixing[:, own] = mixing[:, own] / roots @ unitary
+    return np.asarray(mixing / np.linalg.norm(vectors @ mixing, axis=0))
 
 
 def _unit_current(vectors: Array, waves: Array, mask: Array, sign: int) -> tuple[Array, Array]:

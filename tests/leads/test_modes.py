@@ -241,3 +241,18 @@ def test_zigzag_lead_with_a_weak_kane_mele_term(coupling):
     for energy in (0.02, 0.3, 0.8):
         surface = GeneralBlock(cell, hopping, len(cell)).surface(np.array([energy]))
         assert_close(surface.selfenergy[0], on_the_axis(cell, hopping, energy), 1e-8)
+
+
+@pytest.mark.parametrize("coupling", [1e-5, 1e-8, 1e-11])
+def test_coupled_modes_of_one_direction_keep_their_own_momenta(coupling):
+    """Three bands cross at k = 1. The two that run the same way share each mode's current."""
+    hoppings = np.array([-1, -0.4, 0.7])
+    cell = np.diag(-2 * hoppings * np.cos(1))
+    cell[0, 1] = cell[1, 0] = coupling
+    cell, hopping, speeds = in_another_basis(
+        cell, np.diag(hoppings), np.diag(2 * np.sin(1) * np.abs(hoppings) * [1, -1, 0])
+    )
+    surface = GeneralBlock(cell, hopping, 3, by_mode=True).surface(np.zeros(1))
+    for waves in (surface.incoming_waves[0, :3], surface.outgoing_waves[0, :3]):
+        imbalance = (waves.conj() * (speeds @ waves)).sum(0)
+        assert_close(imbalance, np.zeros(3), 0, atol=1e-3)
