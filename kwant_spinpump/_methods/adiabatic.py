@@ -13,7 +13,7 @@ from .._static.fermi_average import FermiAverage
 from .._static.reduction import NO_CHEAPER_METHOD, Reduction
 from .._warnings import warn_unless_converged
 from .accuracy import dc_tolerance, harmonic_rounding, one_channel
-from .lagging import check_slow_leads
+from .lagging import check_slow_leads, check_unsplit_bands
 from .method import Method
 from .period import PeriodAverage
 from .terms import Term
@@ -49,6 +49,7 @@ class Adiabatic(Method):
         )
         check_adiabatic(motion, reduction, energies, batch, values)
         check_slow_leads(system, motion.frequency, energies, request.temperature)
+        check_unsplit_bands(system, energies, request)
         check_narrow_levels(motion, energies, values.unresolved[:, 0])
         both = Estimate(values, replace(errors, dc=errors.dc + np.abs(values.sampling_error)))
         return [self.response(both[n], motion, 0) for n in range(len(energies))]

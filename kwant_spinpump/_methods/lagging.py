@@ -9,12 +9,14 @@ import numpy as np
 from .._arrays import Array, largest
 from .._device.lead_data import PeriodicLead
 from .._leads.following import lag
+from .._observables.records import Request
 from .._static.open_system import OpenSystem
 from .._tolerances import MISMATCH
 from .._warnings import ConvergenceWarning, warn
 from .validity import ROUGH, SMALL
 
 _IN_THE_WINDOW = np.linspace(-1, 1, 5)
+_LASTING = 1e-3  # At a vanishing frequency, such a lag is no rounding.
 
 
 def check_rotating_frames(system: OpenSystem) -> None:
@@ -31,7 +33,7 @@ def check_rotating_frames(system: OpenSystem) -> None:
 def check_slow_leads(
     system: OpenSystem, frequency: float, energies: Array, temperature: float
 ) -> None:
-    for number in _lagging(system, frequency, energies, temperature * np.log(ROUGH)):
+    for number in _lagging(system, frequency, energies, temperature * np.log(ROUGH), SMALL):
         warn(
             'The "adiabatic" method is out of its range: the frequency is not small beside the '
             f'spin splitting of a band of lead {number}. Use method="floquet".',
@@ -39,19 +41,21 @@ def check_slow_leads(
         )
 
 
-def check_unsplit_bands(
-    system: OpenSystem, energies: Array, temperature: float, rtol: float
-) -> None:
-    """For the linear response, which has no frequency."""
-    for number in _lagging(system, MISMATCH, energies, temperature * np.log(rtol)):
+def check_unsplit_bands(system: OpenSystem, energies: Array, request: Request) -> None:
+    """For results that take all of a lead for the magnet, however slow that is."""
+    reach = request.temperature * np.log(request.rtol)
+    for number in _lagging(system, MISMATCH, energies, reach, _LASTING):
         warn(
-            f"Lead {number} has an open band without exchange, which does not follow m. This "
-            "result treats it as if it did. Attach its orbitals as a lead of their own, or use "
-            'current(method="floquet").'
+            f"Lead {number} has an open band whose spins are not split, so that they do not follow "
+            "m. This result counts it as a part of the magnet. Attach its orbitals as a lead of "
+            "their own, or model the magnet as a slab, with Magnet(sites=...)."
         )
 
 
-def _lagging(system: OpenSystem, frequency: float, energies: Array, reach: float) -> Iterator[int]:
+def _lagging(
+    system: OpenSystem, frequency: float, energies: Array, reach: float, most: float
+) -> Iterator[int]:
+    """The leads with a mode that lags by more than `most`, within `reach` of an energy."""
     device = system.device
     for number, splitting in system.weakest_splittings.items():
         lead = device.precessing[number]
@@ -59,7 +63,7 @@ def _lagging(system: OpenSystem, frequency: float, energies: Array, reach: float
         if 2 * abs(frequency) > SMALL * splitting and not _is_compensated(lead):
             probed = np.unique(energies[:, None] + reach * _IN_THE_WINDOW)
             # At Ω = −2J that cone is as wide as m's, so both senses are tried.
-            if any(lag(lead, device.frame, s * frequency, probed) > SMALL for s in (1, -1)):
+            if any(lag(lead, device.frame, s * frequency, probed) > most for s in (1, -1)):
                 yield number
 
 

@@ -167,5 +167,5 @@ def _averaged(
         reduction, resting.expect, evaluate, tolerance, request.rtol, batch, _ONE_CHANNEL, size
     )
     values = average.at(energies, request.temperature).values
-    check_unsplit_bands(system, energies, request.temperature, request.rtol)
+    check_unsplit_bands(system, energies, request)
     return values.map(lambda array: system.device.weight * array[:, 0])

@@ -18,6 +18,7 @@ from .._progress import counting_energies
 from .._quadrature.centres import WIDE, Centres, in_groups
 from .._quadrature.records import ABSENT, Estimate, row_sizes
 from .bias import BiasWindow
+from .lagging import check_unsplit_bands
 from .sea import Sea
 from .terms import Term
 from .validity import ROUGH, check_andreev_levels, check_gaps, check_passing_levels
@@ -46,6 +47,8 @@ class Method(ABC):
     @counting_energies()
     def solve(self, energies: Array) -> list[Response]:
         motion, request, with_sea = self.motion, self.request, self.request.with_sea
+        if request.torque:
+            check_unsplit_bands(motion.system, energies, request)
         if moves := bool(motion.frequency and motion.amplitude):
             responses = self.pumped(energies)
             if not self.is_exact:

@@ -17,6 +17,7 @@ from .._quadrature.records import Record, total
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
 from .._warnings import warn
+from .lagging import check_unsplit_bands
 from .perturbative import Perturbative
 from .sea import poles_for
 from .validity import has_bound_state
@@ -43,6 +44,7 @@ def susceptibility(
     terms = TiltedSea(system, energy, frequency)
     sea = total(sums_by_run(terms.over, poles.runs(terms.batch), RESIDUE))
     _check_bound_states(system, energy, frequency, request.temperature)
+    check_unsplit_bands(system, np.array([energy]), request)
     surface, pumped = np.zeros((2, 3), complex), np.zeros((2, len(system.leads), 4))
     for index, sense in enumerate(SENSES if frequency else ()):
         motion = Precessing.circle(system, frequency, _TINY_CONE, sense)

@@ -36,6 +36,8 @@ SLOW_THEORIES = {
     "g": lambda pump, *energy, **heat: pump.mixing_conductance(*energy, lead=1, **heat),
     "damping": sp.SpinPump.damping,
     "torkance": sp.SpinPump.torkance,
+    "stiffness": lambda pump, energy, **heat: pump.stiffness(energy, 0, **heat),
+    "torque": lambda pump, energy, **heat: pump.current(energy, bias={1: 1e-3}, **heat),
     "adiabatic": lambda pump, energy, **heat: pump.current(
         energy, SLOW, method="adiabatic", **heat
     ),
@@ -48,8 +50,19 @@ def test_a_band_without_exchange_warns_where_it_is_open(name):
     solve(pump, [-0.7, -0.03])
     solve(pump, -0.7, temperature=0.01)
     for energy, temperature in ([-0.7, 0.1], 0), (-0.03, 0.01):
-        with pytest.warns(sp.SpinPumpWarning, match="band without exchange|band of lead 0"):
+        with pytest.warns(sp.SpinPumpWarning) as caught:
             solve(pump, energy, temperature=temperature)
+        assert "Lead 0 has an open band" in str(caught[-1].message)
+
+
+def test_bands_of_different_orbitals_may_be_unsplit_too():
+    """One band has the same energy for both spins, and their orbitals overlap a little."""
+    plain = np.kron([[0, 1, -1], [1, 0, 0], [-1, 0, 0]], s0)
+    exchange, hopping = [[1, 0.5, 1], [0.5, 0, 0], [1, 0, 0]], -np.eye(6)
+    syst = wire([plain], lambda site, m: plain + np.kron(exchange, dot(m)), plain, hopping, hopping)
+    spin = np.array([np.kron(np.eye(3), sigma) for sigma in (sx, sy, sz)])
+    with pytest.warns(sp.SpinPumpWarning, match="not split"):
+        sp.SpinPump(syst, sp.Magnet(parameter="m"), spin=spin).damping(-1.86)
 
 
 @pytest.mark.parametrize("splitting", [2e-5, -0.5e-5, 0.5e-5])
