@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import eigvalsh
 
-from .._arrays import Array, bloch_matrices, chunks, largest, times
+from .._arrays import Array, chunks, largest
 from .._device.lead_data import PeriodicLead
-from .._device.orbitals import along
 from .periodic import BlockStore
 from .sidebands import PrecessingLead
+from .spin_bands import SpinBands
 
 _GENERIC_MOMENTUM = np.array([0.731])
 _MARGIN = 10  # The splitting of a band may be so much smaller at another momentum.
@@ -25,12 +24,7 @@ def weakest_splitting(lead: PeriodicLead, rest: Array) -> float:
     # Gershgorin's bound, if the exchange has one sign.
     if (bound := (2 * diagonal * np.sign(diagonal[0]) - rows).min()) > 0:
         return float(2 * bound)
-    hamiltonian, exchange, *overlap = (
-        bloch_matrices(*cells.dense, _GENERIC_MOMENTUM)[0]
-        for cells in filter(None, (lead.hamiltonian, lead.exchange, lead.overlap))
-    )
-    plain = hamiltonian - times(along(rest, lead.pauli), exchange)
-    up, down = (eigvalsh(plain + sign * exchange, *overlap) for sign in (1, -1))
+    up, down = np.linalg.eigvalsh(SpinBands(lead, rest).matrices(_GENERIC_MOMENTUM)[:, 0])
     return float(np.abs(up[:, None] - down).min() / _MARGIN)
 
 

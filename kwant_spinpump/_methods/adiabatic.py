@@ -48,7 +48,7 @@ class Adiabatic(Method):
             'Raise rtol, or use method="perturbative" for a tiny cone',
         )
         check_adiabatic(motion, reduction, energies, batch, values)
-        check_slow_leads(system, motion.frequency, energies, request.temperature)
+        check_slow_leads(motion, energies, request)
         check_unsplit_bands(system, energies, request)
         check_narrow_levels(motion, energies, values.unresolved[:, 0])
         both = Estimate(values, replace(errors, dc=errors.dc + np.abs(values.sampling_error)))

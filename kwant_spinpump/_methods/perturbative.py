@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._arrays import Array
+from .._leads.occupation import Reservoirs
+from .._motion.motion import Motion
 from .._observables.records import Pumped, Response
 from .._quadrature.centres import Centres
 from .._tolerances import ROUNDING
+from .crossed import crossed, crossed_by_bias
+from .floquet import Floquet
 from .lagging import check_rotating_frames
 from .method import Method
 from .terms import Term
@@ -78,7 +83,30 @@ class Perturbative(Method):
         stray, allowed = ROUNDING / 10 / splitting, _OF_RTOL * self.request.rtol
         return max(tiny, min(stray / allowed, allowed**0.5))
 
+    @cached_property
+    def _faintest(self) -> Motion:
+        return self.motion.scaled(self._born_amplitude(1) / self.motion.amplitude)
+
+    def meets_a_crossing(self, energies: Array) -> bool:
+        """What that adds is linear in the amplitude, so there is no leading order to scale back."""
+        request, quantum = self.request, abs(self.motion.frequency)
+        return self.motion.is_by_mode and bool(
+            crossed(self._faintest, energies, request.temperature, quantum, request.rtol)
+        )
+
+    def biased(self, energy: float, bias: Reservoirs) -> Response | None:
+        motion, request = self.motion, self.request
+        if (
+            motion.amplitude
+            and motion.is_by_mode
+            and crossed_by_bias(self._faintest, energy, request.temperature, bias, request.rtol)
+        ):
+            return Floquet(motion, request).biased(energy, bias)
+        return super().biased(energy, bias)
+
     def _at(self, centres: Centres) -> list[Response]:
+        if self.meets_a_crossing(energies := centres.origin + centres.offsets):
+            return Floquet(self.motion, self.request).pumped(energies)
         parts = (self._expanded(centres, *expansion) for expansion in self._expansions())
         return [
             sum((replace(own, conductance=0 * own.conductance) for own in others), first)

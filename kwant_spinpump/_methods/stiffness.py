@@ -16,13 +16,13 @@ from .._quadrature.poles import sums_by_run
 from .._quadrature.records import Record, total
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
-from .._warnings import warn
+from .._warnings import ConvergenceWarning, warn
 from .lagging import check_unsplit_bands
 from .perturbative import Perturbative
 from .sea import poles_for
 from .validity import has_bound_state
 
-_TINY_CONE = 1e-7
+_TINY_CONE, _SMALL_CONE = 1e-7, 0.01
 _WARM = 15  # A level beyond so many temperatures is full or empty to a part in a million.
 
 
@@ -47,15 +47,30 @@ def susceptibility(
     check_unsplit_bands(system, np.array([energy]), request)
     surface, pumped = np.zeros((2, 3), complex), np.zeros((2, len(system.leads), 4))
     for index, sense in enumerate(SENSES if frequency else ()):
-        motion = Precessing.circle(system, frequency, _TINY_CONE, sense)
-        own = Perturbative(motion, request).pumped(np.array([energy]))[0].harmonics
-        surface[index] = own.on_magnet[1, 0] / _TINY_CONE
-        pumped[index] = with_condensate(system, own.leads[0].real) / _TINY_CONE**2
+        method = _on_a_circle(system, energy, frequency, sense, request)
+        own, cone = method.pumped(np.array([energy]))[0].harmonics, method.motion.amplitude
+        surface[index] = own.on_magnet[1, 0] / cone
+        pumped[index] = with_condensate(system, own.leads[0].real) / cone**2
     (torque, curvatures), moving = sea.resting[0], sea.moving[0]
     # The sea absorbs nothing. What seems so is spin that a lead's surface stores and gives back.
     stiffness = moving + adjoint(moving) + forces_of(system, surface) + curvatures[[[0, 1], [1, 2]]]
     found = Susceptibility(across.T @ stiffness @ across, torque, pumped)
     return found.map(lambda array: system.device.weight * array)
+
+
+def _on_a_circle(
+    system: OpenSystem, energy: float, frequency: float, sense: int, request: Request
+) -> Perturbative:
+    tiny = Perturbative(Precessing.circle(system, frequency, _TINY_CONE, sense), request)
+    if not tiny.meets_a_crossing(np.array([energy])):
+        return tiny
+    warn(
+        "Bands of opposite spin cross near the Fermi energy in a precessing lead, so the response "
+        f"is not linear. It is taken at a cone angle of {_SMALL_CONE}. Model the magnet as a slab, "
+        "with Magnet(sites=...).",
+        ConvergenceWarning,
+    )
+    return Perturbative(Precessing.circle(system, frequency, _SMALL_CONE, sense), request)
 
 
 def _check_bound_states(

@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array, largest
-from .._leads.sidebands import LeadSidebands, PrecessingLead, static_sidebands
+from .._leads.crossings import Crossings
+from .._leads.sidebands import LeadSidebands, PrecessingLead, static_sidebands, uniform_splitting
+from .._leads.spin_bands import SpinBands
 from .._leads.surface import Surface, View, as_it_is
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
@@ -101,6 +103,18 @@ class Motion(ABC):
     def is_by_mode(self) -> bool:
         """Whether a precessing lead fills each of its modes differently."""
         return any(lead.is_by_mode for lead in self.rotating_leads.values())
+
+    @cached_property
+    def crossings(self) -> dict[int, Crossings]:
+        """Of the leads that move, and whose exchange can mix different bands."""
+        device = self.system.device
+        return {
+            number: Crossings(
+                SpinBands(lead, device.frame[2]), np.sign(own.aspect) * self.frequency
+            )
+            for number, own in self.leads.items()
+            if own.sin.any() and uniform_splitting(lead := device.precessing[number]) is None
+        }
 
     @cached_property
     def moving_hoppings(self) -> dict[int, Array]:
