@@ -38,16 +38,20 @@ class Crossings:
         self._stretches, self._overlaps = self._steps / np.abs(rise - other_rise), overlaps[n, i, j]
         self._known: dict[int, tuple[float, float]] = {}
 
-    def strongest(self, energies: Array, weight: Callable[[Array], Array]) -> float:
-        """The largest range in units of Ωθ, times the `weight` of its distance from an energy."""
+    def above(self, least: float, energies: Array, weight: Callable[[Array], Array]) -> Array:
+        """The energies and the ranges, in units of Ωθ, of those that weigh more than `least`.
+
+        One weighs its range times the `weight` of its distance from the nearest of the `energies`.
+        """
         distances = np.abs(self._guesses[:, None] - energies).min(1)
         possible, likely = (
             self._stretches * self._overlaps * weight((distances - share * self._steps).clip(0))
             for share in (1, _LIKELY)
         )
-        ranked = np.lexsort((-possible, -likely))[: min(_CANDIDATES, np.count_nonzero(possible))]
-        found, ranges = np.reshape([*map(self._located, ranked.tolist())], (-1, 2)).T
-        return float(np.max(ranges * weight(np.abs(found[:, None] - energies).min(1)), initial=0))
+        ranked = np.lexsort((-possible, -likely))
+        ranked = ranked[possible[ranked] > least][:_CANDIDATES]
+        found, ranges = both = np.reshape([*map(self._located, ranked.tolist())], (-1, 2)).T
+        return both[:, ranges * weight(np.abs(found[:, None] - energies).min(1)) > least]
 
     def _at(self, momenta: Array) -> tuple[Array, Array, Array]:
         """The energies of both spins, and the overlaps of their orbitals."""

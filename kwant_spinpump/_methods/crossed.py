@@ -9,22 +9,46 @@ from .._leads.occupation import Reservoirs
 from .._motion.motion import Motion
 from .._quadrature import fermi
 
+_GRADES = np.outer([-1, 1], [1, 30, 900]).ravel()  # In ranges. The tails fall as 1/distance².
+
+
+def _that_matter(
+    motion: Motion, energies: Array, temperature: float, width: float, most: float
+) -> dict[int, Array]:
+    """The energies and ranges of each lead's crossings that add over `most` channels.
+
+    The window reaches `width` to both sides of any of the `energies`.
+    """
+
+    def weight(distances: Array) -> Array:
+        # Its modes shift by half a quantum, where the others shift by θ²/4 of one.
+        share = fermi.window(distances - width, np.array(2 * width), temperature)
+        return share * abs(motion.frequency) / width
+
+    return {
+        number: own.above(most * largest(motion.leads[number].sin), energies, weight)
+        for number, own in motion.crossings.items()
+    }
+
 
 def crossed(
     motion: Motion, energies: Array, temperature: float, width: float, most: float
 ) -> list[int]:
-    """The leads in which one adds over `most` channels, in a window of ±`width` at an energy."""
+    """The leads that have such a one."""
+    found = _that_matter(motion, energies, temperature, width, most)
+    return [number for number, own in found.items() if own.size]
 
-    def weight(distances: Array) -> Array:
-        return fermi.window(distances - width, np.array(2 * width), temperature) / (2 * width)
 
-    # Its modes shift by half a quantum, where the others shift by θ²/4 of one.
-    return [
-        number
-        for number, own in motion.crossings.items()
-        if 2 * abs(motion.frequency) * own.strongest(energies, weight)
-        > most * largest(motion.leads[number].sin)
-    ]
+def cuts_at_crossings(
+    motion: Motion, energies: Array, temperature: float, width: float, most: float
+) -> Array:
+    """Laboratory energies at which panels end, since the tails may be too faint to find one."""
+    cuts, quantum = [np.empty(0)], abs(motion.frequency)
+    for number, (found, ranges) in _that_matter(motion, energies, temperature, width, most).items():
+        offsets = np.outer(quantum * largest(motion.leads[number].sin) * ranges, _GRADES)
+        rotating = (found[:, None] + offsets)[np.abs(offsets) < width + temperature]
+        cuts += [rotating + quantum / 2, rotating - quantum / 2]
+    return np.concatenate(cuts)
 
 
 def crossed_by_bias(

@@ -41,6 +41,7 @@ from .accuracy import (
     one_channel,
     scaled_rounding,
 )
+from .crossed import cuts_at_crossings
 from .tail import tail_errors
 
 _ROUNDS_FOR_CONDUCTANCE = 8
@@ -224,11 +225,19 @@ class FermiWindow:
         """(sideband, edge), in the order in which the leads name them."""
         quanta = self._sidebands(cutoff) * motion.frequency
         span = self.energy + quanta.min() + low, self.energy + quanta.max() + high
-        edges = motion.band_edges(*span) - self.energy
+        edges = np.r_[motion.band_edges(*span), self._crossings(motion, *span)] - self.energy
         # Rounding alone would leave slivers between an edge and the Fermi steps, and they are dear.
         blur = min(ENERGY_RESOLUTION, _BLURRED * self.request.rtol * abs(motion.frequency))
         edges[np.abs(edges) < blur] = 0
         return np.array([*dict.fromkeys(edges.tolist())]) - quanta[:, None]
+
+    def _crossings(self, motion: Motion, low: float, high: float) -> Array:
+        energies, width = self.energy + self.centres.offsets, abs(motion.frequency)
+        temperature, most = self.request.temperature, self.request.rtol
+        if not self.is_centred:  # Under a bias one adds to the power, however wide the window is.
+            energies, width = np.array([(low + high) / 2]), (high - low) / 2
+            most *= abs(motion.frequency) / width
+        return cuts_at_crossings(motion, energies, temperature, width, most)
 
     def _integrand(self, cutoff: int, *, inside: bool = False) -> Integrand[Pumped]:
         motion, request, sidebands = self.motion, self.request, self._sidebands(cutoff)

@@ -110,7 +110,7 @@ class Motion(ABC):
         device = self.system.device
         return {
             number: Crossings(
-                SpinBands(lead, device.frame[2]), np.sign(own.aspect) * self.frequency
+                SpinBands(lead, device.frame[2]), self.frequency * np.sign(own.aspect) * own.cos[0]
             )
             for number, own in self.leads.items()
             if own.sin.any() and uniform_splitting(lead := device.precessing[number]) is None

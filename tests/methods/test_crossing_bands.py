@@ -65,6 +65,16 @@ def test_heat_reaches_a_crossing():
         pump.stiffness(crossing, QUANTUM, rtol=1e-2)
 
 
+def test_what_a_crossing_adds_is_linear_in_the_coupling_however_faint_its_tails():
+    def added(coupling):
+        pump, crossing = junction(cell=np.array([[0, coupling], [coupling, 0.2]]))
+        options = {"energy": crossing + 0.007, "temperature": 0.01}
+        current = pump.current(precession=MOTION, rtol=1e-4, **options).spin(1)
+        return current / CHANNEL - pump.mixing_conductance(lead=1, **options).real
+
+    assert_close(added(0.002) - added(0), (added(0.02) - added(0)) / 10, 0.02)
+
+
 def test_a_bias_reaches_a_crossing():
     pump, crossing = junction()
     arguments, options = (crossing + 0.01, MOTION), {"bias": {1: -0.02}, "rtol": 1e-4}
