@@ -1,4 +1,4 @@
-"""Whether a crossing of two bands in a precessing lead spoils an approximation."""
+"""The crossings of two bands in a precessing lead that matter to a window of energies."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from .._leads.occupation import Reservoirs
 from .._motion.motion import Motion
 from .._quadrature import fermi
 
-_GRADES = np.outer([-1, 1], [1, 30, 900]).ravel()  # In ranges. The tails fall as 1/distance².
+_MARGIN = 4  # A panel reaches so many ranges to both sides of a crossing.
 
 
 def _that_matter(
@@ -45,8 +45,9 @@ def cuts_at_crossings(
     """Laboratory energies at which panels end, since the tails may be too faint to find one."""
     cuts, quantum = [np.empty(0)], abs(motion.frequency)
     for number, (found, ranges) in _that_matter(motion, energies, temperature, width, most).items():
-        offsets = np.outer(quantum * largest(motion.leads[number].sin) * ranges, _GRADES)
-        rotating = (found[:, None] + offsets)[np.abs(offsets) < width + temperature]
+        rounded = 2 ** np.round(np.log2(ranges))  # So that k and −k share their cuts.
+        margins = _MARGIN * quantum * largest(motion.leads[number].sin) * rounded
+        rotating = np.r_[found - margins, found + margins]
         cuts += [rotating + quantum / 2, rotating - quantum / 2]
     return np.concatenate(cuts)
 
