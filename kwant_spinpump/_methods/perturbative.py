@@ -29,7 +29,7 @@ _TINY_AMPLITUDE, _SMALL_AMPLITUDE = 1e-6, 1e-3
 _AMPLITUDE_OF_LEADS = 1e-5
 # A narrow level may bear little more than the true amplitude, so exact results take this share.
 _SHARE = 0.1
-_OF_RTOL = 0.1  # What the rounding of a lead's modes may take, and what higher orders then may.
+_CANCELLING = {1: 4 / 3, 2: -1 / 3}  # Multiples of an amplitude, weighted to cancel the next order.
 
 
 class Perturbative(Method):
@@ -43,7 +43,7 @@ class Perturbative(Method):
         """The resting result, and small amplitudes that cancel the next orders."""
         motion, terms = self.motion, []
         small = float(np.clip(_SHARE * motion.amplitude, _TINY_AMPLITUDE, _SMALL_AMPLITUDE))
-        sizes = {1: 4 / 3, 2: -1 / 3}
+        sizes = _CANCELLING
         if motion.highest_linear > 1:  # Then there are odd orders too.
             sizes = {sign * size: weight / 2 for size, weight in sizes.items() for sign in (1, -1)}
         for by_order, chosen in self._expansions() if motion.amplitude else ():
@@ -73,25 +73,28 @@ class Perturbative(Method):
         highest = min(self.request.computed_harmonics, self.request.harmonics + 2)
         return max(1, highest * by_order)
 
-    def _born_amplitude(self, order: int) -> float:
+    def _born_amplitudes(self, order: int) -> dict[float, float]:
+        """With the weights of their results."""
         motion, leads = self.motion, len(self.motion.leads)
         tiny = _AMPLITUDE_OF_LEADS if leads > 1 or (leads and order > 1) else _TINY_AMPLITUDE
-        if not motion.is_by_mode:
-            return tiny
-        # Rounding tilts such modes by itself, and the more so the less their spins are split.
-        splitting = max(min(motion.system.weakest_splittings.values()), abs(motion.frequency))
-        stray, allowed = ROUNDING / 10 / splitting, _OF_RTOL * self.request.rtol
-        return max(tiny, min(stray / allowed, allowed**0.5))
+        if motion.is_by_mode:
+            # Rounding tilts such modes by itself, and the more so the less their spins are split.
+            splitting = max(min(motion.system.weakest_splittings.values()), abs(motion.frequency))
+            if (least := min(ROUNDING / splitting / self.request.rtol, _SMALL_AMPLITUDE)) > tiny:
+                return {size * least: weight for size, weight in _CANCELLING.items()}
+        return {tiny: 1}
 
     @cached_property
     def _faintest(self) -> Motion:
-        return self.motion.scaled(self._born_amplitude(1) / self.motion.amplitude)
+        return self.motion.scaled(min(self._born_amplitudes(1)) / self.motion.amplitude)
 
     def meets_a_crossing(self, energies: Array) -> bool:
         """What that adds is linear in the amplitude, so there is no leading order to scale back."""
-        request, quantum = self.request, abs(self.motion.frequency)
+        request = self.request
+        # It joins the energies half a quantum above and below it, and harmonics reach further.
+        width = abs(self.motion.frequency) * (max(1, request.computed_harmonics) - 1 / 2)
         return self.motion.is_by_mode and bool(
-            crossed(self._faintest, energies, request.temperature, quantum, request.rtol)
+            crossed(self._faintest, energies, request.temperature, width, request.rtol)
         )
 
     def biased(self, energy: float, bias: Reservoirs) -> Response | None:
@@ -107,23 +110,26 @@ class Perturbative(Method):
     def _at(self, centres: Centres) -> list[Response]:
         if self.meets_a_crossing(energies := centres.origin + centres.offsets):
             return Floquet(self.motion, self.request).pumped(energies)
-        parts = (self._expanded(centres, *expansion) for expansion in self._expansions())
-        return [
-            sum((replace(own, conductance=0 * own.conductance) for own in others), first)
-            for first, *others in zip(*parts, strict=True)
-        ]
+        parts = (
+            self._expanded(centres, by_order, weight * chosen, amplitude / self.motion.amplitude)
+            for by_order, chosen in self._expansions()
+            for amplitude, weight in self._born_amplitudes(self._order(by_order)).items()
+        )
+        return [sum(others, first) for first, *others in zip(*parts, strict=True)]
 
-    def _expanded(self, centres: Centres, by_order: bool, chosen: Array) -> list[Response]:
+    def _expanded(
+        self, centres: Centres, by_order: bool, weights: Array, factor: float
+    ) -> list[Response]:
         order = self._order(by_order)
-        factor = self._born_amplitude(order) / self.motion.amplitude
         tiny, scales = self.motion.scaled(factor, by_order=by_order), self._scales(factor, by_order)
         cutoff = order if by_order else self.motion.highest_linear
         window, responses = FermiWindow(tiny, self.request, centres, order, scales), []
         integral = window.integrate(cutoff, window.panels(cutoff, cutoff))
-        for estimate, conductance_ratio in window.finish(cutoff, integral, Pumped()):
-            if chosen[0]:
+        for estimate, ratio in window.finish(cutoff, integral, Pumped()):
+            if weights[0] > 0:
                 scattered, whole = estimate.values.scattered_weight[0], estimate.values.weight[0]
                 check_perturbative(self.motion, scales[0] * scattered / (whole or np.inf))
-            response = self.response(estimate, tiny, tiny.frequency).scaled(scales * chosen)
-            responses.append(replace(response, conductance_ratio=conductance_ratio))
+            response = self.response(estimate, tiny, tiny.frequency).scaled(scales * weights)
+            conductance = weights[0] * response.conductance
+            responses.append(replace(response, conductance=conductance, conductance_ratio=ratio))
         return responses

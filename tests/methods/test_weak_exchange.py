@@ -32,6 +32,17 @@ def test_each_band_pumps_by_its_own_cone(splitting, method):
     assert_close(current.spin(1), expected, 5e-7)
 
 
+def test_the_wider_cones_of_a_weak_band_leave_a_faint_result_alone():
+    """Two equal magnets turn together, so their power is below 1e-9 of an open channel's."""
+    plain, hopping = np.kron(np.diag([0, 5]), s0), -np.eye(4)
+    magnetic = plain - np.kron(np.diag([0.4, 0]), sz)
+    syst = wire([np.kron(sx / 2, s0)], magnetic, magnetic, hopping, hopping)
+    pump = sp.SpinPump(syst, sp.Magnet(lead=[0, 1]), spin=SPIN)
+    motion = sp.Precession(1e-5, 0.002)
+    found, exact = (pump.current(-0.7, motion, method=m) for m in ("perturbative", "floquet"))
+    assert_close(found.absorbed_power, exact.absorbed_power, 2e-5)
+
+
 SLOW_THEORIES = {
     "g": lambda pump, *energy, **heat: pump.mixing_conductance(*energy, lead=1, **heat),
     "damping": sp.SpinPump.damping,
