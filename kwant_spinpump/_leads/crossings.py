@@ -11,12 +11,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from .._arrays import Array, adjoint, chunks
+from .._arrays import Array
 from .._tolerances import MISMATCH, ROUNDING
-from .spin_bands import SpinBands
+from .spin_bands import MOMENTA, SpinBands
 
-_MOMENTA = 0.01 + np.linspace(-np.pi, np.pi, 49)  # They avoid the points of symmetry.
-_NUMBERS_AT_ONCE = 2**18
 _CANDIDATES = 12  # A wide lead has hundreds of crossings, of which the likeliest stand for all.
 _LIKELY = 0.05  # A straight line misses a crossing by about this share of the bands' steps.
 
@@ -26,9 +24,7 @@ class Crossings:
 
     def __init__(self, bands: SpinBands, frequency: float) -> None:
         self._bands, self._frequency = bands, frequency
-        parts = chunks(len(_MOMENTA), 1 + _NUMBERS_AT_ONCE // bands.size**2)
-        scans = zip(*(self._at(_MOMENTA[part]) for part in parts), strict=True)
-        up, down, overlaps = map(np.concatenate, scans)
+        up, down, overlaps = self._rotating(*bands.scan)
         gaps, overlaps = up[..., None] - down[:, None], np.maximum(overlaps[:-1], overlaps[1:])
         is_bracket = (gaps[:-1] * gaps[1:] < -(ROUNDING**2)) & (overlaps > MISMATCH)
         self._brackets = n, i, j = np.array(np.nonzero(is_bracket))
@@ -53,21 +49,22 @@ class Crossings:
         found, ranges = both = np.reshape([*map(self._located, ranked.tolist())], (-1, 2)).T
         return both[:, ranges * weight(np.abs(found[:, None] - energies).min(1)) > least]
 
-    def _at(self, momenta: Array) -> tuple[Array, Array, Array]:
-        """The energies of both spins, and the overlaps of their orbitals."""
-        (up, down), (left, right) = np.linalg.eigh(self._bands.matrices(momenta))
-        return up - self._frequency / 2, down + self._frequency / 2, np.abs(adjoint(left) @ right)
+    def _rotating(self, up: Array, down: Array, overlaps: Array) -> tuple[Array, Array, Array]:
+        return up - self._frequency / 2, down + self._frequency / 2, overlaps
+
+    def _at(self, momentum: float) -> tuple[Array, Array, Array]:
+        return self._rotating(*self._bands.at(np.array([momentum])))
 
     def _located(self, index: int) -> tuple[float, float]:
         """Its energy and its range."""
         n, i, j = self._brackets[:, index]
 
         def gap(momentum: float) -> float:
-            up, down, _ = self._at(np.array([momentum]))
+            up, down, _ = self._at(momentum)
             return float(up[0, i] - down[0, j])
 
         if index not in self._known:
-            up, _, overlaps = self._at(np.array([brentq(gap, *_MOMENTA[n : n + 2], xtol=ROUNDING)]))
+            up, _, overlaps = self._at(brentq(gap, *MOMENTA[n : n + 2], xtol=ROUNDING))
             overlap = overlaps[0, i, j] * (overlaps[0, i, j] > MISMATCH)
             self._known[index] = up[0, i], self._stretches[index] * overlap
         return self._known[index]

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from .._arrays import Array, adjoint, bloch_matrices
+from .._arrays import Array, adjoint, bloch_matrices, chunks
 from .._device.lead_data import Cells, PeriodicLead
 from .._device.orbitals import along
+
+MOMENTA = 0.01 + np.linspace(-np.pi, np.pi, 49)  # They avoid the points of symmetry.
+_NUMBERS_AT_ONCE = 2**18
 
 
 class SpinBands:
@@ -14,7 +19,7 @@ class SpinBands:
         assert lead.exchange is not None
         spins, basis = np.linalg.eigh(along(rest, lead.pauli).toarray())
         basis = basis[:, spins > 0.5]
-        self.size = basis.shape[1]
+        self._size = basis.shape[1]
 
         def for_up(cells: Cells) -> tuple[Array, Array]:
             within, hopping = adjoint(basis) @ np.array(cells.dense) @ basis
@@ -31,3 +36,15 @@ class SpinBands:
             return both
         whitening = np.linalg.inv(np.linalg.cholesky(bloch_matrices(*self._overlap, momenta)))
         return np.asarray(whitening @ both @ adjoint(whitening))
+
+    def at(self, momenta: Array) -> tuple[Array, Array, Array]:
+        """The energies of both spins, and the overlaps of their orbitals."""
+        (up, down), (left, right) = np.linalg.eigh(self.matrices(momenta))
+        return up, down, np.abs(adjoint(left) @ right)
+
+    @cached_property
+    def scan(self) -> tuple[Array, ...]:
+        """The same at all `MOMENTA`."""
+        parts = chunks(len(MOMENTA), 1 + _NUMBERS_AT_ONCE // self._size**2)
+        scans = zip(*(self.at(MOMENTA[part]) for part in parts), strict=True)
+        return tuple(map(np.concatenate, scans))

@@ -10,8 +10,7 @@ import numpy as np
 
 from .._arrays import Array, largest
 from .._leads.crossings import Crossings
-from .._leads.sidebands import LeadSidebands, PrecessingLead, static_sidebands, uniform_splitting
-from .._leads.spin_bands import SpinBands
+from .._leads.sidebands import LeadSidebands, PrecessingLead, static_sidebands
 from .._leads.surface import Surface, View, as_it_is
 from .._static.open_system import OpenSystem
 from .._tolerances import RESIDUE
@@ -107,13 +106,11 @@ class Motion(ABC):
     @cached_property
     def crossings(self) -> dict[int, Crossings]:
         """Of the leads that move, and whose exchange can mix different bands."""
-        device = self.system.device
+        bands = self.system.spin_bands
         return {
-            number: Crossings(
-                SpinBands(lead, device.frame[2]), self.frequency * np.sign(own.aspect) * own.cos[0]
-            )
+            number: Crossings(bands[number], self.frequency * np.sign(own.aspect) * own.cos[0])
             for number, own in self.leads.items()
-            if own.sin.any() and uniform_splitting(lead := device.precessing[number]) is None
+            if own.sin.any() and number in bands
         }
 
     @cached_property

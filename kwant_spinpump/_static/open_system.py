@@ -14,6 +14,8 @@ from .._checks import check_memory
 from .._device.device import Device
 from .._leads.following import weakest_splitting
 from .._leads.periodic import BlockStore
+from .._leads.sidebands import uniform_splitting
+from .._leads.spin_bands import SpinBands
 from .._leads.static import StaticLead
 from .._linalg.dissection import Graph
 from .._linalg.pencil import Pencil
@@ -77,6 +79,15 @@ class OpenSystem:
         """Of each precessing lead."""
         rest = self.device.frame[2]
         return {n: weakest_splitting(lead, rest) for n, lead in self.device.precessing.items()}
+
+    @cached_property
+    def spin_bands(self) -> dict[int, SpinBands]:
+        """Of the precessing leads whose exchange can mix different bands."""
+        return {
+            number: SpinBands(lead, self.device.frame[2])
+            for number, lead in self.device.precessing.items()
+            if uniform_splitting(lead) is None
+        }
 
     @cached_property
     def on_magnet(self) -> Array:
