@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 
@@ -11,6 +12,7 @@ from scipy import sparse
 from .._arrays import Array, Sparse
 from .._device.lead_data import Contact
 from .._device.orbitals import along
+from .static import StaticLead
 
 
 @dataclass(frozen=True)
@@ -45,3 +47,6 @@ class Reservoirs:
             for (a, shift), (b, other) in product(by_charge, by_spin)
             if shift + other or own != temperature
         ]
+
+    def all_shares(self, leads: Iterable[StaticLead], temperature: float) -> list[Share]:
+        return [share for lead in leads for share in self.shares(lead.contact, temperature)]

@@ -56,8 +56,9 @@ def crossed_by_bias(
     motion: Motion, energy: float, temperature: float, bias: Reservoirs, most: float
 ) -> list[int]:
     """There it adds to the power at any frequency, and at any distance from the Fermi levels."""
-    shares = [s for lead in motion.system.leads for s in bias.shares(lead.contact, temperature)]
-    if not (shares and motion.frequency):
+    if not (motion.frequency and motion.crossings):
+        return []
+    if not (shares := bias.all_shares(motion.system.leads, temperature)):
         return []
     potentials, quantum = np.array([0, *(s.potential for s in shares)]), abs(motion.frequency)
     middle, width = (potentials.min() + potentials.max()) / 2, np.ptp(potentials) / 2 + quantum

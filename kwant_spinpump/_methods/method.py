@@ -89,7 +89,7 @@ class Method(ABC):
     def _check_biased_leads(self, energies: Array, bias: Reservoirs) -> None:
         """An approximation must hold at their Fermi levels too. Its pumped part warns if not."""
         motion, usual = self.motion, self.request.temperature
-        shares = [s for lead in motion.system.leads for s in bias.shares(lead.contact, usual)]
+        shares = bias.all_shares(motion.system.leads, usual)
         rough = replace(self.request, rtol=ROUGH, harmonics=0, local=False, bias=None)
         covered = max(usual / 2, abs(motion.frequency))  # By the check at the Fermi energy.
         for potential, temperature in {(share.potential, share.temperature) for share in shares}:
